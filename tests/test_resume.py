@@ -1,13 +1,10 @@
 """A resumed run equals an unbroken one, and only its own model resumes it."""
 
-import shutil
-from pathlib import Path
-
 from mpi4py import MPI
 
 import numpy as np
 import pytest
-from cases import assert_sound, error, ordered
+from cases import ordered
 
 import jko_dolfinx as jko
 
@@ -279,37 +276,3 @@ def test_another_solver_or_spelling_may_go_on(folder):
     respelt = jko.Species("rho", bump, jko.Entropy(0.25) + jko.Entropy(0.75))
     sim = simulate([respelt], solver=jko.ALG2(iterations=1000))
     assert list(sim.run(0.02, dt=0.01, output=folder, if_exists="resume")["t"]) == [0, 0.01, 0.02]
-
-
-def isomers():
-    model = jko.reaction_diffusion({"a <=> b": (2, 1)}, {"a": bump, "b": 1}, {"a": 0.1, "b": 0.1})
-    return jko.Simulation(model, jko.box([(0, 1)], 4))
-
-
-def test_a_stored_run_of_format_1_still_loads_and_resumes(folder):
-    """Two ranks made it, by isomers().run(0.2, rtol=1e-4, save_at=[0, 0.2], output=...).
-
-    Never make it again: it stands for the runs that users keep.
-    """
-
-    def exact(x, t):
-        """a + b only diffuses, and 2a − b also decays, at the sum of the rates."""
-        wave = np.cos(np.pi * x[0]) * np.exp(-0.1 * np.pi**2 * t)
-        both, excess = 3 + wave, (3 + 2 * wave) * np.exp(-3 * t)
-        return {"a": (both + excess) / 3, "b": (2 * both - excess) / 3}
-
-    original = Path(__file__).parent / "data" / "format1"
-    once(lambda: shutil.copytree(original, folder, dirs_exist_ok=True))
-    stored, sim = jko.load(original), isomers()
-    history = sim.run(0.5, rtol=1e-4, output=folder, save_at=[0.5], if_exists="resume")
-    rows = len(stored.history["t"])
-    assert all(np.array_equal(history[c][:rows], stored.history[c]) for c in history)
-    # Without the stored step and past states, the run would start again with tiny steps.
-    assert history["dt"][rows] > stored.history["dt"][-1] / 2
-    assert_sound(history, [{"a": 1, "b": 1}])
-    result = jko.load(folder)
-    assert list(result.times) == [0, 0.2, 0.5]
-    for name in "ab":
-        assert error(sim, exact(sim.points, 0.5)[name], name) < 1e-3
-        for t in result.times:
-            assert result.values(name, t) == pytest.approx(exact(result.points, t)[name], rel=2e-3)

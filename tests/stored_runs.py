@@ -1,0 +1,66 @@
+"""The models of the runs in tests/data, and how each was made.
+
+Never make one again: they stand for the runs that users keep.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx.mesh import create_rectangle
+
+import jko_dolfinx as jko
+
+
+def bump(x):
+    return 2 + np.cos(np.pi * x[0])
+
+
+def isomers(comm):
+    model = jko.reaction_diffusion({"a <=> b": (2, 1)}, {"a": bump, "b": 1}, {"a": 0.1, "b": 0.1})
+    return jko.Simulation(model, jko.box([(0, 1)], 4, comm))
+
+
+def swarm(comm):
+    """A potential and a kernel, from data with a jump inside a cell."""
+    energy = (
+        jko.Entropy(0.5)
+        + jko.Potential(lambda x: x[0] ** 2)
+        + jko.Interaction(lambda x: x[0] ** 2 / 2)
+    )
+    species = jko.Species("rho", lambda x: 0.1 + (abs(x[0] - 0.5) < 0.7), energy)
+    return jko.Simulation(jko.Model([species]), jko.box([(-3, 3)], 12, comm))
+
+
+def ring(comm):
+    """A periodic network, in which one species does not move and starts at 0."""
+    initial = {"A": lambda x: 1 + 0.5 * np.sin(2 * np.pi * x[0]), "B": 0.5, "C": 0}
+    model = jko.reaction_diffusion({"A + B <=> C": (2, 0.5)}, initial, {"A": 0.1, "B": 0.02})
+    return jko.Simulation(model, jko.box([(0, 1)], 6, comm), degree=3, periodic=(0,))
+
+
+def triangles(comm):
+    """The paper's solver on triangles."""
+    mesh = create_rectangle(comm, [(0, 0), (1, 1)], (3, 3))
+    model = jko.Model([jko.Species("rho", bump, jko.Entropy(0.1))])
+    return jko.Simulation(model, mesh, degree=3, solver=jko.ALG2(), stabilize=False)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A run from 0 to `end`, made on `ranks` ranks with the arguments `steps`."""
+
+    make: Callable[[MPI.Comm], jko.Simulation]
+    ranks: int
+    end: float
+    steps: dict
+
+
+STORED = {
+    "format1": Stored(isomers, 2, 0.2, {"rtol": 1e-4}),
+    "format1-swarm": Stored(swarm, 1, 0.1, {"dt": 0.005, "order": 2}),
+    "format1-ring": Stored(ring, 2, 0.2, {"rtol": 1e-4}),
+    "format1-triangles": Stored(triangles, 2, 0.1, {"dt": 0.02}),
+}

@@ -1,0 +1,107 @@
+"""Runs that earlier releases stored open whole, and go on to the right answer."""
+
+import shutil
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from cases import assert_sound, error, total
+from scipy.integrate import solve_ivp
+from stored_runs import STORED
+
+import jko_dolfinx as jko
+
+WORLD = MPI.COMM_WORLD
+DATA = Path(__file__).parent / "data"
+
+pytestmark = pytest.mark.filterwarnings("ignore:ALG2 has not converged")
+
+
+def resumed(name, folder, t):
+    """Go on from a copy of a stored run. All that was stored must still be there afterwards."""
+    run, stored = STORED[name], jko.load(DATA / name)
+    if WORLD.rank == 0:
+        shutil.copytree(DATA / name, folder, dirs_exist_ok=True)
+    WORLD.barrier()
+    sim = run.make(WORLD)
+    history = sim.run(t, output=folder, save_at=[t], if_exists="resume", **run.steps)
+    result, rows = jko.load(folder), len(stored.history["t"])
+    assert list(result.times) == [0, run.end, t]
+    for column, values in stored.history.items():
+        assert np.array_equal(history[column][:rows], values, equal_nan=True)
+    for species in stored.names:
+        for time in stored.times:
+            assert np.array_equal(result.values(species, time), stored.values(species, time))
+    # Without the stored step and past states, the run would start again with tiny steps.
+    assert history["dt"][rows] > stored.history["dt"][-1] / 2
+    return sim, history, result
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_history_loads_as_its_csv_file_has_it(name):
+    stored = jko.load(DATA / name)
+    table = np.genfromtxt(DATA / name / "history.csv", delimiter=",", names=True)
+    for column in table.dtype.names:
+        assert np.array_equal(stored.history[column], table[column], equal_nan=True)
+    for species in stored.names:
+        mass = stored.weights @ stored.values(species)
+        assert mass == pytest.approx(table[f"mass_{species}"][-1], rel=1e-13)
+
+
+def test_isomers_go_on_to_their_exact_solution(folder):
+    def exact(x, t):
+        """a + b only diffuses, and 2a − b also decays, at the sum of the rates."""
+        wave = np.cos(np.pi * x[0]) * np.exp(-0.1 * np.pi**2 * t)
+        both, excess = 3 + wave, (3 + 2 * wave) * np.exp(-3 * t)
+        return {"a": (both + excess) / 3, "b": (2 * both - excess) / 3}
+
+    sim, history, result = resumed("format1", folder, 0.5)
+    assert_sound(history, [{"a": 1, "b": 1}])
+    for name in "ab":
+        assert error(sim, exact(sim.points, 0.5)[name], name) < 1e-3
+        for t in result.times:
+            assert result.values(name, t) == pytest.approx(exact(result.points, t)[name], rel=2e-3)
+
+
+def test_swarm_goes_on_by_the_laws_of_its_moments(folder):
+    """The mean decays at the rate 2, and the variance relaxes at 2(2 + M) to 0.5/(2 + M).
+
+    The walls' pressure adds to both, by under 1% of the mean and the variance.
+    """
+    sim, history, result = resumed("format1-swarm", folder, 0.3)
+    assert_sound(history)
+    mass, x = sim.mass(), result.points[0]
+    shares = result.weights * result.values(t=0.1) / mass
+    mean, variance = shares @ x, shares @ (x - shares @ x) ** 2
+    now = sim.weights * sim.values() / mass
+    found = total(now * sim.points[0])
+    rest = 0.5 / (2 + mass)
+    assert found == pytest.approx(mean * np.exp(-2 * 0.2), rel=0.01)
+    assert total(now * (sim.points[0] - found) ** 2) == pytest.approx(
+        rest + (variance - rest) * np.exp(-2 * (2 + mass) * 0.2), rel=0.01
+    )
+
+
+def test_periodic_network_goes_on_as_a_spectral_solution_does(folder):
+    sim, history, _ = resumed("format1-ring", folder, 0.5)
+    assert_sound(history, [{"A": 1, "C": 1}, {"B": 1, "C": 1}])
+    x = np.arange(32) / 32
+    decay = np.outer([0.1, 0.02, 0], (2 * np.pi * np.arange(17)) ** 2)
+
+    def rate(_, values):
+        a, b, c = rows = values.reshape(3, -1)
+        reaction = np.outer([-1, -1, 1], 2 * a * b - 0.5 * c)
+        return (reaction - np.fft.irfft(decay * np.fft.rfft(rows))).ravel()
+
+    start = np.concatenate([1 + 0.5 * np.sin(2 * np.pi * x), 0.5 + 0 * x, 0 * x])
+    reference = solve_ivp(rate, (0, 0.5), start, rtol=1e-8).y[:, -1].reshape(3, -1)
+    for name, values in zip("ABC", reference, strict=True):
+        assert sim.sample([x], name) == pytest.approx(values, rel=2e-3)
+
+
+def test_alg2_on_triangles_goes_on_as_backward_euler_does(folder):
+    sim, _, _ = resumed("format1-triangles", folder, 0.2)
+    amplitude = (1 + 0.02 * 0.1 * np.pi**2) ** -10
+    assert error(sim, lambda x: 2 + amplitude * np.cos(np.pi * x[0])) < 5e-4
