@@ -22,13 +22,14 @@ setup: ## Build .venv from the lock file
 demo: setup ## Run the Fisher-KPP demo on two ranks
 	$(MPIRUN) -n 2 $(PYTHON_IN_VENV) demos/fisher_kpp.py --mu 1
 
-lint: setup ## Run ruff and mypy
+lint: setup ## Run ruff, clang-format and mypy
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	.venv/bin/clang-format --dry-run --Werror $$(find jko_dolfinx -name '*.[ch]')
 	.venv/bin/mypy
 
 test: lint ## Lint, then test on one rank and on two (ARGS goes to pytest)
-	$(PYTHON_IN_VENV) -m pytest $(PYTEST_FLAGS)
+	$(PYTHON_IN_VENV) -m pytest -n 2 --dist worksteal $(PYTEST_FLAGS)
 	$(MPIRUN) -n 2 $(PYTHON_IN_VENV) scripts/mpi_pytest.py $(PYTEST_FLAGS)
 
 test-full: SELECT :=

@@ -55,7 +55,7 @@ def _run_case(kernel: int, dimension: int, cells: int, degree: int) -> None:
     import numpy as np
 
     from jko_dolfinx import box
-    from jko_dolfinx.discretization.convolution import Convolution
+    from jko_dolfinx.convolution.convolution import Convolution
     from jko_dolfinx.discretization.space import Space
 
     profile = (lambda r: np.exp(-(r**2)), np.log)[kernel]

@@ -13,10 +13,16 @@ from pathlib import Path
 def sections() -> dict[str, Callable[[], str]]:
     """Return the measurements, by the names of their places in the page."""
     sys.path[0] = str(Path(__file__).resolve().parents[1])  # so that `benchmarks` is a package
-    from benchmarks import others, own
+    from benchmarks import against_peers, costs
 
-    measurements = [own.alg2, others.comparison, own.gray_scott, own.scaling, own.multigrid]
-    measurements += [own.messages, own.kernels, own.start_up]
+    measurements = [
+        costs.alg2,
+        against_peers.comparison,
+        costs.gray_scott,
+        costs.scaling,
+        costs.multigrid,
+    ]
+    measurements += [costs.messages, costs.kernels, costs.start_up]
     return {measure.__name__: measure for measure in measurements}
 
 

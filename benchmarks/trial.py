@@ -21,7 +21,7 @@ from petsc4py import PETSc
 import jko_dolfinx as jko
 from benchmarks.peers.exact import CASES, GrayScott
 from jko_dolfinx import parallel
-from jko_dolfinx.discretization.convolution import Convolution
+from jko_dolfinx.convolution.convolution import Convolution
 from jko_dolfinx.solvers.elliptic import Elliptic
 
 COMM = MPI.COMM_WORLD

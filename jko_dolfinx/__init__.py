@@ -7,11 +7,11 @@ from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerL
 from .model.laws import log_mean
 from .model.networks import reaction_diffusion
 from .model.system import Model, Reaction, Species
-from .output import plot
 from .output.result import load
+from .pictures import plot
 from .simulation import Simulation
-from .solvers.alg2 import ALG2
-from .solvers.newton import Newton
+from .solvers.alg2.solver import ALG2
+from .solvers.newton.solver import Newton
 
 __all__ = [
     "ALG2",

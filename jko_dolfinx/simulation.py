@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from dolfinx import fem
@@ -15,21 +15,21 @@ from .arrays import Array
 from .discretization.sampling import sample
 from .discretization.space import Space
 from .errors import ConvergenceError, ModelError, positive_number
+from .flow.fingerprint import fingerprint
+from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
 from .output.folder import check_names
 from .output.history import History
-from .output.interrupts import Interrupts
-from .output.progress import Progress
-from .output.recorder import Recorder
 from .output.result import Result, gather
+from .output.saving import Saver
 from .parallel import largest, side_channel, together
-from .solvers.alg2 import ALG2, ALG2Solver
+from .solvers.alg2.solver import ALG2, ALG2Solver
 from .solvers.elliptic import LinearSolver, check_linear_solver
-from .solvers.fingerprint import fingerprint
-from .solvers.flow import Flow
-from .solvers.newton import Newton, NewtonSolver
-from .solvers.problem import Report, Solver
+from .solvers.interface import Report, Solver
+from .solvers.newton.solver import Newton, NewtonSolver
 from .stepping.control import Clock
+from .stepping.interrupts import Interrupts
+from .stepping.progress import Progress
 from .stepping.schedule import Schedule
 from .stepping.schemes import Schemes
 
@@ -71,14 +71,14 @@ class Simulation:
         # The arrays are small and the ranks fill the cores, so BLAS threads only get in the way.
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
-            self._flow = flow = Flow(model, self._space, bool(stabilize))
+            self._flow = flow = Flow(model, self._space, stabilize=bool(stabilize))
             method: Solver = (
                 ALG2Solver(solver, flow, linear_solver)
                 if isinstance(solver, ALG2)
                 else NewtonSolver(solver or Newton(), flow, linear_solver)
             )
             self._clock = Clock(Schemes(flow, method), flow.state(0.0, flow.initial))
-        self._recorder = Recorder(
+        self._saver = Saver(
             self._space, self._names, partial(fingerprint, flow), self._clock.snapshot
         )
         self._record(Report(0, 0.0), 0.0)
@@ -139,7 +139,7 @@ class Simulation:
         began = time.perf_counter()
         with self._threads.limit(limits=1):
             try:
-                report = self._clock.step(end, 1)
+                report = self._clock.step(end, order=1)
             except ConvergenceError as error:
                 raise ConvergenceError(
                     f"the step of {dt:g} at t = {self.t:g} was not solved: {error}. Take a smaller "
@@ -174,32 +174,31 @@ class Simulation:
         """
         self._check_idle()
         with together(self._comm):
-            schedule = Schedule(self._asked, t_end, dt, order, rtol, save_at)
+            schedule = Schedule(self._asked, t_end, dt=dt, order=order, rtol=rtol, save_at=save_at)
             if not (callback is None or callable(callback)):
                 raise ModelError(
                     f"the callback is {callback!r}. Give a function of the simulation."
                 )
         with ExitStack() as stack:
-            self._running = True
-            stack.callback(setattr, self, "_running", False)
+            stack.enter_context(self._marked_running())
             stack.enter_context(self._threads.limit(limits=1))
             interrupts = stack.enter_context(Interrupts(self._comm))
-            checkpoint = stack.enter_context(self._recorder.writing_to(output, if_exists))
+            checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
             if checkpoint:
                 self._clock.restore(checkpoint.fields, checkpoint.scalars)
             progress = stack.enter_context(Progress(self._comm, self.t, schedule.end))
             if checkpoint:
                 past = f", which is past t_end = {t_end:g}" if self.t > schedule.end else ""
                 progress.say(f"resuming from the checkpoint at t = {self.t:.6g}{past}")
-            self._recorder.write(schedule.saves_first(self.t), checkpoint=True)
+            self._saver.write(frame=schedule.saves_first(self.t), checkpoint=True)
             try:
                 with together(self._comm):
                     self._march(schedule, progress, interrupts, callback)
             except Exception:
-                self._recorder.rescue()
+                self._saver.rescue()
                 raise
         self._asked = min(self.t, schedule.end)
-        return self._recorder.history.copy()
+        return self._saver.history.copy()
 
     def _march(
         self,
@@ -214,14 +213,14 @@ class Simulation:
             progress.update(self.t, self.t - before, self.energy())
             signal = int(largest(self._comm, interrupts.signal))
             last = bool(signal) or self.t == schedule.end
-            self._recorder.write(schedule.saves(before, self.t), checkpoint=last)
+            self._saver.write(frame=schedule.saves(before, self.t), checkpoint=last)
             try:
                 # Also without a callback, since a script may give one on rank 0 alone.
                 with together(side_channel(self._comm)):
                     if callback is not None:
                         callback(self)
             except (KeyboardInterrupt, SystemExit):  # between steps, even these can be saved from
-                self._recorder.rescue()
+                self._saver.rescue()
                 raise
             if signal:
                 interrupts.stop(signal)
@@ -238,8 +237,16 @@ class Simulation:
         state = self._clock.state
         seconds = float(largest(self._comm, seconds))  # so that every rank has the same history
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
-        self._recorder.add(state.t, species, energy=state.energy, seconds=seconds, **vars(report))
+        self._saver.add(state.t, species, energy=state.energy, seconds=seconds, **vars(report))
         self._asked = state.t
+
+    @contextmanager
+    def _marked_running(self) -> Iterator[None]:
+        self._running = True
+        try:
+            yield
+        finally:
+            self._running = False
 
     def _check_idle(self) -> None:
         if self._running:
@@ -257,5 +264,5 @@ class Simulation:
 
     def _result(self) -> Result | None:
         """Gather the present state on rank 0, for `plot`."""
-        density, history = self._clock.state.density, self._recorder.history
+        density, history = self._clock.state.density, self._saver.history
         return gather(self._space, self._names, self.t, density, history)

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from scipy import special
 
 from jko_dolfinx import ModelError, box
-from jko_dolfinx.discretization.convolution import Convolution
-from jko_dolfinx.discretization.potentials import sample_potential
+from jko_dolfinx.convolution.convolution import Convolution
 from jko_dolfinx.discretization.space import Space
+from jko_dolfinx.flow.potentials import sample_potential
 
 COMM = MPI.COMM_WORLD
 

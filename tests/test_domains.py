@@ -139,11 +139,13 @@ def test_curved_disk_from_gmsh(quadrilaterals, gdim, folder):
     assert error(sim, exact(0.05)) < 2e-4
 
 
-def test_drift_in_3d():
+@pytest.mark.parametrize("degree", [2, pytest.param(4, marks=pytest.mark.slow)])
+def test_drift_in_3d(degree):
     energy = jko.Entropy() + jko.Potential(lambda x: square(x) / 2)
     # The solution is even in y and z, so a quarter of the box serves.
-    quarter = jko.box([(-6, 6), (0, 6), (0, 6)], (8, 4, 4))
-    sim = jko.Simulation(scalar(cases.drift_exact(0, 3), energy), quarter)
+    cells = 4 if degree == 4 else 6
+    quarter = jko.box([(-6, 6), (0, 6), (0, 6)], (2 * cells, cells, cells))
+    sim = jko.Simulation(scalar(cases.drift_exact(0, 3), energy), quarter, degree=degree)
     assert_sound(sim.run(0.5, dt=0.05, order=2))
     assert error(sim, cases.drift_exact(0.5, 3)) < 4e-3
 

@@ -72,16 +72,16 @@ def test_a_callback_cannot_step_its_own_simulation():
 
 @pytest.mark.parametrize("dt", [0.01, None])
 def test_a_step_that_cannot_be_solved_leaves_the_output_intact(folder, monkeypatch, dt):
-    solve = jko.solvers.newton.NewtonSolver.solve
+    solve = jko.solvers.newton.solver.NewtonSolver.solve
 
-    def failing(solver, problem):
+    def failing(solver, problem, memory):
         if problem.state.t >= 0.02:
             raise jko.ConvergenceError("no solution")
-        return solve(solver, problem)
+        return solve(solver, problem, memory)
 
     sim = block(2)
     with monkeypatch.context() as patch, pytest.raises(jko.ConvergenceError, match="intact"):
-        patch.setattr(jko.solvers.newton.NewtonSolver, "solve", failing)
+        patch.setattr(jko.solvers.newton.solver.NewtonSolver, "solve", failing)
         sim.run(0.1, dt, rtol=0.05, output=folder, save_at=[0, 0.01])
     result = jko.load(folder)
     assert list(result.times) == [0, 0.01]

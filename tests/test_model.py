@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 import jko_dolfinx as jko
-from jko_dolfinx.model.equations import read_equation
-from jko_dolfinx.solvers.pointwise import Laws
+from jko_dolfinx.compiled.laws import Laws
+from jko_dolfinx.model.chemical_equations import read_equation
 
 LAWS = [
     lambda r: r**2.7 / (1 + r) - np.sqrt(r) + 2**r + r**r + r**-1.5,
@@ -33,7 +33,7 @@ LAWS = [
 @pytest.mark.parametrize("law", LAWS)
 def test_compiled_law_and_its_derivatives_match_numpy(law):
     rho, h = np.array([0.2, 0.79, 1, 1.1, 3]), 1e-4
-    compiled = Laws(MPI.COMM_WORLD, scalar(1, jko.LocalEnergy(law)), 1, [0]).energies(rho[None])
+    compiled = Laws(MPI.COMM_WORLD, scalar(1, jko.LocalEnergy(law)), 1).energies(rho[None])
     below, value, above = law(rho - h), law(rho), law(rho + h)
     assert compiled[0, 0] == pytest.approx(value, rel=1e-13)
     assert compiled[1, 0] == pytest.approx((above - below) / (2 * h), rel=1e-5)
@@ -59,7 +59,7 @@ def test_mobility_may_use_functions_of_position():
         return rho * (bump(x) + np.sqrt((x**2).sum(axis=0)) + np.floor(3 * x[0]) + (x[1] > 0.5))
 
     x, rho = np.random.default_rng(1).random((3, 9)), np.linspace(1, 2, 9)
-    compiled = Laws(MPI.COMM_WORLD, scalar(1, mobility=law), 1, [0])
+    compiled = Laws(MPI.COMM_WORLD, scalar(1, mobility=law), 1)
     assert compiled.mobilities(rho[None], x)[0, 0] == pytest.approx(law(rho, x))
 
 

@@ -16,11 +16,11 @@ from dolfinx import mesh as dolfinx_mesh
 
 from jko_dolfinx import ModelError, box
 from jko_dolfinx.discretization.space import Space
-from jko_dolfinx.output import progress
 from jko_dolfinx.output.folder import Folder, check_names
 from jko_dolfinx.output.history import History
-from jko_dolfinx.output.interrupts import Interrupts
 from jko_dolfinx.output.result import gather, load
+from jko_dolfinx.stepping import progress
+from jko_dolfinx.stepping.interrupts import Interrupts
 
 WORLD = MPI.COMM_WORLD
 KINDS = dolfinx_mesh.CellType

@@ -10,10 +10,10 @@ import pytest
 
 from jko_dolfinx import ModelError, box
 from jko_dolfinx.discretization.space import Space
-from jko_dolfinx.output import plot
 from jko_dolfinx.output.folder import Folder
 from jko_dolfinx.output.history import History
 from jko_dolfinx.output.result import gather, load
+from jko_dolfinx.pictures import plot
 
 Image = pytest.importorskip("PIL.Image")
 WORLD = MPI.COMM_WORLD

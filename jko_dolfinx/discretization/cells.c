@@ -2,23 +2,29 @@
  *
  * Coefficients are [cell][basis function][field], with a cell's interior functions first.
  * Jets (values and gradients) are [point][field][1 + dim]. `table` is the reference basis,
- * [point][1 + tdim][basis function], with its rows padded to a multiple of LANES.
+ * [point][1 + tdim][basis function], with its rows padded to a multiple of PAD.
  */
 #include <stdlib.h>
 #include <string.h>
 
+/* The compiler would take a vector that is wider than the registers through memory. */
+#if defined(__AVX512F__)
 #define LANES 8
+#elif defined(__AVX__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
 #define FOR(i, n) for (long i = 0; i < (n); i++)
 #define INLINE static inline __attribute__((always_inline))
-#define PADDED(n) (((n) + LANES - 1) / LANES * LANES)
-#define SIZES long cells, long fields, long nq, long nb
-#define GEOMETRY const double *table, const double *inverse, const double *weights
+#define PADDED(n) (((n) + PAD - 1) / PAD * PAD)
 
 /* out[rows][LANES] = Σ_k a[k][rows] b[k][LANES], where the rows of all three are `stride` long. */
 INLINE void tile(int rows, long depth, long stride, const double *a, const double *b, double *out) {
-  lanes sum[LANES] = {0};
-  FOR(k, depth) FOR(i, rows) sum[i] += a[k * stride + i] * *(const lanes *)(b + k * stride);
+  lanes sum[PAD] = {0};
+  FOR(k, depth)
+    FOR(i, rows) sum[i] += a[k * stride + i] * *(const lanes *)(b + k * stride);
   FOR(i, rows) *(lanes *)(out + i * stride) = sum[i];
 }
 
@@ -38,133 +44,157 @@ INLINE void combine(long depth, long width, const double *factors, long step, co
 }
 
 /* Pull a (value, vector) pair back to the reference cell. */
-INLINE void pull(const double *inverse, const double *in, long step, double *out, long out_step) {
+INLINE void pull(const double inverse[TDIM][DIM], const double *in, long step, double *out,
+                 long out_step) {
   out[0] = in[0];
   FOR(r, TDIM) {
     double sum = 0;
-    FOR(x, DIM) sum += inverse[r * DIM + x] * in[(1 + x) * step];
+    FOR(x, DIM) sum += inverse[r][x] * in[(1 + x) * step];
     out[(1 + r) * out_step] = sum;
   }
 }
 
 /* Here `table` is transposed: [basis function][point][1 + tdim], padded. */
-int evaluate(SIZES, GEOMETRY, const double *coefficients, double *jets) {
-  long width = PADDED(nq * (1 + TDIM));
+int evaluate(long cells, long fields, long nq, long nb, long width, const double table[nb][width],
+             const double inverse[cells * nq][TDIM][DIM],
+             const double coefficients[cells][nb][fields],
+             double jets[cells * nq][fields][1 + DIM]) {
   double local[width];
-  FOR(c, cells) FOR(a, fields) {
-    combine(nb, width, coefficients + c * nb * fields + a, fields, table, local);
-    FOR(q, nq) {
-      const double *in = local + q * (1 + TDIM), *map = inverse + (c * nq + q) * TDIM * DIM;
-      double *out = jets + ((c * nq + q) * fields + a) * (1 + DIM);
-      out[0] = in[0];
-      FOR(x, DIM) {
-        double sum = 0;
-        FOR(r, TDIM) sum += map[r * DIM + x] * in[1 + r];
-        out[1 + x] = sum;
+  FOR(c, cells)
+    FOR(a, fields) {
+      combine(nb, width, &coefficients[c][0][a], fields, table[0], local);
+      FOR(q, nq) {
+        const double *in = local + q * (1 + TDIM);
+        double *out = jets[c * nq + q][a];
+        out[0] = in[0];
+        FOR(x, DIM) {
+          double sum = 0;
+          FOR(r, TDIM) sum += inverse[c * nq + q][r][x] * in[1 + r];
+          out[1 + x] = sum;
+        }
       }
     }
-  }
   return 0;
 }
 
-int test(SIZES, GEOMETRY, const double *jets, double *moments) {
-  double local[nq * (1 + TDIM)], out[PADDED(nb)];
-  FOR(c, cells) FOR(a, fields) {
-    FOR(q, nq) {
-      long p = c * nq + q;
-      double pulled[1 + TDIM];
-      pull(inverse + p * TDIM * DIM, jets + (p * fields + a) * (1 + DIM), 1, pulled, 1);
-      FOR(r, 1 + TDIM) local[q * (1 + TDIM) + r] = weights[p] * pulled[r];
+int test(long cells, long fields, long nq, long nb, long width,
+         const double table[nq * (1 + TDIM)][width], const double inverse[cells * nq][TDIM][DIM],
+         const double weights[cells * nq], const double jets[cells * nq][fields][1 + DIM],
+         double moments[cells][nb][fields]) {
+  double local[nq * (1 + TDIM)], out[width];
+  FOR(c, cells)
+    FOR(a, fields) {
+      FOR(q, nq) {
+        long p = c * nq + q;
+        double pulled[1 + TDIM];
+        pull(inverse[p], jets[p][a], 1, pulled, 1);
+        FOR(r, 1 + TDIM) local[q * (1 + TDIM) + r] = weights[p] * pulled[r];
+      }
+      combine(nq * (1 + TDIM), width, local, 1, table[0], out);
+      FOR(b, nb) moments[c][b][a] = out[b];
     }
-    combine(nq * (1 + TDIM), PADDED(nb), local, 1, table, out);
-    FOR(b, nb) moments[(c * nb + b) * fields + a] = out[b];
-  }
   return 0;
 }
 
 /* Assemble each cell's matrix for the pointwise `tangent`, and eliminate its `ni` interior
  * unknowns. Gives the skeleton's block in `schur`, and in `factors` first the columns of L and
  * then the rows of U, one of each per interior unknown. */
-int condense(SIZES, GEOMETRY, long ni, const double *tangent, double *factors, double *schur) {
+int condense(long cells, long fields, long nq, long nb, long ni, long width,
+             const double table[nq * (1 + TDIM)][width],
+             const double inverse[cells * nq][TDIM][DIM], const double weights[cells * nq],
+             const double tangent[cells * nq][fields * (1 + DIM)][fields * (1 + DIM)],
+             double factors[2][cells][ni][nb * fields],
+             double schur[cells][nb * fields - ni][nb * fields - ni]) {
   enum { J = 1 + DIM, T = 1 + TDIM };
-  long n = nb * fields, ns = n - ni, width = PADDED(nb), stride = PADDED(n), K = fields * J;
+  long n = nb * fields, ns = n - ni, stride = PADDED(n);
   size_t bytes = ((nq * T + width) * width + stride * stride) * sizeof(double);
   double *right = aligned_alloc(sizeof(lanes), bytes);
   if (!right) return 1;
   memset(right, 0, bytes);
   double *block = right + nq * T * width, *matrix = block + width * width;
   FOR(c, cells) {
-    FOR(a, fields) FOR(b, fields) {
-      FOR(q, nq) {
-        long p = c * nq + q;
-        const double *map = inverse + p * TDIM * DIM, *in = tangent + (p * K + a * J) * K + b * J;
-        double half[J][T], whole[T][T];
-        FOR(i, J) pull(map, in + i * K, 1, half[i], 1);
-        FOR(s, T) pull(map, &half[0][s], T, &whole[0][s], T);
-        FOR(r, T) FOR(s, T) whole[r][s] *= weights[p];
-        for (long j = 0; j < width; j += LANES) FOR(r, T) {
-          lanes sum = {0};
-          FOR(s, T) sum += whole[r][s] * *(const lanes *)(table + (q * T + s) * width + j);
-          *(lanes *)(right + (q * T + r) * width + j) = sum;
+    FOR(a, fields)
+      FOR(b, fields) {
+        FOR(q, nq) {
+          long p = c * nq + q;
+          double half[J][T], whole[T][T];
+          FOR(i, J) pull(inverse[p], &tangent[p][a * J + i][b * J], 1, half[i], 1);
+          FOR(s, T) pull(inverse[p], &half[0][s], T, &whole[0][s], T);
+          FOR(r, T)
+            FOR(s, T) whole[r][s] *= weights[p];
+          for (long j = 0; j < nb; j += LANES)
+            FOR(r, T) {
+              lanes sum = {0};
+              FOR(s, T) sum += whole[r][s] * *(const lanes *)&table[q * T + s][j];
+              *(lanes *)(right + (q * T + r) * width + j) = sum;
+            }
         }
+        double *out = fields == 1 ? matrix : block;
+        for (long i = 0; i < nb; i += PAD)
+          for (long j = 0; j < nb; j += LANES)
+            if (nb - i > 2) tile(PAD, nq * T, width, table[0] + i, right + j, out + i * width + j);
+            else tile(2, nq * T, width, table[0] + i, right + j, out + i * width + j);
+        if (fields > 1)
+          FOR(i, nb)
+            FOR(j, nb) matrix[(i * fields + a) * stride + j * fields + b] = out[i * width + j];
       }
-      double *out = fields == 1 ? matrix : block;
-      for (long i = 0; i < nb; i += LANES)
-        for (long j = 0; j < width; j += LANES)
-          if (nb - i > 2) tile(LANES, nq * T, width, table + i, right + j, out + i * width + j);
-          else tile(2, nq * T, width, table + i, right + j, out + i * width + j);
-      if (fields > 1)
-        FOR(i, nb) FOR(j, nb) matrix[(i * fields + a) * stride + j * fields + b] = out[i * width + j];
-    }
     /* In a very long step the mass matrix rounds away, and would leave the matrix singular. */
     FOR(i, n) matrix[i * stride + i] *= 1 + 4e-15;
     FOR(k, ni) {
-      double *lower = factors + (c * ni + k) * n, *upper = lower + cells * ni * n;
+      double *lower = factors[0][c][k], *upper = factors[1][c][k];
       double *pivot = matrix + k * stride, reciprocal = 1 / pivot[k];
       memcpy(upper, pivot, n * sizeof(double));
       upper[k] = reciprocal;
       FOR(i, k + 1) lower[i] = 0;
       for (long i = k + 1; i < n; i++) {
         double *row = matrix + i * stride, factor = lower[i] = row[k] * reciprocal;
-        for (long j = (k + 1) / LANES * LANES; j < stride; j += LANES)
+        for (long j = (k + 1) / LANES * LANES; j < n; j += LANES)
           *(lanes *)(row + j) -= factor * *(const lanes *)(pivot + j);
       }
     }
-    FOR(i, ns) memcpy(schur + (c * ns + i) * ns, matrix + (ni + i) * stride + ni, ns * sizeof(double));
+    FOR(i, ns) memcpy(schur[c][i], matrix + (ni + i) * stride + ni, ns * sizeof(double));
   }
   free(right);
   return 0;
 }
 
 /* The sweeps below are chains of dependent steps, so each takes a batch of cells in turn. */
-#define BATCHES for (long first = 0; first < cells; first += 16)
-#define IN_BATCH for (long c = first; c < first + 16 && c < cells; c++)
+enum { BATCH = 16 };
+#define EACH_BATCH(first, cells) for (long first = 0; first < (cells); first += BATCH)
+#define EACH_IN_BATCH(c, first) for (long c = first; c < first + BATCH && c < cells; c++)
 
 /* Apply L⁻¹ to each cell's load, in place, and copy out the skeleton's part. */
-int forward(long cells, long n, long ni, const double *factors, double *load, double *skeleton) {
-  BATCHES {
-    FOR(k, ni) IN_BATCH {
-      double *restrict r = load + c * n;
-      const double *restrict lower = factors + (c * ni + k) * n, pivot = r[k];
-      FOR(i, n) r[i] -= lower[i] * pivot;
-    }
-    IN_BATCH memcpy(skeleton + c * (n - ni), load + c * n + ni, (n - ni) * sizeof(double));
+int forward(long cells, long fields, long nb, long ni,
+            const double factors[2][cells][ni][nb * fields], double load[cells][nb][fields],
+            double skeleton[cells][nb * fields - ni]) {
+  long n = nb * fields;
+  EACH_BATCH(first, cells) {
+    FOR(k, ni)
+      EACH_IN_BATCH(c, first) {
+        double *restrict r = (double *)load[c];
+        const double *restrict lower = factors[0][c][k], pivot = r[k];
+        FOR(i, n) r[i] -= lower[i] * pivot;
+      }
+    EACH_IN_BATCH(c, first) memcpy(skeleton[c], (double *)load[c] + ni, (n - ni) * sizeof(double));
   }
   return 0;
 }
 
 /* Turn what `forward` left into the solution, given the solution on the skeleton. */
-int backward(long cells, long n, long ni, const double *factors, double *load,
-             const double *skeleton) {
-  BATCHES {
-    IN_BATCH memcpy(load + c * n + ni, skeleton + c * (n - ni), (n - ni) * sizeof(double));
-    for (long k = ni - 1; k >= 0; k--) IN_BATCH {
-      const double *upper = factors + ((cells + c) * ni + k) * n;
-      double *x = load + c * n, sum = 0;
+int backward(long cells, long fields, long nb, long ni,
+             const double factors[2][cells][ni][nb * fields], double load[cells][nb][fields],
+             const double skeleton[cells][nb * fields - ni]) {
+  long n = nb * fields;
+  EACH_BATCH(first, cells) {
+    EACH_IN_BATCH(c, first) memcpy((double *)load[c] + ni, skeleton[c], (n - ni) * sizeof(double));
+    for (long k = ni - 1; k >= 0; k--)
+      EACH_IN_BATCH(c, first) {
+        const double *upper = factors[1][c][k];
+        double *x = (double *)load[c], sum = 0;
 #pragma omp simd reduction(+ : sum)
-      for (long j = k + 1; j < n; j++) sum += upper[j] * x[j];
-      x[k] = (x[k] - sum) * upper[k];
-    }
+        for (long j = k + 1; j < n; j++) sum += upper[j] * x[j];
+        x[k] = (x[k] - sum) * upper[k];
+      }
   }
   return 0;
 }

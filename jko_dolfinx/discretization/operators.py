@@ -1,15 +1,13 @@
 """The operator D, from continuous Q^k to values and gradients at the points, and its transpose."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ..arrays import Array
-from ..native import Library, prepared
+from ..compiled.library import Library, Routine, source_file
 from .numbering import Exchange, Skeleton
 from .space import Space
 
-_LANES = 8  # as in cells.c
+_PAD = 8  # doubles in the widest vector registers
 
 
 class Operators:
@@ -42,13 +40,14 @@ class Operators:
 
         table = np.asarray(space.element.basix_element.tabulate(1, space.rule.points))[..., 0]
         table = np.roll(table, self.interior, axis=2).swapaxes(0, 1).reshape(-1, self.shape[1])
-        sizes = (len(self.cells), fields, per_cell, space.element.dim)
-        self._direct, self._transposed = (
-            prepared(*sizes, _padded(rows), inverse, self.weights) for rows in (table, table.T)
-        )
-        axes = f"#define TDIM {space.rule.dimension}\n#define DIM {space.dimension}\n"
-        source = Path(__file__).with_name("cells.c").read_text(encoding="utf-8")
-        self.kernels = Library(space.comm, axes + source)
+        axes = {"TDIM": space.rule.dimension, "DIM": space.dimension, "PAD": _PAD}
+        self._library = Library(space.comm, source_file(__file__, "cells.c"), axes)
+        self._sizes = {"cells": len(self.cells), "fields": fields, "nb": space.element.dim}
+        geometry = {**self._sizes, "nq": per_cell, "inverse": inverse}
+        self._evaluate = self._library["evaluate"].bind(table=_padded(table.T), **geometry)
+        geometry |= {"table": _padded(table), "weights": self.weights}
+        self._test = self._library["test"].bind(**geometry)
+        self._condense = self._library["condense"].bind(ni=self.interior * fields, **geometry)
 
         numbers, owned = skeleton.renumber(self.cells)
         numbers = numbers[:, :, None] * fields + np.arange(fields)
@@ -59,13 +58,13 @@ class Operators:
     def evaluate(self, coefficients: Array) -> Array:
         """Apply D: return the jets of a function."""
         jets = np.empty(self.jet_shape)
-        self.kernels("evaluate", *self._transposed, coefficients, jets)
+        self._evaluate(coefficients=coefficients, jets=jets)
         return jets
 
     def test(self, jets: Array) -> Array:
         """Apply Dᵀ: return each cell's share of ∫(f v + g·∇v), for jets (f, g) and each basis v."""
         moments = np.empty(self.shape)
-        self.kernels("test", *self._direct, jets, moments)
+        self._test(jets=jets, moments=moments)
         return moments
 
     def own_norms(self, moments: Array) -> Array:
@@ -81,10 +80,13 @@ class Operators:
 
     def condense(self, tangent: Array, factors: Array, schur: Array) -> None:
         """Assemble Dᵀ·tangent·D in each cell, and eliminate the interior unknowns."""
-        self.kernels(
-            "condense", *self._direct, self.interior * self.fields, tangent, factors, schur
-        )
+        self._condense(tangent=tangent, factors=factors, schur=schur)
+
+    def sweeps(self, factors: Array) -> tuple[Routine, Routine]:
+        """Return the sweeps of a `load` through `factors`, to and from the exchange's values."""
+        given = {**self._sizes, "factors": factors, "skeleton": self.exchange.cellwise}
+        return self._library["forward"].bind(**given), self._library["backward"].bind(**given)
 
 
 def _padded(rows: Array) -> Array:
-    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, -rows.shape[1] % _LANES))))
+    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, -rows.shape[1] % _PAD))))

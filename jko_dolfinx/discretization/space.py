@@ -142,7 +142,7 @@ class Space:
         """Refuse a cell whose Jacobian vanishes or changes sign. One sign throughout is fine."""
         divisions = 2 * self.mesh.geometry.cmaps[0].degree
         lattice = basix.create_lattice(
-            self.rule.cell, divisions, basix.LatticeType.equispaced, True
+            self.rule.cell, divisions, basix.LatticeType.equispaced, exterior=True
         )
         jacobian = self._jacobian(np.vstack([self.rule.points, lattice]))
         if self.dimension > self.rule.dimension:  # a surface: measure against its first tangents

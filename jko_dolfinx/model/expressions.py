@@ -7,45 +7,49 @@ vacuum. These graphs keep the user's order of operations, and cost no time to im
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakValueDictionary
+
+
+def _operator(op: str, *, reflected: bool = False) -> Callable[["Node", Any], "Node"]:
+    def method(node: "Node", other: Any) -> "Node":
+        if not isinstance(other, Node | float | int):
+            return NotImplemented  # an array of nodes applies the operator to each entry
+        return apply(op, other, node) if reflected else apply(op, node, other)
+
+    return method
 
 
 class Node:
     """An operation on other nodes. Equal nodes are one object, so common parts are shared.
 
-    The leaves are "number" (`value` is a float), "density" (a species' name) and "x" (an axis).
+    The leaves are "number" (`value` is a float), "density" (a species' name), "x" (an axis), and
+    "unknown" and "input", whose `value` is their name in C.
+
+    Attributes:
+        variables: The `(op, value)` of each density and unknown that the node depends on.
     """
 
     _known: ClassVar[WeakValueDictionary[tuple[object, ...], "Node"]] = WeakValueDictionary()
     op: str
     args: tuple["Node", ...]
     value: float | str
-    species: frozenset[str]
+    variables: frozenset[tuple[str, float | str]]
 
     def __new__(cls, op: str, *args: "Node", value: float | str = 0.0) -> "Node":
         key = (op, value, *args)
         if (node := cls._known.get(key)) is None:
             node = cls._known[key] = super().__new__(cls)
             node.op, node.args, node.value = op, args, value
-            own = [str(value)] if op == "density" else []
-            node.species = frozenset(own).union(*(arg.species for arg in args))
+            own = [(op, value)] if op in ("density", "unknown") else []
+            node.variables = frozenset(own).union(*(arg.variables for arg in args))
         return node
 
-    def __add__(self, other: "Operand") -> "Node":
-        return apply("add", self, other)
-
-    def __sub__(self, other: "Operand") -> "Node":
-        return apply("subtract", self, other)
-
-    def __mul__(self, other: "Operand") -> "Node":
-        return apply("multiply", self, other)
-
-    def __truediv__(self, other: "Operand") -> "Node":
-        return apply("divide", self, other)
-
-    def __pow__(self, other: "Operand") -> "Node":
-        return apply("power", self, other)
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
+    __pow__ = _operator("power")
 
     def __neg__(self) -> "Node":
         return apply("subtract", 0, self)
@@ -59,7 +63,12 @@ def number(value: float) -> Node:
     return Node("number", value=float(value))
 
 
-ZERO, ONE = number(0), number(1)
+def given(name: str) -> Node:
+    """Return the leaf for a value that compiled code reads from `name`."""
+    return Node("input", value=name)
+
+
+ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
 _FOLDED = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul}
 
 
@@ -79,6 +88,10 @@ def apply(op: str, *operands: Operand) -> Node:
         return a
     if (op == "add" and a is ZERO) or (op == "multiply" and a is ONE):
         return b
+    if op == "multiply" and MINUS_ONE in args:
+        return -(b if a is MINUS_ONE else a)
+    if op in ("add", "subtract") and b.op == "subtract" and b.args[0] is ZERO:
+        return apply("subtract" if op == "add" else "add", a, b.args[1])
     if op == "where" and args[1] is args[2]:
         return b
     return Node(op, *args)
@@ -107,18 +120,25 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 SMOOTH_FUNCTIONS = ("log", *_SLOPES)
 
 
-def derivative(root: Node, species: str) -> Node:
-    """Differentiate with respect to the density of `species`."""
+def maximum(a: Operand, b: Operand) -> Node:
+    """Return the larger of two values. A NaN in `a` is kept."""
+    return apply("where", apply("less", a, b), b, a)
+
+
+def derivative(root: Node, variable: Node) -> Node:
+    """Differentiate with respect to a density or an unknown. Independence gives exactly `ZERO`."""
+    if not variable.variables <= root.variables:
+        return ZERO
     slopes: dict[Node, Node] = {}
     for node in in_order([root]):
-        constant = species not in node.species
+        constant = not variable.variables <= node.variables
         slopes[node] = ZERO if constant else _chain(node, [slopes[a] for a in node.args])
     return slopes[root]
 
 
 def _chain(f: Node, d: list[Node]) -> Node:
     """Return the derivative of `f`, given those of its arguments."""
-    if f.op == "density":
+    if not f.args:
         return ONE
     a, b = f.args[0], f.args[min(1, len(d) - 1)]
     match f.op:

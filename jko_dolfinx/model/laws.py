@@ -9,17 +9,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import ModelError
-from .expressions import ONE, SMOOTH_FUNCTIONS, Node, apply, number
+from .expressions import ONE, SMOOTH_FUNCTIONS, Node, apply, maximum, number
 
 type Law = Callable[..., Any]
 
 
 def _less(a: Node, b: Node) -> Node:
     return apply("less", a, b)
-
-
-def _maximum(a: Node, b: Node) -> Node:
-    return apply("where", _less(a, b), b, a)
 
 
 def _minimum(a: Node, b: Node) -> Node:
@@ -34,7 +30,7 @@ def _jump(name: str, build: Callable[..., Node]) -> Callable[..., Node]:
     """A function with jumps, which only the position may pass through."""
 
     def checked(*args: Node) -> Node:
-        if any(a.species for a in args):
+        if any(a.variables for a in args):
             raise TypeError(f"np.{name} of a density has jumps")
         return build(*args)
 
@@ -45,10 +41,10 @@ _ARITHMETIC = ("add", "subtract", "multiply", "divide", "power", "less", "less_e
 _UFUNCS: dict[str, Callable[..., Node]] = {
     **{op: _direct(op) for op in _ARITHMETIC},
     **{"arc" + op[1:] if op[0] == "a" else op: _direct(op) for op in SMOOTH_FUNCTIONS},
-    **dict.fromkeys(("maximum", "fmax", "logical_or", "bitwise_or"), _maximum),
+    **dict.fromkeys(("maximum", "fmax", "logical_or", "bitwise_or"), maximum),
     **dict.fromkeys(("minimum", "fmin", "logical_and", "bitwise_and"), _minimum),
     **dict.fromkeys(("logical_not", "invert"), lambda a: ONE - a),
-    **dict.fromkeys(("absolute", "fabs"), lambda a: _maximum(a, -a)),
+    **dict.fromkeys(("absolute", "fabs"), lambda a: maximum(a, -a)),
     **dict.fromkeys(("positive", "conjugate"), lambda a: a),
     "float_power": _direct("power"),
     "negative": lambda a: -a,
@@ -78,7 +74,7 @@ _FUNCTIONS: dict[str, Callable[..., Node]] = {
 }
 
 
-def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
+def _operator(name: str, *, reflected: bool = False) -> Callable[..., Any]:
     return lambda *args: _call(_UFUNCS, name, args[::-1] if reflected else args)
 
 
@@ -112,11 +108,11 @@ class Symbol:
     def __float__(self) -> NoReturn:
         raise TypeError("it turns a value into a float, as the functions of `math` do")
 
-    __add__, __radd__ = _operator("add"), _operator("add", True)
-    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
-    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
-    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
-    __pow__, __rpow__ = _operator("power"), _operator("power", True)
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
     __lt__, __le__ = _operator("less"), _operator("less_equal")
     __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, positive_number
+from .chemical_equations import IRREVERSIBLE, Side, read_equation
 from .conservation import null_space
 from .energies import Entropy
-from .equations import IRREVERSIBLE, Side, read_equation
 from .laws import Law, log_mean
 from .system import Model, Reaction, Species, check_known
 

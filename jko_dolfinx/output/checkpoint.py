@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.space import Space
 from ..errors import ModelError
-from . import files, identity, logbook, xdmf
+from . import files, history_files, identity, xdmf
 from .history import History
 from .identity import Description
 from .xdmf import Frame, Piece
@@ -57,6 +57,7 @@ class Record:
         number: int,
         checkpoint: Checkpoint,
         history: History,
+        *,
         description: Description,
         digests: list[str | None],
         frames: list[Frame],
@@ -70,7 +71,7 @@ class Record:
             identity=description,
             sha256=digests,
             history_rows=len(history["t"]),
-            history_crc32=logbook.checksum(history),
+            history_crc32=history_files.checksum(history),
             frames=frames,
         )
 
@@ -136,8 +137,8 @@ def read_record(folder: Path) -> Record:
 def read_history(folder: Path, record: Record, names: Sequence[str]) -> History:
     """Return the history up to the checkpoint."""
     with suppress(OSError):
-        history = logbook.read(folder, names, record.history_rows)
-        if logbook.checksum(history) == record.history_crc32:
+        history = history_files.read(folder, names, record.history_rows)
+        if history_files.checksum(history) == record.history_crc32:
             return history
     raise refusal(folder, f"{files.TABLE} is damaged or missing")
 

@@ -16,11 +16,11 @@ from ..discretization.space import Space
 from ..errors import ModelError
 from ..parallel import together
 from . import checkpoint as stored
-from . import files, logbook, subcells, xdmf
+from . import files, history_files, subcells, xdmf
 from .checkpoint import Checkpoint, Record, refusal
 from .history import History
 from .identity import Description, Identity, describe, difference
-from .ledger import LEDGER, Ledger
+from .owned_files import FILE_LIST, OwnedFiles
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -67,6 +67,7 @@ class Folder:
         names: Sequence[str],
         identity: Identity,
         if_exists: str,
+        *,
         t: float = 0.0,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, tuple(names)
@@ -92,7 +93,9 @@ class Folder:
             with self._writing():
                 if self._root:
                     self._tidy(record)
-                    self._start_logbook(self.restored[1] if self.restored else History(names), held)
+                    self._start_history_files(
+                        self.restored[1] if self.restored else History(names), held
+                    )
 
     @property
     def last_frame_time(self) -> float | None:
@@ -120,7 +123,7 @@ class Folder:
         """Append the rows that are not yet written."""
         with self._writing():
             if self._root:
-                self._logbook.extend(history)
+                self._history_files.extend(history)
 
     def write_checkpoint(self, checkpoint: Checkpoint, history: History) -> None:
         """Replace the checkpoint, in one step."""
@@ -130,14 +133,19 @@ class Folder:
         digests = self._comm.gather(digest)
         with self._writing():
             if digests is not None:
-                self._logbook.extend(history)
-                self._logbook.sync()
+                self._history_files.extend(history)
+                self._history_files.sync()
                 record = Record.of(
-                    number, checkpoint, history, self._identity, digests, self._frames
+                    number,
+                    checkpoint,
+                    history,
+                    description=self._identity,
+                    digests=digests,
+                    frames=self._frames,
                 )
                 files.replace(self.path, files.CHECKPOINT, stored.encode(record))
-                self._ledger.note_checkpoint()
-                self._ledger.keep_pieces(record.needed_files())
+                self._owned.note_checkpoint()
+                self._owned.keep_pieces(record.needed_files())
 
     def close(self) -> None:
         """Release the lock. This does not communicate, so it is safe after any error."""
@@ -150,13 +158,13 @@ class Folder:
         """Take the lock again, in order to append."""
         self.close()
         with self._writing():
-            if self._root and not (self.path / LEDGER).exists():
+            if self._root and not (self.path / FILE_LIST).exists():
                 raise self._changed()
         with self._opening() as held, self._writing():
             if self._root:
                 if self._state() != self._left_as:
                     raise self._changed()
-                self._start_logbook(logbook.read(self.path, self._names), held)
+                self._start_history_files(history_files.read(self.path, self._names), held)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -169,14 +177,14 @@ class Folder:
         with ExitStack() as held:
             with self._writing():
                 if self._root:
-                    self._ledger = Ledger(self.path)
-                    held.callback(self._ledger.close)
+                    self._owned = OwnedFiles(self.path)
+                    held.callback(self._owned.close)
             yield held
             self._held = held.pop_all()
 
     def _inspect(self, if_exists: str, t: float) -> Record | None:
         """Return the record to resume from, or None to start afresh, and change nothing."""
-        if if_exists == "replace" or not self._ledger.holds_run():
+        if if_exists == "replace" or not self._owned.holds_run():
             return None
         if if_exists == "fail":
             raise ModelError(
@@ -186,7 +194,7 @@ class Folder:
             )
         if not (self.path / files.CHECKPOINT).exists():
             # The first frame precedes the first checkpoint, so a kill can leave it alone.
-            spared = 0 if self._ledger.checkpointed else 1
+            spared = 0 if self._owned.checkpointed else 1
             if xdmf.count_frames(self.path) > spared:
                 raise refusal(self.path, f"{files.CHECKPOINT} is missing, but there are results")
             return None
@@ -218,18 +226,18 @@ class Folder:
     def _tidy(self, record: Record | None) -> None:
         """Delete what the record does not cover: without one, the whole run."""
         if record is None:
-            self._ledger.clear()
-        self._ledger.claim()
+            self._owned.clear()
+        self._owned.claim()
         (self.path / files.DATA).mkdir(exist_ok=True)
         if self._frames:
             files.replace(self.path, files.XDMF, xdmf.document(self._frames, self._names))
         else:
             (self.path / files.XDMF).unlink(missing_ok=True)
-        self._ledger.keep_pieces(record.needed_files() if record else set())
+        self._owned.keep_pieces(record.needed_files() if record else set())
 
-    def _start_logbook(self, history: History, held: ExitStack) -> None:
-        self._logbook = logbook.Logbook(self.path, history)
-        held.callback(self._logbook.close)
+    def _start_history_files(self, history: History, held: ExitStack) -> None:
+        self._history_files = history_files.HistoryFiles(self.path, history)
+        held.callback(self._history_files.close)
 
     def _write_mesh(self, number: int) -> tuple[int, tuple[xdmf.Piece, ...]]:
         arrays = subcells.geometry(self._space)
@@ -243,7 +251,7 @@ class Folder:
         names = self._comm.gather(name)
         with self._writing():
             if names is not None:
-                self._ledger.claim(filter(None, names))
+                self._owned.claim(filter(None, names))
         with self._writing():
             if name is not None:
                 content = files.hdf5(arrays)
@@ -252,7 +260,7 @@ class Folder:
 
     def _state(self) -> list[str | None]:
         """Return something that any other run's writing would change."""
-        names = (LEDGER, files.CHECKPOINT, files.TABLE)
+        names = (FILE_LIST, files.CHECKPOINT, files.TABLE)
         return [files.sha256(self.path / name) for name in names]
 
     def _changed(self) -> ModelError:

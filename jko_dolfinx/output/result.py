@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.space import Space
 from ..errors import ModelError, finite_number
-from . import files, logbook, subcells, xdmf
+from . import files, history_files, subcells, xdmf
 from .history import History
 
 
@@ -132,7 +132,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         last = len(frames) - 1
         stamps = [written(frame) for frame in range(len(frames))]
         pieces = [arrays(name) for name in frames[last][1]]
-        history = logbook.read(path, names)
+        history = history_files.read(path, names)
     in_memory.update({(last, species): read(last, species) for species in range(len(names))})
     return Result(names, [t for t, _, _ in frames], history, pieces, read)
 

@@ -9,13 +9,11 @@ from petsc4py import PETSc
 from ..arrays import Array
 from ..discretization.operators import Operators
 from ..errors import ConvergenceError, ModelError
-from ..native import prepared
 from ..parallel import largest
+from . import tuning
 
 type LinearSolver = str | Mapping[str, object]
 
-# "auto" factorises up to this many skeleton unknowns, by dimension (docs/performance.md).
-_LARGEST_FACTORISED = {1: np.inf, 2: 25_000, 3: 4_000}
 _prefixes = (f"jko{n}_" for n in itertools.count())
 
 
@@ -42,14 +40,14 @@ class Elliptic:
     """
 
     def __init__(
-        self, operators: Operators, choice: LinearSolver, symmetric: bool, constant: bool = False
+        self, operators: Operators, choice: LinearSolver, *, symmetric: bool, constant: bool = False
     ) -> None:
         self._operators, self._comm = operators, operators.space.comm
         cells, shared = operators.numbers.shape
         inner = operators.interior * operators.fields
         self._factors = np.empty((2, cells, inner, inner + shared))
         self._schur = np.empty((cells, shared, shared))
-        self._sweep = prepared(cells, inner + shared, inner, self._factors)
+        self._forward, self._backward = operators.sweeps(self._factors)
         self._solution = operators.exchange.vector.duplicate()
         self._scale: PETSc.Vec | None = None
         self.iterations = 0
@@ -63,17 +61,19 @@ class Elliptic:
 
         size, dimension = matrix.getSize()[0], operators.space.rule.dimension
         if choice == "auto":
-            limit = _LARGEST_FACTORISED[dimension] * (8 if constant else 1)
+            limit = tuning.LARGEST_FACTORISED[dimension] * (tuning.REUSE_BONUS if constant else 1)
             choice = "direct" if size <= limit else "gamg"
         self.direct = choice == "direct"
+        krylov = _krylov(symmetric=symmetric, accurate=constant)
         if isinstance(choice, Mapping):
-            self._options = {**_krylov(symmetric, constant), **choice}
+            self._options = {**krylov, **choice}
         elif self.direct:
-            # MUMPS factorises faster, and PETSc's own code has less overhead in each solve.
-            small = dimension == 1 or size < (20_000 if constant else 1_000)
-            self._options = _factorisation(symmetric, small and self._comm.size == 1)
+            small = dimension == 1 or size < (
+                tuning.SMALL_IF_CONSTANT if constant else tuning.SMALL
+            )
+            self._options = _factorisation(symmetric=symmetric, own=small and self._comm.size == 1)
         else:
-            self._options = {**_krylov(symmetric, constant), **_MULTIGRID}
+            self._options = {**krylov, **tuning.MULTIGRID}
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOptionsPrefix(next(_prefixes))
         self._ksp.setOperators(matrix)
@@ -91,12 +91,12 @@ class Elliptic:
         if not self.direct:
             self._balance()
         if self._symmetric:
-            self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+            self._matrix.setOption(PETSc.Mat.Option.SPD, flag=True)
 
     def solve(self, moments: Array) -> Array:
         """Return the coefficients of x, given the cells' shares of b, which are overwritten."""
-        kernels, exchange = self._operators.kernels, self._operators.exchange
-        kernels("forward", *self._sweep, moments, exchange.cellwise)
+        exchange = self._operators.exchange
+        self._forward(load=moments)
         exchange.add_up()
         load, solution = exchange.vector, self._solution
         if self._scale is not None:
@@ -108,7 +108,8 @@ class Elliptic:
         if self._scale is not None:
             load.pointwiseMult(solution, self._scale)
             solution = load
-        kernels("backward", *self._sweep, moments, exchange.hand_out(solution))
+        exchange.hand_out(solution)
+        self._backward(load=moments)
         return moments
 
     def _run(self, load: PETSc.Vec) -> None:
@@ -147,38 +148,21 @@ class Elliptic:
         self._matrix.diagonalScale(self._scale, self._scale)
 
 
-def _factorisation(symmetric: bool, own: bool) -> dict[str, object]:
+def _factorisation(*, symmetric: bool, own: bool) -> dict[str, object]:
     """Options for a factorisation without pivoting, which no scaling of the unknowns can upset."""
     return {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if symmetric else "lu",
         "pc_factor_mat_solver_type": "petsc" if own else "mumps",
-        **({"pc_factor_mat_ordering_type": "nd"} if own else _MUMPS),
+        **({"pc_factor_mat_ordering_type": "nd"} if own else tuning.MUMPS),
         "pc_factor_zeropivot": 0,
     }
 
 
-def _krylov(symmetric: bool, accurate: bool) -> dict[str, object]:
+def _krylov(*, symmetric: bool, accurate: bool) -> dict[str, object]:
     return {
         "ksp_type": "cg" if symmetric else "gmres",
-        "ksp_rtol": 1e-10 if accurate else 1e-3,
+        "ksp_rtol": tuning.ACCURATE_RTOL if accurate else tuning.INEXACT_RTOL,
         "ksp_atol": 0,
-        "ksp_max_it": 1000,
+        "ksp_max_it": tuning.MOST_KRYLOV_ITERATIONS,
     }
-
-
-_MUMPS = {
-    "mat_mumps_icntl_6": 0,  # no column permutation
-    "mat_mumps_icntl_7": 2,  # approximate minimum fill
-    "mat_mumps_icntl_8": 0,  # no scaling
-    "mat_mumps_cntl_1": 0,  # no pivoting
-}
-_MULTIGRID = {
-    "pc_type": "gamg",
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-    "mg_levels_pc_sor_omega": 1.05,  # at 1, PETSc inverts small blocks, and fails beside vacuum
-    "mg_coarse_sub_pc_factor_zeropivot": 0,
-    "mg_coarse_sub_pc_factor_shift_type": "none",
-}

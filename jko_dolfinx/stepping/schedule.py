@@ -4,10 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from ..errors import ModelError, finite_number, positive_number, whole_number
-
-MAX_STEPS = 100_000_000
-MAX_FRAMES = 100_000
-_DEFAULT_FRAMES = 20
+from . import tuning
 
 
 class Schedule:
@@ -17,6 +14,7 @@ class Schedule:
         self,
         start: float,
         end: float,
+        *,
         dt: float | Callable[[float], float] | None,
         order: int | None,
         rtol: float,
@@ -34,12 +32,15 @@ class Schedule:
         default = 2 if dt is None else 1
         self.order = default if order is None else whole_number(order, "the order", 1, 2)
         self.rtol = positive_number(rtol, "rtol")
-        if not 1e-12 <= self.rtol < 1:
+        if not tuning.LEAST_RTOL <= self.rtol < 1:
             raise ModelError(f"rtol is {rtol:g}. Give a relative error from 1e-12 to below 1.")
-        if isinstance(self.dt, float) and (count := (self.end - start) / self.dt) > MAX_STEPS:
+        if (
+            isinstance(self.dt, float)
+            and (count := (self.end - start) / self.dt) > tuning.MAX_STEPS
+        ):
             raise ModelError(
-                f"dt = {self.dt:g} would take {count:.3g} steps, and the limit is {MAX_STEPS:,}. "
-                "Give a larger dt, or leave it out for adaptive steps."
+                f"dt = {self.dt:g} would take {count:.3g} steps, and the limit is "
+                f"{tuning.MAX_STEPS:,}. Give a larger dt, or leave it out for adaptive steps."
             )
         self._saves = None if save_at is None else self._checked(save_at)
 
@@ -59,15 +60,18 @@ class Schedule:
         return any(_same(t, time) for time in wanted)
 
     def _slot(self, t: float) -> int:
-        return math.floor(_DEFAULT_FRAMES * (t - self.start) / (self.end - self.start) + 1e-9)
+        done = (t - self.start) / (self.end - self.start)
+        return math.floor(tuning.DEFAULT_FRAMES * done + tuning.REACHES_STOP)
 
     def _checked(self, save_at: Iterable[float]) -> set[float]:
         if not isinstance(save_at, Iterable) or isinstance(save_at, str):
             raise ModelError(f"save_at is {save_at!r}. Give a list of times.")
         times: list[float] = []
         for given in save_at:
-            if len(times) == MAX_FRAMES:
-                raise ModelError(f"save_at has more than the limit of {MAX_FRAMES:,}. Give fewer.")
+            if len(times) == tuning.MAX_FRAMES:
+                raise ModelError(
+                    f"save_at has more than the limit of {tuning.MAX_FRAMES:,}. Give fewer."
+                )
             t = finite_number(given, "a time in save_at")
             t = next((e for e in (self.end, self.start) if _same(t, e)), t)
             if not 0 <= t <= self.end:
@@ -82,4 +86,4 @@ class Schedule:
 
 
 def _same(a: float, b: float) -> bool:
-    return math.isclose(a, b, rel_tol=1e-12)
+    return math.isclose(a, b, rel_tol=tuning.SAME_TIME)

@@ -1,157 +1,142 @@
 """Single steps: the paper's first-order scheme, backward Euler and BDF2."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..errors import ConvergenceError
-from ..solvers.flow import Flow, State
-from ..solvers.problem import Problem, Report, Solver
-from ..solvers.stabilization import Stabilization
-from ..solvers.totals import Totals
+from ..flow.flow import Flow, State
+from ..flow.problem import Problem
+from ..flow.stabilization import Stabilization
+from ..solvers.interface import Report, Solution, Solver
+from . import tuning
+from .bdf2 import Formula, bdf2
+from .descent import lowering
 
-_LARGEST_GROWTH = 8  # of a BDF2 step over the last, which may have been cut short to land on a time
-_LARGEST_CLIP = 0.2  # the share of BDF2's extrapolation that may be cut to keep it in range
-_STIFF_KERNEL = 0.3  # the share of a step's gain in energy that an explicit kernel may get wrong
 
-
-class Schemes:
-    """Takes steps that keep densities in range and, with the default solver, lower the energy.
+@dataclass(frozen=True)
+class Carry:
+    """What one step hands to the next, beside its state.
 
     Attributes:
+        memory: The solver's.
         implicit: Whether the interactions have become too stiff to extrapolate.
     """
 
+    memory: Any
+    implicit: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step that has been solved, and may yet be rejected.
+
+    Attributes:
+        order: The order that it had in the end.
+        lowers: Whether it lowers the energy.
+    """
+
+    state: State
+    report: Report
+    carry: Carry
+    order: int
+    lowers: bool
+
+
+class Schemes:
+    """Takes steps that keep densities in range and, with the default solver, lower the energy."""
+
     def __init__(self, flow: Flow, solver: Solver) -> None:
         self.flow, self.solver = flow, solver
-        self.implicit = False
-        self._stabilization, self._totals = Stabilization(flow), Totals(flow)
+        self._stabilization = Stabilization(flow)
 
     def step(
-        self, past: Sequence[State], end: float, order: int, adaptive: bool = False
-    ) -> tuple[State, Report, int]:
-        """Step from `past[-1]` to the time `end`, or raise ConvergenceError.
-
-        Returns:
-            The new state, the solver's report, and the order that the step had in the end.
-        """
-        state = past[-1]
-        careful = order == 2 or adaptive
-        if order == 2 and len(past) > 1 and (bdf2 := self._extrapolate(past[-2], state, end)):
-            new, report = self._solve(state, end, *bdf2, False, careful)
-            if settled := self._lowering(state, new, strict=True):
-                return settled, report, 2
+        self, past: Sequence[State], carry: Carry, end: float, *, order: int, adaptive: bool
+    ) -> Step:
+        """Step from `past[-1]` to the time `end`, or raise ConvergenceError."""
+        state, accurate = past[-1], order == 2 or adaptive
+        if order == 2 and len(past) > 1 and (formula := bdf2(self.flow, past[-2], state, end)):
+            if (step := self._solve(formula, carry, accurate=accurate)).lowers:
+                return step
+            carry = replace(carry, implicit=step.carry.implicit)
         # At order 2 the variational terms would spoil the order, even in a single step.
-        new, report = self._solve(
-            state, end, end - state.t, state.density, None, order == 1, careful
+        formula = Formula(state, end, end - state.t, state.density, variational=order == 1)
+        step = self._solve(formula, carry, accurate=accurate)
+        if step.lowers:
+            return step
+        raise ConvergenceError(f"the energy would rise by {step.state.energy - state.energy:.2e}")
+
+    def _solve(self, formula: Formula, carry: Carry, *, accurate: bool) -> Step:
+        """Solve with the interactions explicit, and again with them implicit if that was unsafe.
+
+        An `accurate` step also counts it as unsafe if they spoil its gain in energy.
+        """
+        flow, state, tolerance = self.flow, formula.state, self.solver.tolerance
+        problem, spent = self._problem(formula), 0
+        explicit_only = not flow.kernels or tolerance is None  # as ALG2 is
+        known_stiff = carry.implicit and accurate
+        if explicit_only or not (known_stiff or self._stabilization.kernel_dominates(state)):
+            solution = self.solver.solve(self._explicit(problem, formula), carry.memory)
+            new = flow.successor(state, formula.end, solution.density)
+            if accurate and not explicit_only and self._kernel_is_stiff(state, new):
+                carry = replace(carry, implicit=True)
+            else:
+                step = self._checked(formula, new, solution, carry)
+                if step.lowers or explicit_only:
+                    return step
+            spent = solution.report.iterations
+        solution = self.solver.solve(replace(problem, implicit=True), carry.memory)
+        step = self._checked(
+            formula, flow.successor(state, formula.end, solution.density), solution, carry
         )
-        if settled := self._lowering(state, new):
-            return settled, report, 1
-        raise ConvergenceError(f"the energy would rise by {new.energy - state.energy:.2e}")
+        return replace(step, report=Report(spent + step.report.iterations, step.report.residual))
 
-    def _solve(
-        self,
-        state: State,
-        end: float,
-        dt: float,
-        old: Array,
-        before: State | None,
-        variational: bool,
-        careful: bool,
-    ) -> tuple[State, Report]:
-        """Solve with the interactions explicit, and again with them implicit if that was unsafe."""
-        flow = self.flow
-        centre, attraction = state.density, state.attraction
-        stiffness, floor = self._stabilization.stiffness(state), self._stabilization.floor(state)
-        if before is not None:
-            ahead = (end - state.t) / (state.t - before.t)
-            attraction = attraction + ahead * (attraction - before.attraction)
-            if stiffness.any():
-                change = state.density - before.density
-                centre = centre + ahead * self._stabilization.smooth(change)
-        known = flow.potential - stiffness[:, None] * centre if stiffness.any() else flow.potential
+    def _checked(self, formula: Formula, new: State, solution: Solution, carry: Carry) -> Step:
+        # BDF2 may not even raise the energy harmlessly, since a first-order step can replace it.
+        order = 2 if formula.before else 1
+        settled = lowering(self.flow, formula.state, new, self.solver.tolerance, strict=order == 2)
+        return Step(
+            state=settled or new,
+            report=solution.report,
+            carry=replace(carry, memory=solution.memory),
+            order=order,
+            lowers=settled is not None,
+        )
 
-        def attempt(implicit: bool) -> tuple[State, Report]:
-            potential = known if implicit or not flow.kernels else known + attraction
-            problem = Problem(
-                state, end, dt, old, potential, stiffness, floor, variational, implicit
-            )
-            density, report = self.solver.solve(problem)
-            return flow.state(end, density), report
+    def _problem(self, formula: Formula) -> Problem:
+        """Return the step without its interactions."""
+        state, potential = formula.state, self.flow.potential
+        stiffness = self._stabilization.stiffness(state)
+        if stiffness.any():
+            centre = state.density
+            if formula.before:
+                change = state.density - formula.before.density
+                centre = centre + formula.ahead * self._stabilization.smooth(change)
+            potential = potential - stiffness[:, None] * centre
+        return Problem(
+            flow=self.flow,
+            state=state,
+            end=formula.end,
+            dt=formula.dt,
+            old=formula.old,
+            potential=potential,
+            stiffness=stiffness,
+            floor=self._stabilization.floor(state),
+            variational=formula.variational,
+            implicit=False,
+        )
 
-        solves = self.solver.tolerance is not None  # ALG2 knows only the explicit convolution
-        if solves and ((self.implicit and careful) or self._stabilization.kernel_dominates(state)):
-            return attempt(True)
-        new, report = attempt(False)
-        if not (flow.kernels and solves):
-            return new, report
-        if careful:
-            product = (new.density - state.density) * (new.attraction - state.attraction)
-            missed = flow.space.integrate(product).sum() / 2
-            noise = 1e-14 * state.energy_scale
-            self.implicit = bool(missed > max(_STIFF_KERNEL * (state.energy - new.energy), noise))
-        if (self.implicit and careful) or not self._lowering(state, new):
-            new, again = attempt(True)
-            report = Report(report.iterations + again.iterations, again.residual)
-        return new, report
+    def _explicit(self, problem: Problem, formula: Formula) -> Problem:
+        """Add the interactions as a known potential."""
+        if not self.flow.kernels:
+            return problem
+        attraction = formula.state.attraction
+        if formula.before:
+            attraction = attraction + formula.ahead * (attraction - formula.before.attraction)
+        return replace(problem, potential=problem.potential + attraction)
 
-    def _lowering(self, state: State, new: State, strict: bool = False) -> State | None:
-        """Return `new`, or None if it raises the energy by more than the solver's own error."""
-        tolerance, rise = self.solver.tolerance, new.energy - state.energy
-        if not np.isfinite(rise):
-            raise ConvergenceError("the energy is not finite")
-        if tolerance is None or rise <= 0:
-            return new
-        change = self.flow.space.integrate(np.abs(new.density - state.density))
-        rounding = rise <= 1e-15 * state.energy_scale
-        if (change <= (1 if rounding else 30) * tolerance * state.masses).all():
-            return replace(state, t=new.t)  # at rest, as far as the solver can tell
-        if rounding:
-            return new
-        if (quiet := self._without_new_traces(state, new, tolerance)).energy <= state.energy:
-            return quiet
-        return new if not strict and rise <= 1e-3 * tolerance * state.energy_scale else None
-
-    def _without_new_traces(self, state: State, new: State, tolerance: float) -> State:
-        """Take back unresolved gains in vacuum, which cost much energy high up a potential."""
-        flow = self.flow
-        trace = 10 * tolerance * state.masses[:, None] / flow.space.volume
-        density = np.where(new.density < trace, np.minimum(new.density, state.density), new.density)
-        full = density > flow.ceiling[:, None] - trace
-        density = np.where(full, np.maximum(density, state.density), density)
-        self._totals.restore(density, new.masses)
-        return flow.state(new.t, density)
-
-    def _extrapolate(
-        self, before: State, state: State, end: float
-    ) -> tuple[float, Array, State] | None:
-        """Write BDF2 as a backward Euler step: return its Δt and old densities, if they serve."""
-        flow, space = self.flow, self.flow.space
-        growth = (end - state.t) / (state.t - before.t)
-        if growth > _LARGEST_GROWTH:
-            return None
-        push = growth**2 / (1 + 2 * growth) * (state.density - before.density)
-        wanted = state.density + push
-        old = np.clip(wanted, 0, flow.ceiling[:, None])
-        cut, size, masses = space.integrate(np.array([np.abs(old - wanted), np.abs(push), wanted]))
-        if (cut > _LARGEST_CLIP * size + 1e-12 * state.masses).any():
-            return None
-        if cut.any():
-            old = self._clipped(state.density, push)
-            self._totals.restore(old, masses)
-        return (end - state.t) * (1 + growth) / (1 + 2 * growth), old, before
-
-    def _clipped(self, density: Array, push: Array) -> Array:
-        """Bring `density + push` into range, and keep what is conserved as near as possible."""
-        flow, space = self.flow, self.flow.space
-        # The laws of species that do not move hold at each point, so hold back all there alike.
-        with np.errstate(all="ignore"):
-            allowed = np.where(density + push < 0, -density / push, 1)[~flow.moves]
-        wanted = space.by_cell(density + allowed.min(axis=0, initial=1) * push)
-        clipped = np.clip(wanted, 0, flow.ceiling[:, None, None])
-        have, want = ((v * space.by_cell(space.weights)).sum(axis=2) for v in (clipped, wanted))
-        share = np.clip(want / np.where(have > 0, have, 1), 0, 1)
-        share[~flow.moves] = 1
-        return (clipped * share[:, :, None]).reshape(density.shape)
+    def _kernel_is_stiff(self, state: State, new: State) -> bool:
+        product = (new.density - state.density) * (new.attraction - state.attraction)
+        missed = self.flow.space.integrate(product).sum() / 2
+        gain, noise = state.energy - new.energy, tuning.KERNEL_ROUNDING * state.energy_scale
+        return bool(missed > max(tuning.STIFF_KERNEL * gain, noise))

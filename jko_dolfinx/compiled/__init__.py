@@ -1,0 +1,1 @@
+"""Expression graphs into C, and C into cached, typed functions."""

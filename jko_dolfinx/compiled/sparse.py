@@ -1,0 +1,73 @@
+"""Gaussian elimination on matrices of expression graphs, so that zeros cost nothing at run time.
+
+A matrix is a square array of nodes, in which `ZERO` marks an entry that is known to vanish. There
+is no pivoting, which makes the result blind to the scale of the unknowns.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.expressions import ZERO, Node, derivative, given
+
+type Graphs = Any  # an array of nodes, whose arithmetic NumPy's stubs cannot follow
+
+derivatives: Any = np.frompyfunc(derivative, 2, 1)  # of each graph in its variable
+
+
+def graphs(shape: int | tuple[int, ...], name: str | None = None) -> Graphs:
+    """Return an array of zeros, or of the entries of the C array `name`."""
+    result = np.full(shape, ZERO, dtype=object)
+    if name is not None:
+        for index in np.ndindex(result.shape):
+            result[index] = given(_entry(name, index))
+    return result
+
+
+def assignments(name: str, values: Graphs) -> dict[str, Node]:
+    """Return the outputs that fill the C array `name` with `values`."""
+    return {_entry(name, index): node for index, node in np.ndenumerate(values)}
+
+
+def factorised(matrix: Graphs, pivots: int) -> Graphs:
+    """Eliminate the first `pivots` unknowns.
+
+    Returns:
+        The LU factors in one matrix: the multipliers below the diagonal, the pivots' reciprocals on
+        it, and U above. The block of the other unknowns holds their Schur complement.
+    """
+    lu = matrix.copy()
+    for k in range(pivots):
+        lu[k, k] = 1 / lu[k, k]
+        columns = _nonzero(lu[k], k + 1)
+        for i in _nonzero(lu[:, k], k + 1):
+            lu[i, k] = lu[i, k] * lu[k, k]
+            for j in columns:
+                lu[i, j] = lu[i, j] - lu[i, k] * lu[k, j]
+    return lu
+
+
+def forward(lu: Graphs, pivots: int, load: Graphs) -> Graphs:
+    """Apply L⁻¹. The entries past `pivots` are then the load of the Schur complement."""
+    result = load.copy()
+    for k in range(pivots):
+        for i in _nonzero(lu[:, k], k + 1):
+            result[i] = result[i] - lu[i, k] * result[k]
+    return result
+
+
+def backward(lu: Graphs, load: Graphs, rest: Graphs) -> Graphs:
+    """Return the eliminated unknowns, given their `load` from `forward` and the other unknowns."""
+    result = np.concatenate([load, rest])
+    for k in reversed(range(len(load))):
+        known = sum((lu[k, j] * result[j] for j in _nonzero(lu[k], k + 1)), ZERO)
+        result[k] = (result[k] - known) * lu[k, k]
+    return result[: len(load)]
+
+
+def _nonzero(line: Graphs, start: int) -> list[int]:
+    return [i for i in range(start, len(line)) if line[i] is not ZERO]
+
+
+def _entry(name: str, index: tuple[int, ...]) -> str:
+    return name + "".join(f"[{i}]" for i in index)

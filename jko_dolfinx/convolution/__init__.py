@@ -1,0 +1,1 @@
+"""W∗ρ on a uniform box."""

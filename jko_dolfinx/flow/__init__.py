@@ -1,0 +1,1 @@
+"""A model on a mesh: its equations, its state, and what it conserves."""

@@ -1,0 +1,60 @@
+"""The density at which a species' laws end, and which it must then never pass."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled.laws import Laws
+from ..discretization.space import Space
+from ..parallel import largest
+from . import tuning
+from .kinetics import Kinetics
+
+
+def find_ceilings(
+    laws: Laws, kinetics: Kinetics | None, space: Space, *, start: Array, potential: Array | None
+) -> Array:
+    """Return for each species where, above `start`, its energy or its mobility ends, or infinity.
+
+    The end of a mobility counts only if it is the same everywhere, and no reaction can carry the
+    density past it. Otherwise a mobility that turns negative is an error when it does.
+    `potential` is all of μ beyond U′, or None if that changes with time.
+    """
+
+    def mobile(density: Array, points: Array) -> np.ndarray:
+        mobility = laws.mobilities(density, points)
+        return (mobility >= 0).all(axis=1) & (mobility > 0).any(axis=1)
+
+    def mobile_here(density: Array) -> np.ndarray:
+        return mobile(density, np.repeat(space.points[:, :1], density.shape[1], axis=1))
+
+    by_energy = _first_failure(lambda density: ~np.isnan(laws.energies(density)[0]), start)
+    own = _first_failure(mobile_here, start) if space.cells else np.full_like(start, np.inf)
+    by_mobility = -largest(space.comm, -own)
+    if np.isinf(by_mobility).all():
+        return by_energy
+
+    at = np.where(np.isinf(by_mobility), start, by_mobility)[:, None] + 0 * space.weights
+    under, over = at * (1 - tuning.BESIDE_CEILING), at * (1 + tuning.BESIDE_CEILING)
+    below, above = mobile(under, space.points), mobile(over, space.points)
+    doubtful = above | (below != mobile(at / 2, space.points))
+    if kinetics and len(start) == 1 and potential is not None:
+        doubtful |= kinetics.sources(over, space.points, potential) > 0
+    else:
+        doubtful[laws.changes.any(axis=0)] = True
+    dropped = largest(space.comm, doubtful.any(axis=1)) > 0
+    return np.minimum(by_energy, np.where(dropped, np.inf, by_mobility))
+
+
+def _first_failure(admissible: Callable[[Array], np.ndarray], start: Array) -> Array:
+    """Return for each species the least density above an admissible `start` that is not."""
+    rows = np.arange(len(start))
+    ladder = start[:, None] * 2.0 ** np.arange(tuning.DOUBLINGS + 1)
+    passed = admissible(ladder)
+    ends = passed[:, 0] & ~passed.all(axis=1)
+    for _ in range(tuning.CEILING_PASSES if ends.any() else 0):
+        first = np.argmin(admissible(ladder), axis=1).clip(min=1)
+        low, high = ladder[rows, first - 1], ladder[rows, first]
+        ladder = np.linspace(low, high, tuning.CEILING_DIVISIONS + 1, axis=1)
+    return np.where(ends, ladder[:, -1], np.inf)

@@ -1,0 +1,132 @@
+"""From terms to the residual of a step and its Jacobian, as expression graphs at one point."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled.laws import Laws
+from ..compiled.sparse import Graphs, derivatives, graphs
+from ..model.expressions import ZERO, Node, given, maximum
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one term adds: to μ and the source of each species, and to its flux along each axis."""
+
+    mu: Graphs = ZERO
+    source: Graphs = ZERO
+    flux: Graphs = ZERO
+
+
+class Point:
+    """What a term may use. Arrays hold graphs, with the species along their first axis.
+
+    Attributes:
+        laws: The model's own graphs.
+        density, psi, gradient: ρ, ψ and ∇ψ. The gradient is 0 where ψ lives at the points.
+        x: The position.
+        dt: Δt.
+    """
+
+    def __init__(self, laws: Laws, psi: Graphs, gradient: Graphs) -> None:
+        self.laws, self.density, self.psi, self.gradient = laws, laws.density, psi, gradient
+        self.x = np.array([Node("x", value=axis) for axis in range(3)])
+        self._requests: dict[str, dict[str, Graphs]] = {"data": {}, "numbers": {}}
+        self.dt: Node = self._request("numbers", "dt", ())[()]
+
+    def field(self, name: str, *, per_axis: bool = False) -> Graphs:
+        """Return the values here of the step's array `name`, of shape (species, [axes,] n)."""
+        return self._request("data", name, (self.gradient if per_axis else self.psi).shape)
+
+    def numbers(self, name: str) -> Graphs:
+        """Return the step's attribute `name`, which has one number for each species."""
+        return self._request("numbers", name, self.psi.shape)
+
+    def slopes(self, function: Node | float) -> Graphs:
+        """Return the derivative of `function` in each density."""
+        return derivatives(function + ZERO, self.density)
+
+    def size(self, kind: str) -> int:
+        """Count the "data" or "numbers" that have been asked for."""
+        return sum(values.size for values in self._requests[kind].values())
+
+    def packed(self, step: Any, take: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Return those of `step`, as compiled code reads them. `take` selects the points."""
+        data = [
+            take(getattr(step, name)).reshape(values.size, -1)
+            for name, values in self._requests["data"].items()
+        ]
+        numbers = [np.ravel(getattr(step, name)) for name in self._requests["numbers"]]
+        return np.concatenate(data), np.concatenate(numbers, dtype=float)
+
+    def _request(self, kind: str, name: str, shape: tuple[int, ...]) -> Graphs:
+        if name not in self._requests[kind]:
+            values, first = graphs(shape), self.size(kind)
+            values.flat = [given(f"{kind}[{first + k}]") for k in range(values.size)]
+            self._requests[kind][name] = values
+        return self._requests[kind][name]
+
+
+type Term = Callable[[Point], Part]
+
+
+def positive(values: Graphs) -> Graphs:
+    """Cut laws off at 0, which an iterate may pass although no solution does."""
+    return np.frompyfunc(maximum, 2, 1)(values, 0)
+
+
+class Equations:
+    """The residual of a step at one point, and its derivatives.
+
+    The unknowns are, in order: every density; the ψ of each species whose ψ lives at the points;
+    and for each other species the jet (ψ, ∇ψ). The residual has the same order: μ − ψ; the balance
+    ρ − old − Δt source; and for each jet the balance and −Δt flux, to be tested with (v, ∇v).
+
+    Args:
+        laws: The model.
+        continuous: The species whose ψ lives in Q^k.
+        terms: What the equations consist of.
+
+    Attributes:
+        point: What the terms were given. It knows which data they need.
+        unknowns, residual: As above.
+        owners: The species that each unknown belongs to.
+        convexity: For each species, the derivative of the parts of μ that depend on its density
+            alone. They come from a convex energy.
+        jacobian: The rest of ∂residual/∂unknowns. `ZERO` marks the entries that always vanish.
+        magnitude: For each species, the size of the parts that cancel in μ − ψ.
+    """
+
+    def __init__(self, laws: Laws, continuous: Sequence[int], terms: Sequence[Term]) -> None:
+        species, axes = laws.mobility.shape
+        pointwise = [i for i in range(species) if i not in continuous]
+        # Each unknown past the densities, as its species and its place in that species' jet.
+        places = [(i, 0) for i in pointwise] + [(i, k) for i in continuous for k in range(1 + axes)]
+        jets = graphs((species, 1 + axes))
+        for row, place in enumerate(places, species):
+            jets[place] = Node("unknown", value=f"y[{row}]")
+        self.point = at = Point(laws, jets[:, 0], jets[:, 1:])
+
+        own, mixed, self.magnitude = graphs(species), -at.psi, _absolute(at.psi)
+        tested = graphs(jets.shape)
+        for part in (term(at) for term in terms):
+            tested[:, 0] += part.source
+            tested[:, 1:] += part.flux
+            for i, mu in enumerate(graphs(species) + part.mu):
+                (own if mu.variables <= at.density[i].variables else mixed)[i] += mu
+                self.magnitude[i] += _absolute(mu)
+        tested = -(at.dt * tested)
+        tested[:, 0] += at.density - at.field("old")
+
+        self.owners = [*range(species), *(i for i, _ in places)]
+        self.unknowns = np.array([*at.density, *(jets[place] for place in places)])
+        self.residual = np.array([*(own + mixed), *(tested[place] for place in places)])
+        self.convexity = derivatives(own, at.density)
+        rest = np.concatenate([mixed, self.residual[species:]])
+        self.jacobian = derivatives(rest[:, None], self.unknowns)
+
+
+_absolute = np.frompyfunc(lambda node: node if node is ZERO else Node("fabs", node), 1, 1)

@@ -1,0 +1,52 @@
+"""Put the conserved totals right, from a solver's tolerance down to round-off."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.space import Space
+from ..model.conservation import null_space
+from . import tuning
+
+
+class Totals:
+    """The linear conservation laws of a flow."""
+
+    def __init__(self, space: Space, changes: Array, ceiling: Array) -> None:
+        self._space, self._changes, self._ceiling = space, changes, ceiling
+        self._bases: dict[tuple[int, ...], Array] = {}
+
+    def laws(self, masses: Array) -> Array:
+        """Return the laws as rows, so that no law of small species holds a larger one."""
+        priority = tuple(np.argsort(-masses, kind="stable").tolist())
+        if priority not in self._bases:
+            self._bases[priority] = null_space(self._changes, priority)
+        return self._bases[priority]
+
+    def restore(self, density: Array, target: Array) -> float:
+        """Rescale `density` in place until every law has the total that the masses `target` give.
+
+        This is a constant shift of Φ for each law. Zeros stay zeros.
+
+        Returns:
+            The largest relative change that it took.
+        """
+        room = density * (1 - density / self._ceiling[:, None])
+        masses, rooms = self._space.integrate(np.array([density, room]))
+        laws = self.laws(masses)
+        shifts = solve_scaled((laws * rooms) @ laws.T, laws @ (target - masses))
+        factors = np.clip(shifts @ laws, -tuning.LARGEST_RESCALING, tuning.LARGEST_RESCALING)
+        density += factors[:, None] * room
+        sizes = np.abs(laws) @ np.maximum(masses, target)
+        return float((np.abs(laws @ (target - masses)) / np.where(sizes, sizes, 1)).max(initial=0))
+
+
+def solve_scaled(matrix: Array, load: Array) -> Array:
+    """Solve a small system that may be singular, and whose rows may differ greatly in size."""
+    diagonal = np.abs(matrix.diagonal())
+    scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    if len(load) <= 1:
+        return load * scale**2 * np.sign(matrix.diagonal())
+    return (
+        scale
+        * np.linalg.lstsq(matrix * scale * scale[:, None], load * scale, rcond=tuning.SINGULAR)[0]
+    )

@@ -1,0 +1,1 @@
+"""The augmented Lagrangian iteration of Fu, Osher and Li."""

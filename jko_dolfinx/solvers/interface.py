@@ -1,0 +1,57 @@
+"""What a solver gives back, and what the time loop may ask of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ..arrays import Array
+from ..flow.problem import Problem
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a step was solved.
+
+    Attributes:
+        iterations: The number of iterations, each with its elliptic solve.
+        residual: How far the step's equations are from holding: the mass that is out of place,
+            as a share of its species' own mass.
+    """
+
+    iterations: int
+    residual: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solved step.
+
+    Attributes:
+        memory: What the solver wants for the step after this one, should this one be accepted.
+    """
+
+    density: Array
+    report: Report
+    memory: Any
+
+
+class Solver(Protocol):
+    """A method for steps, bound to one flow. It never changes a memory that it is given.
+
+    Attributes:
+        tolerance: What it solves each step to, or None if it does not promise to solve it.
+    """
+
+    tolerance: float | None
+
+    def solve(self, problem: Problem, memory: Any) -> Solution:
+        """Solve a step, or raise ConvergenceError."""
+        ...
+
+    def stored(self, memory: Any) -> Mapping[str, Array]:
+        """Return the part of `memory` on which answers depend, as arrays of shape (rows, n)."""
+        ...
+
+    def recalled(self, stored: Mapping[str, Array]) -> Any:
+        """Undo `stored`. What is missing, as in another solver's checkpoint, starts afresh."""
+        ...

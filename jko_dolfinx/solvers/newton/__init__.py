@@ -1,0 +1,1 @@
+"""The default solver: a primal-dual interior-point Newton method."""

@@ -1,0 +1,111 @@
+"""Following the central path: the background falls until it lies far below the tolerance."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ConvergenceError
+from ...flow.problem import Problem
+from ...flow.scales import Scales
+from ...parallel import largest, total
+from . import tuning
+from .iterate import Iterate
+from .predictor import Predictor, cold_start
+from .region import Region
+from .tuning import Strategy
+
+
+class CentralPath:
+    """Newton's iteration, which keeps a factorisation for as long as it serves.
+
+    Attributes:
+        iterations: A count, which the caller may reset.
+    """
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._factorised: tuple[object, float, Array] | None = None
+        self.iterations = 0
+
+    def follow(
+        self, strategy: Strategy, region: Region, problem: Problem, predictor: Predictor
+    ) -> tuple[Iterate, float]:
+        """Return the solution at the path's end, and its residual, or raise ConvergenceError."""
+        warm = strategy is tuning.WARM
+        scales = problem.scales if warm else problem.anticipated_scales
+        final = self._final_background(problem, scales, scales.mean)
+        delta = np.maximum(strategy.background * scales.mean, final)
+        guess = predictor.guess if warm and predictor.past else cold_start
+        iterate = Iterate(region, problem, scales, start=guess(region, problem, delta), delta=delta)
+        try:
+            return iterate, self._converge(iterate, strategy, final)
+        except ConvergenceError:
+            self._factorised = None
+            raise
+
+    def _converge(self, iterate: Iterate, strategy: Strategy, final: Array) -> float:
+        problem, scales, projected = iterate.problem, iterate.scales, strategy.projected
+        volume, share = problem.flow.space.volume, strategy.background
+        best, best_at, last = np.inf, 0, np.inf
+        for count in range(tuning.MOST_ITERATIONS):
+            arrived = bool((iterate.delta <= 2 * final).all())
+            lagging = tuning.FALL_WITH_RESIDUAL * min(last, 1) ** 2 if count > 1 else 0
+            aim = min(share, max(tuning.FASTEST_FALL * share, lagging))
+            # Mehrotra's predictor aims at no background at all, to see how far that would get.
+            target = np.maximum(aim * scales.mean, final) * projected
+            iterate.linearize(tuning.DAMPING * iterate.delta if projected else None)
+            residuals, masses, rounding = iterate.measure(iterate.delta if arrived else target)
+            masses = np.maximum(masses, tuning.LEAST_MASS * volume * scales.mean)
+            residual = float((residuals / masses)[scales.present].max())
+            final = np.minimum(final, self._final_background(problem, scales, masses / volume))
+            if arrived and count and (iterate.delta <= 2 * final).all():
+                if residual <= self._tolerance:
+                    return residual
+                # In a stiff step the residual's rounding is large, but moves next to no mass.
+                if (residuals <= self._tolerance * masses + rounding)[scales.present].all():
+                    weights = iterate.region.operators.weights
+                    moved = total(problem.flow.comm, iterate.correction @ weights)
+                    if (worst := float((moved / masses)[scales.present].max())) <= self._tolerance:
+                        return worst
+            if (progress := max(residual, share)) < best / 2 or count == 1:
+                best, best_at = progress, count
+            if count - best_at >= strategy.patience or not np.isfinite(residual):
+                break
+
+            self.iterations += 1
+            self._factorise(iterate, may_keep=arrived and residual < tuning.FAST * last)
+            last = residual
+            lost = (rounding > tuning.LOSES_TOTALS * masses).any()
+            laws = problem.flow.totals.laws(masses) if lost else None
+            step = iterate.step(laws, coupled=arrived or projected)
+            if not (arrived or projected):
+                aim = share * max((1 - 1 / max(step.reach, 1)) ** 2, tuning.LEAST_CENTRING)
+                iterate.aim(np.maximum(aim * scales.mean, final))
+                step = iterate.step(laws, coupled=True)
+            allowed = tuning.LONGEST_REACH if projected else tuning.TO_BOUNDARY
+            length = allowed / step.reach if step.reach > allowed else 1.0
+            share += length * (aim - share)
+            iterate.advance(step, length, projected=projected)
+        raise ConvergenceError(f"Newton's method stopped at a residual of {residual:.1e}")
+
+    def _final_background(self, problem: Problem, scales: Scales, mean: Array) -> Array:
+        """A background reacts too, so it must be small beside every species that it can make."""
+        flow, tolerance = problem.flow, self._tolerance
+        least = mean[flow.reacts & scales.present].min(initial=np.inf)
+        sizes = np.where(flow.reacts, np.minimum(mean, least), mean)
+        near = np.where(flow.ceiling < tuning.NEAR_CEILING * scales.top, flow.ceiling, 0)
+        resolved = max(tuning.CEILING_BACKGROUND * tolerance, tuning.CEILING_ROUNDING) * near
+        return np.maximum(tuning.FINAL_BACKGROUND * tolerance * sizes, resolved)
+
+    def _factorise(self, iterate: Iterate, *, may_keep: bool) -> None:
+        """Renew the elliptic operator, unless it may be kept and has hardly changed."""
+        problem = iterate.problem
+        key = iterate.region.workspace(problem.terms)
+        padded = iterate.unknowns.density + tuning.STALE_BACKGROUNDS * iterate.delta[:, None]
+        if may_keep and self._factorised and self._factorised[0] is key:
+            _, dt, then = self._factorised
+            change = float(largest(problem.flow.comm, np.abs(padded / then - 1).max(initial=0)))
+            if max(change, abs(problem.dt / dt - 1)) < tuning.STALE:
+                return
+        self._factorised = None
+        iterate.factorise()
+        self._factorised = (key, problem.dt, padded)

@@ -1,0 +1,131 @@
+"""Compile the pointwise half of Newton's method for one set of equations.
+
+The local unknowns are eliminated by generated code, which touches only the non-zero entries.
+"""
+
+import numpy as np
+
+from ...compiled.codegen import PRELUDE, Writer, definitions
+from ...compiled.laws import POINT
+from ...compiled.library import Library, source_file
+from ...compiled.sparse import Graphs, assignments, backward, factorised, forward, graphs
+from ...flow.equations import Equations, Term
+from ...flow.flow import Flow
+from ...flow.terms import MINIMISATION
+from ...model.expressions import ONE, ZERO, Node, apply, given
+from . import tuning
+
+SIZE_ROWS = ("inverse_ceiling", "pressure", "top", "can_vanish")  # as in interior_point.c
+_AT = "const Linearization *eq"
+
+
+class Pointwise:
+    """The routines of interior_point.c, and the sizes of the arrays that they work in.
+
+    Attributes:
+        equations: What they solve.
+        symmetric: Whether their Jacobian is.
+        local: The number of unknowns at a point that are not jets.
+        factors: How many numbers a point's factorisation takes.
+    """
+
+    def __init__(self, flow: Flow, terms: tuple[Term, ...]) -> None:
+        self.equations = equations = Equations(flow.laws, flow.continuous, terms)
+        self.symmetric = set(terms) == MINIMISATION
+        self._species, self._jet = len(flow.names), 1 + flow.space.dimension
+        self._count, fields = len(equations.unknowns), len(flow.continuous)
+        self.local = self._count - fields * self._jet
+        self._writer = Writer(flow.names)
+        jacobian = self._write_equations()
+        self._write_convexity(jacobian)
+        self.factors = self._write_elimination(jacobian)
+
+        sizes = {"M": self._species, "L": self.local, "N": self._count, "J": self._jet}
+        sizes |= {"FIELDS": fields, "K": fields * self._jet, "FACTORS": self.factors}
+        sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
+        sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
+        method = source_file(__file__, "interior_point.c")
+        parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
+        source = "\n".join([*parts, definitions(tuning, method), method])
+        library = Library(flow.comm, source, sizes)
+        self.linearize = library["linearize"].bind(p=self._writer.constants)
+        self.aim, self.complete = library["aim"], library["complete"]
+        self.advance = library["advance"]
+
+    def _write_equations(self) -> Graphs:
+        """Return the Jacobian as later functions read it, with its constant entries in place."""
+        equations, species = self.equations, self._species
+        jacobian = equations.jacobian.copy()
+        outputs = assignments("eq->residual", equations.residual)
+        outputs |= assignments("eq->convexity", equations.convexity)
+        outputs |= assignments("eq->magnitude", equations.magnitude)
+        for (i, j), node in np.ndenumerate(equations.jacobian):
+            # The method changes the diagonal past the densities.
+            if node not in (ZERO, ONE, -ONE) or i == j >= species:
+                outputs[f"eq->jacobian[{i}][{j}]"] = node
+                jacobian[i, j] = given(f"eq->jacobian[{i}][{j}]")
+        arguments = [f"const double *{name}" for name in ("y", "data", "numbers")]
+        self._writer.function("equations", [*POINT, *arguments, "Linearization *eq"], outputs)
+
+        shift = graphs(species, "shift")
+        residual = graphs(self._count, "eq->residual") + jacobian[:, :species] @ shift
+        residual[:species] += graphs(species, "eq->convexity") * shift
+        parameters = ["const double *shift", "Linearization *eq"]
+        self._writer.function("extrapolate", parameters, assignments("eq->residual", residual))
+        return jacobian
+
+    def _write_convexity(self, jacobian: Graphs) -> None:
+        species, convexity = self._species, graphs(self._species, "eq->convexity")
+        hessian = _hessian(jacobian, tuning.CONVEX_SHARE * convexity)
+        definite = ONE
+        for reciprocal in factorised(hessian, species).diagonal():
+            definite *= apply("less", 0, reciprocal.args[1])
+        parameters = [_AT, "double kept", "double *definite"]
+        self._writer.function("is_definite", parameters, {"*definite": definite})
+
+        # By Young's inequality, this much diffusion outweighs the skew part of its coupling to ρ.
+        skew = graphs(species)
+        for k in range(self.local, self._count):
+            if (k - self.local) % self._jet:
+                coupling = (jacobian[k, :species] + jacobian[:species, k]) / 2
+                skew[self.equations.owners[k]] += np.sum(coupling * coupling / convexity)
+        self._writer.function("skew_coupling", [_AT, "double *skew"], assignments("skew", skew))
+
+    def _write_elimination(self, jacobian: Graphs) -> int:
+        """Write the factorisation and its two sweeps, and return how many numbers it stores."""
+        species, local, matrix = self._species, self.local, jacobian.copy()
+        matrix[:species, :species] = _hessian(jacobian, graphs(species, "eq->convexity"))
+        lu = factorised(matrix, local)
+        outputs = assignments("tangent", lu[local:, local:])
+        lu[local:, local:] = ZERO
+        stored: dict[Node, str] = {}
+        for index, node in np.ndenumerate(lu):
+            if node.op != "number":
+                lu[index] = given(stored.setdefault(node, f"factors[{len(stored)}]"))
+        outputs |= {name: node for node, name in stored.items()}
+        results = ["double *factors", "double (*tangent)[K]"]
+        self._writer.function("factorise", [_AT, "double kept", *results], outputs)
+
+        load = forward(lu, local, -graphs(self._count, "residual"))
+        load[:local] = backward(lu, load[:local], graphs(self._count - local))
+        parameters = ["const double *factors", "const double *residual", "double *step"]
+        self._writer.function("reduce", parameters, assignments("step", load))
+        jets = graphs(((self._count - local) // self._jet, self._jet), "jets").ravel()
+        step = backward(lu, graphs(local), jets)
+        parameters[1] = "const double (*jets)[J]"
+        self._writer.function("substitute", parameters, assignments("step", step))
+        return len(stored)
+
+    def _rows(self) -> str:
+        """Write the place of each species' ψ among the unknowns."""
+        owners, species = self.equations.owners, self._species
+        rows = (f"  if (i == {i}) return {owners.index(i, species)};\n" for i in range(species))
+        return f"INLINE int row_of_psi(int i) {{\n{''.join(rows)}  __builtin_unreachable();\n}}\n"
+
+
+def _hessian(jacobian: Graphs, convexity: Graphs) -> Graphs:
+    """∂μ/∂ρ, with the share `kept` of the parts that may be concave."""
+    species = len(convexity)
+    hessian = jacobian[:species, :species] * given("kept")
+    hessian[np.diag_indices(species)] += convexity
+    return hessian

@@ -1,0 +1,124 @@
+"""The default solver: it chooses the cells and the strategy, and leaves exact totals."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ConvergenceError, ModelError, positive_number
+from ...flow.flow import Flow
+from ...flow.problem import Problem
+from ..elliptic import LinearSolver
+from ..interface import Report, Solution
+from . import tuning
+from .path import CentralPath
+from .predictor import Predictor
+from .region import Region, Regions
+from .tuning import Strategy
+from .vacuum import check_growth, clear_vacuum
+
+
+@dataclass(frozen=True)
+class Newton:
+    """The default solver, which solves every step or raises ConvergenceError.
+
+    Args:
+        tolerance: The largest residual of a step: the mass that is out of place, as a share of
+            its species' own mass. It has no units.
+    """
+
+    tolerance: float = tuning.TOLERANCE
+
+    def __post_init__(self) -> None:
+        low, high = tuning.TOLERANCES
+        if not low <= positive_number(self.tolerance, "the solver's tolerance") <= high:
+            raise ModelError(
+                f"the solver's tolerance is {self.tolerance:g}. Give one from 1e-13, which is near "
+                "round-off, to 1e-3."
+            )
+
+
+@dataclass(frozen=True)
+class _Memory:
+    """What the last steps say about solving the next. It changes the work, and not the answer.
+
+    Attributes:
+        masses: Those of the first step. Aiming at their totals keeps rounding from adding up.
+        failures: How often each strategy has failed of late.
+        rest: For how many more steps each is skipped.
+    """
+
+    predictor: Predictor = Predictor()
+    masses: Array | None = None
+    failures: Counter[Strategy] = field(default_factory=Counter)
+    rest: Counter[Strategy] = field(default_factory=Counter)
+
+
+class NewtonSolver:
+    """The default solver on one flow."""
+
+    def __init__(self, settings: Newton, flow: Flow, linear_solver: LinearSolver) -> None:
+        self.tolerance: float | None = settings.tolerance
+        self._tolerance, self._flow = float(settings.tolerance), flow
+        self._regions = Regions(flow, linear_solver)
+        self._path = CentralPath(self._tolerance)
+
+    def solve(self, problem: Problem, memory: _Memory) -> Solution:
+        """Solve the step to the tolerance."""
+        state, tolerance = problem.state, self._tolerance
+        masses = state.masses if memory.masses is None else memory.masses
+        memory = _Memory(memory.predictor, masses, memory.failures.copy(), memory.rest.copy())
+        self._path.iterations = 0
+        with np.errstate(all="ignore"):
+            check_growth(problem)
+            while True:
+                region = self._regions.choose(state, tolerance)
+                solution = self._solve_in(region, problem, memory)
+                if not self._regions.widen(region, solution.density, state.masses, tolerance):
+                    break
+        defect = self._flow.totals.restore(solution.density, masses)
+        if not defect <= tuning.LARGEST_DEFECT * tolerance:
+            raise ConvergenceError(f"a conserved total is off by {defect:.1e}")
+        return solution
+
+    def stored(self, memory: _Memory) -> Mapping[str, Array]:
+        """Nothing: the starting guess changes an answer by less than the tolerance."""
+        return {}
+
+    def recalled(self, stored: Mapping[str, Array]) -> _Memory:
+        """Return the memory of no steps."""
+        return _Memory()
+
+    def _solve_in(self, region: Region, problem: Problem, memory: _Memory) -> Solution:
+        """Try the strategies in turn, and count their failures in `memory`."""
+        if not problem.scales.present.any():
+            return Solution(problem.state.density.copy(), Report(0, 0.0), memory)
+        predictor = memory.predictor.within(region)
+        for strategy in self._strategies(problem, predictor):
+            if memory.rest[strategy]:
+                memory.rest[strategy] -= 1
+                continue
+            try:
+                iterate, residual = self._path.follow(strategy, region, problem, predictor)
+            except ConvergenceError:
+                if strategy is tuning.MEHROTRA:
+                    raise
+                memory.rest[strategy] = min(memory.failures[strategy], tuning.LONGEST_REST)
+                memory.failures[strategy] += 1
+            else:
+                memory.failures[strategy] //= 2
+                break
+        report = Report(self._path.iterations, residual)
+        predictor = predictor.after(problem.end, iterate.unknowns, report.iterations)
+        density = clear_vacuum(iterate, self._tolerance)
+        return Solution(density, report, replace(memory, predictor=predictor))
+
+    def _strategies(self, problem: Problem, predictor: Predictor) -> list[Strategy]:
+        flow, scales = self._flow, problem.scales
+        smooth = (problem.state.lowest > tuning.WITHOUT_VACUUM * scales.top)[scales.present].all()
+        strategies = [tuning.WARM] if smooth or predictor.past else []
+        if flow.can_vanish.all() and not flow.reacts.any():
+            strategies.append(tuning.FRONTS)
+        return [*strategies, tuning.LONG_STEP, tuning.MEHROTRA]

@@ -1,0 +1,54 @@
+"""The arrays that Newton's method works in. They are kept, since fresh pages are slow to touch."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.operators import Operators
+from ...parallel import largest
+from ..elliptic import Elliptic, LinearSolver
+from .pointwise import SIZE_ROWS, Pointwise
+
+
+class Workspace:
+    """The routines of interior_point.c, bound to their arrays, for one region and set of terms."""
+
+    def __init__(
+        self, pointwise: Pointwise, operators: Operators, points: Array, choice: LinearSolver
+    ) -> None:
+        self.equations, self._operators, self._choice = pointwise.equations, operators, choice
+        self._symmetric = pointwise.symmetric
+        space, (count, fields, jet) = operators.space, operators.jet_shape
+        species = len(self.equations.convexity)
+        self.sizes, self.zeros = np.empty((len(SIZE_ROWS), species)), np.zeros((species, count))
+        self.tangent = np.empty((count, fields * jet, fields * jet))
+        self.load, self.start = np.empty(operators.jet_shape), np.empty((pointwise.local, count))
+        self.sums, self.rounding, self.reach = (
+            np.empty((2, species)),
+            np.empty(species),
+            np.empty(1),
+        )
+        steepest = np.abs(space.inverse_jacobian[operators.points]).max(initial=0)
+        # By Markov's inequality, the size of ∇·∇ on Q^k in the smallest cell.
+        sharpness = (float(largest(space.comm, steepest)) * (space.degree + 1) ** 2) ** 2
+
+        shared = {"n": count, "sizes": self.sizes}
+        factored = shared | {"factors": np.empty((count, pointwise.factors))}
+        residuals = np.empty((count, len(self.equations.residual) + species))
+        linear = factored | {"weights": operators.weights, "residuals": residuals}
+        self.linearize = pointwise.linearize.bind(
+            points=points,
+            sharpness=sharpness,
+            tangent=self.tangent,
+            rounding=self.rounding,
+            **linear,
+        )
+        self.aim = pointwise.aim.bind(load=self.load, start=self.start, sums=self.sums, **linear)
+        self.complete = pointwise.complete.bind(start=self.start, reach=self.reach, **factored)
+        self.advance = pointwise.advance.bind(**shared)
+
+    @cached_property
+    def elliptic(self) -> Elliptic:
+        """The solver for the jets, which is the paper's Step A."""
+        return Elliptic(self._operators, self._choice, symmetric=self._symmetric)

@@ -1,0 +1,56 @@
+"""Ctrl-C and SIGTERM, put off until the run has written a checkpoint."""
+
+import signal as signals
+import threading
+import time
+from types import FrameType
+from typing import Any, NoReturn, Self
+
+from mpi4py import MPI
+
+from ..parallel import largest
+from . import tuning
+
+# A launcher may forward the same Ctrl-C that the terminal has already delivered.
+
+
+class Interrupts:
+    """Notes SIGINT and SIGTERM instead of acting on them. A second Ctrl-C acts at once.
+
+    Leaving the block normally is collective: it acts on a signal that came too late to be seen.
+
+    Attributes:
+        signal: This rank's pending signal, or 0.
+    """
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._comm = comm
+        self._previous: dict[int, Any] = {}
+        self._noted_at = 0.0
+        self.signal = 0
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signals.SIGINT, signals.SIGTERM):
+                # None is a handler set outside Python, which could not be put back.
+                if signals.getsignal(number) not in (signals.SIG_IGN, None):
+                    self._previous[number] = signals.signal(number, self._note)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        while self._previous:
+            signals.signal(*self._previous.popitem())
+        if kind is None and (late := int(largest(self._comm, self.signal))):
+            self.stop(late)
+
+    def stop(self, signal: int) -> NoReturn:
+        """End as the signal would have: by KeyboardInterrupt, or with the shell's exit status."""
+        if int(signal) == signals.SIGINT:
+            raise KeyboardInterrupt
+        raise SystemExit(tuning.EXIT_BY_SIGNAL + int(signal))
+
+    def _note(self, number: int, _: FrameType | None) -> None:
+        if not self.signal:
+            self.signal, self._noted_at = int(number), time.monotonic()
+        elif number == signals.SIGINT and time.monotonic() - self._noted_at > tuning.ECHO:
+            raise KeyboardInterrupt

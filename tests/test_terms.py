@@ -1,0 +1,106 @@
+"""The equations stand apart from the solver, and a rejected step from the run."""
+
+from mpi4py import MPI
+
+import cases
+import numpy as np
+import pytest
+from cases import assert_sound, error, scalar
+
+import jko_dolfinx as jko
+from jko_dolfinx.compiled.laws import Laws
+from jko_dolfinx.flow import problem, terms
+from jko_dolfinx.flow.equations import Equations, Part
+from jko_dolfinx.model.expressions import ZERO
+from jko_dolfinx.stepping import schemes
+
+
+def wind(at):
+    """The flux 3ρ, along every axis."""
+    return Part(flux=3 * at.density[:, None])
+
+
+def blown(**options):
+    model = scalar(lambda x: 2 + np.sin(x[0]))
+    return jko.Simulation(model, jko.box([(0, 2 * np.pi)], 8), periodic=(0,), **options)
+
+
+@pytest.mark.parametrize(("order", "bound"), [(1, 1e-2), (2, 3e-4)])
+def test_a_new_term_is_solved_with_no_change_to_the_solver(monkeypatch, order, bound):
+    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
+    sim = blown()
+    history = sim.run(0.5, dt=0.005, order=order)
+    assert_sound(history)
+    assert error(sim, lambda x: 2 + np.sin(x[0] - 1.5) * np.exp(-0.5)) < bound
+    assert history["iterations"].max() <= 4  # as it takes with the exact Jacobian
+
+
+def test_alg2_refuses_a_term_that_the_paper_lacks(monkeypatch):
+    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
+    with pytest.raises(jko.ModelError, match="ALG2 cannot solve.*wind"):
+        blown(solver=jko.ALG2()).step(0.1)
+
+
+def test_jacobian_has_only_the_entries_of_the_network():
+    model = jko.reaction_diffusion({"A <=> B": (1, 2), "B <=> C": (3, 4)}, dict.fromkeys("ABC", 1))
+    laws = Laws(MPI.COMM_WORLD, model, 1)
+    jacobian = Equations(laws, [], terms.terms_of_step(variational=False)).jacobian
+    chain, own = np.abs(np.subtract.outer(range(3), range(3))) <= 1, np.eye(3, dtype=bool)
+    expected = np.block([[np.zeros_like(own), own], [chain, chain]])
+    assert np.array_equal(np.vectorize(lambda node: node is not ZERO)(jacobian), expected)
+
+
+def repelled(**options):
+    energy = jko.Entropy() + jko.Interaction(jko.radial(lambda r: 20 * np.exp(-(r**2))))
+    model = scalar(lambda x: 1 + 0.5 * np.cos(x[0]), energy)
+    return jko.Simulation(model, jko.box([(0, np.pi)], 12), **options)
+
+
+@pytest.mark.filterwarnings("ignore:ALG2 has not converged")
+@pytest.mark.parametrize("solver", [None, jko.ALG2(iterations=5)])
+def test_a_rejected_step_leaves_no_trace(solver):
+    sims = repelled(solver=solver), repelled(solver=solver)
+    for sim in sims:
+        sim.run(2e-4, dt=1e-4, order=2)
+    clock = sims[0]._clock
+    rejected = clock.schemes.step(clock.past, clock.carry, 0.5, order=2, adaptive=True)
+    assert rejected.carry.implicit == (solver is None)
+    for sim in sims:
+        sim.run(5e-4, dt=1e-4, order=2)
+    (fields, scalars), (plain_fields, plain_scalars) = (sim._clock.snapshot() for sim in sims)
+    assert scalars == plain_scalars
+    for name, values in plain_fields.items():
+        assert fields[name] == pytest.approx(values, rel=1e-9, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore:ALG2 has not converged")
+@pytest.mark.parametrize("solver", [None, jko.ALG2(iterations=5)])
+def test_a_species_that_neither_moves_nor_reacts_keeps_every_bit(solver):
+    drop = jko.Species(
+        "drop", cases.barenblatt(0, 1), jko.PowerLaw(2) + jko.Potential(cases.square)
+    )
+    rock = jko.Species("rock", lambda x: np.exp(x[0]) / 3, mobility=None)
+    sim = jko.Simulation(jko.Model([drop, rock]), jko.box([(-2, 2)], 8), solver=solver)
+    before = sim.values("rock")
+    sim.run(20, dt=0.5, order=2)
+    assert np.array_equal(sim.values("rock"), before)
+
+
+def test_no_scales_or_energy_are_checked_twice(monkeypatch):
+    calls = []
+
+    def counted(module, name):
+        function = getattr(module, name)
+
+        def wrapper(*args, **options):
+            calls.append((name, args, options))  # which also keeps their ids distinct
+            return function(*args, **options)
+
+        monkeypatch.setattr(module, name, wrapper)
+
+    counted(problem, "find_scales")
+    counted(schemes, "lowering")
+    repelled().run(0.03, dt=0.01)
+    cases.binding().run(0.3, dt=0.1)
+    keys = [(name, *map(id, args), *options.items()) for name, args, options in calls]
+    assert len(set(keys)) == len(keys) >= 12
