@@ -186,6 +186,19 @@ def test_gmsh_hole_settles_in_the_gibbs_state(quick):
     assert distance(result, gibbs * integral(result) / (result.weights @ gibbs)) < 0.08
 
 
+def test_escape_has_the_rate_of_the_two_state_model(quick):
+    process, folder = quick("escape")
+    result = jko.load(folder / "height_10")
+    assert_sound(result.history)
+    x = np.linspace(0, 2, 2001)
+    well, barrier = (np.exp(sign * 10 * (x**2 - 1) ** 2) for sign in (-1, 1))
+    rate = 1 / (np.trapezoid(well, x) * np.trapezoid(barrier[:1001], x[:1001]))
+    for t in result.times[1:]:
+        crossed = integral(result, result.points[0] > 0, t=t)
+        assert crossed == pytest.approx((1 - np.exp(-rate * t)) / 2, rel=0.01)
+    assert "Kramers" in process.stdout
+
+
 def test_aggregation_3d_tends_to_the_unit_ball(quick):
     result = jko.load(quick("aggregation_3d")[1])
     assert_sound(result.history)

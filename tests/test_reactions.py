@@ -172,9 +172,11 @@ def test_species_that_neither_moves_nor_reacts_keeps_its_values_and_still_cataly
     species = [jko.Species(n, f, mobility=None) for n, f in (("E", enzyme), ("S", 1), ("P", 0))]
     reaction = jko.Reaction({"S": -1, "P": 1}, lambda c: c["E"] * jko.log_mean(c["S"], c["P"]))
     sim = jko.Simulation(jko.Model(species, [reaction]), jko.box([(0, 1)], 4))
+    start = sim.values("E")
     sim.run(1, dt=0.01, order=2)
-    assert np.array_equal(sim.values("E"), enzyme(sim.points))
-    assert error(sim, lambda x: (1 - np.exp(-2 * enzyme(x))) / 2, "P") < 1e-4
+    assert np.array_equal(sim.values("E"), start)
+    assert sim.mass("E") == pytest.approx((13 - np.cos(40)) / 40, rel=1e-3)
+    assert error(sim, (1 - np.exp(-2 * start)) / 2, "P") < 1e-4
 
 
 def test_species_with_their_own_energies_share_one_chemical_potential_at_rest():

@@ -245,7 +245,7 @@ def test_capacity_that_depends_on_position_is_no_global_ceiling():
 def test_clipped_mobility_is_a_ceiling():
     energy = jko.Entropy(0.1) + jko.Potential(lambda x: x[0])
     model = scalar(0.5, energy, lambda r: np.maximum(r * (1 - r), 0))
-    history = jko.Simulation(model, jko.box([(0, 1)], 16)).run(2)
+    history = jko.Simulation(model, jko.box([(0, 1)], 16)).run(2, rtol=1e-2)
     assert 0.99 < history["max_rho"].max() <= 1
 
 

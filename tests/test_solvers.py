@@ -180,6 +180,7 @@ def test_front_on_a_fine_mesh_needs_no_more_iterations_than_on_a_coarse_one():
     assert fine <= 2 * coarse
 
 
+@pytest.mark.slow
 def test_sweep_over_many_meshes_does_not_run_out_of_communicators():
     model = scalar(lambda x: 1 + x[0])
     for _ in range(450 if MPI.COMM_WORLD.size > 1 else 1):  # MPICH has 2048

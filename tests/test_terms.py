@@ -35,6 +35,24 @@ def test_a_new_term_is_solved_with_no_change_to_the_solver(monkeypatch, order, b
     assert history["iterations"].max() <= 4  # as it takes with the exact Jacobian
 
 
+def test_a_new_rate_changes_the_mass_and_may_use_numpy(monkeypatch):
+    def decay(at):
+        return Part(rate=-at.density * np.sqrt(np.exp(np.sin(at.x[0]))))
+
+    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, decay))
+    energy = jko.Entropy(reference=0.01)  # which the decay lowers
+    model = scalar(1, energy, None, reactions=[jko.Reaction({"rho": 1}, lambda c: 0)])
+    sim = jko.Simulation(model, jko.box([(0, 1)], 2))
+    sim.run(0.5, dt=0.005, order=2)
+    assert error(sim, lambda x: np.exp(-0.5 * np.exp(np.sin(x[0]) / 2))) < 1e-4
+
+
+def test_a_flux_for_a_species_that_does_not_move_is_refused(monkeypatch):
+    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
+    with pytest.raises(ValueError, match="gives a flux"):
+        jko.Simulation(scalar(1, mobility=None), jko.box([(0, 1)], 2)).step(0.1)
+
+
 def test_alg2_refuses_a_term_that_the_paper_lacks(monkeypatch):
     monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
     with pytest.raises(jko.ModelError, match="ALG2 cannot solve.*wind"):

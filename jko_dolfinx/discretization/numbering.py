@@ -1,5 +1,7 @@
 """Global numbers for the unknowns of Q^k that cells share: the skeleton."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 import numpy as np
@@ -32,6 +34,12 @@ class Exchange:
         self.vector.set(0)
         self._scatter.scatter(self._local, self.vector, addv=True, mode=True)
 
+    def sums(self, values: Array) -> Array:
+        """Return in each entry the sum of the `values` that share its number."""
+        self.cellwise[:] = values
+        self.add_up()
+        return self.hand_out(self.vector).copy()
+
     def take_largest(self) -> None:
         """Set `vector` to the maximum of the cells' entries."""
         self.vector.set(-np.inf)
@@ -41,6 +49,21 @@ class Exchange:
         """Fill `cellwise` from `vector`, and return it."""
         self._scatter.scatter(vector, self._local)
         return self.cellwise
+
+
+def shared_numbers(space: Space, element: Any) -> tuple[np.ndarray, int]:
+    """Number the unknowns of a Lagrange `element` on each own cell's boundary.
+
+    Returns:
+        Their global numbers, joined across periodic faces, and how many numbers this rank owns.
+    """
+    size = element.dim - len(element.entity_dofs[-1][0])
+    dofmap = fem.functionspace(space.mesh, element).dofmap
+    local = dofmap.list[: space.cells, :size]
+    numbers = dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
+    return identify(
+        space, element.basix_element.points[:size], numbers
+    ), dofmap.index_map.size_local
 
 
 class Skeleton:
@@ -54,12 +77,13 @@ class Skeleton:
         self._comm = space.comm
         entities = space.element.entity_dofs
         self.size = space.element.dim - len(entities[-1][0])
-        dofmap = fem.functionspace(space.mesh, space.element).dofmap
-        local = dofmap.list[: space.cells, : self.size]
-        numbers = dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
-        self._numbers = identify(space, numbers)
-        self._owned = dofmap.index_map.size_local
+        self._numbers, self._owned = shared_numbers(space, space.element)
         self._vertices = Exchange(self._comm, self._numbers[:, : len(entities[0])], self._owned)
+
+    def exchange(self, rows: int) -> Exchange:
+        """Return an exchange for arrays of shape (rows, cells, `size`)."""
+        numbers = self._numbers * rows + np.arange(rows)[:, None, None]
+        return Exchange(self._comm, numbers, self._owned * rows)
 
     def renumber(self, cells: np.ndarray) -> tuple[np.ndarray, int]:
         """Number the unknowns of `cells` without gaps; also count those that this rank owns."""
@@ -73,12 +97,14 @@ class Skeleton:
 
     def nearby_max(self, per_cell: Array) -> Array:
         """Return for each cell the largest value among it and the cells that touch it."""
+        return self.vertex_max(per_cell).max(axis=1)
+
+    def vertex_max(self, per_cell: Array) -> Array:
+        """Return at each corner of each cell the largest value among the cells at that vertex."""
         self._vertices.cellwise[:] = per_cell[:, None]
         self._vertices.take_largest()
-        return self._vertices.hand_out(self._vertices.vector).max(axis=1)
+        return self._vertices.hand_out(self._vertices.vector).copy()
 
     def vertex_sums(self, per_corner: Array) -> Array:
         """Return at each corner of each cell the sum of the values at that vertex."""
-        self._vertices.cellwise[:] = per_corner
-        self._vertices.add_up()
-        return self._vertices.hand_out(self._vertices.vector).copy()
+        return self._vertices.sums(per_corner)

@@ -10,12 +10,12 @@ from .space import Space
 _MATCH = 1e-9  # as a share of the mesh's extent
 
 
-def identify(space: Space, numbers: np.ndarray) -> np.ndarray:
-    """Return `numbers`, which holds each cell's first unknowns, with periodic images joined."""
+def identify(space: Space, nodes: Array, numbers: np.ndarray) -> np.ndarray:
+    """Return `numbers`, those of each cell's reference `nodes`, with periodic images joined."""
     if not space.periodic:
         return numbers
     cell = space.rule.cell
-    nodes = space.map(space.element.basix_element.points[: numbers.shape[1]])
+    nodes = space.map(nodes)
     corners = basix.geometry(cell)
     middles = space.map(np.array([corners[f].mean(axis=0) for f in basix.topology(cell)[-2]]))
     joined = numbers.copy()

@@ -26,8 +26,15 @@ class Rule:
         self._powers = range(self.dimension) if self.simplex else [0] * self.dimension
         lines = [gauss_jacobi_rule(np.float64(power), degree + 1) for power in self._powers]
         self._line_weights = [np.asarray(weights) for _, weights in lines]
-        self.points = self._collapse(_product([np.asarray(nodes) for nodes, _ in lines]))
+        self._cube = _product([np.asarray(nodes) for nodes, _ in lines])
+        self.points = self.collapse(self._cube)
         self.weights: Array = _product(self._line_weights).prod(axis=1)
+
+    def on_face(self, axis: int, side: int) -> Array:
+        """Return the points, moved along `axis` to its low (0) or high (1) end."""
+        cube = self._cube.copy()
+        cube[:, axis] = side
+        return self.collapse(cube)
 
     def subcells(self) -> tuple[Array, np.ndarray]:
         """Cut the cell into one sub-cell per point, each as large as that point's weight.
@@ -36,23 +43,40 @@ class Rule:
             The vertices, (vertices, dimension), and each sub-cell's 2^d corners among them, in
             the order of Basix (the first axis fastest). On a simplex some corners coincide.
         """
-        cuts = []
-        for power, weights in zip(self._powers, self._line_weights, strict=True):
-            beyond = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
-            cuts.append(1 - (beyond / beyond[0]) ** (1 / (power + 1)))
+        cuts = self._cuts()
         size = len(cuts[0])
         origins = _product([np.arange(size - 1)] * self.dimension)
         offsets = _product([np.arange(2)] * self.dimension)[:, ::-1]
         corners = (origins[:, None] + offsets) @ size ** np.arange(self.dimension)[::-1]
-        return self._collapse(_product(cuts)), corners
+        return self.collapse(_product(cuts)), corners
 
-    def _collapse(self, cube: Array) -> Array:
-        """Map the unit cube onto the cell."""
+    def boxes(self) -> tuple[Array, Array]:
+        """Return the low corners and the widths of the sub-cells, before `collapse`."""
+        cuts = self._cuts()
+        return _product([line[:-1] for line in cuts]), _product([np.diff(line) for line in cuts])
+
+    def collapse(self, cube: Array) -> Array:
+        """Map points of the unit cube, along the last axis, onto the cell."""
         points = cube.copy()
         if self.simplex:
             for axis in range(1, self.dimension):
-                points[:, :axis] *= 1 - cube[:, axis, None]
+                points[..., :axis] *= 1 - cube[..., axis, None]
         return points
+
+    def stretch(self, cube: Array) -> Array:
+        """Return the Jacobian determinant of `collapse`."""
+        result = np.ones(cube.shape[:-1])
+        for axis, power in enumerate(self._powers):
+            if power:
+                result *= (1 - cube[..., axis]) ** power
+        return result
+
+    def _cuts(self) -> list[Array]:
+        cuts = []
+        for power, weights in zip(self._powers, self._line_weights, strict=True):
+            beyond = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+            cuts.append(1 - (beyond / beyond[0]) ** (1 / (power + 1)))
+        return cuts
 
 
 def _product(lines: list[np.ndarray]) -> np.ndarray:

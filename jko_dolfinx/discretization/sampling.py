@@ -66,10 +66,8 @@ def _own_values(space: Space, values: Array, x: Array) -> tuple[Array, Array]:
     point, cell = _candidates(space, x)
     reference, inside = space.pull_back(x[point], cell, _SLACK)
     point, cell, element = point[inside], cell[inside], space.element.basix_element
-    root = np.sqrt(space.rule.weights)
-    fit = np.linalg.pinv(root[:, None] * element.tabulate(0, space.rule.points)[0, :, :, 0]) * root
     basis = element.tabulate(0, np.ascontiguousarray(reference[inside]))[0, :, :, 0]
-    fitted = np.einsum("pq,pq->p", basis @ fit, space.by_cell(values)[cell])
+    fitted = np.einsum("pq,pq->p", basis @ space.fit, space.by_cell(values)[cell])
     return np.bincount(point, fitted, len(x)), np.bincount(point, minlength=len(x)).astype(float)
 
 

@@ -84,6 +84,18 @@ class Space:
         )
         return fem.functionspace(self.mesh, element)
 
+    @cached_property
+    def widths(self) -> Array:
+        """Each own cell's mean width."""
+        return self.by_cell(self.weights).sum(axis=1) ** (1 / self.rule.dimension)
+
+    @cached_property
+    def fit(self) -> Array:
+        """The matrix from a cell's values to the nodal values of the polynomial that fits them."""
+        root = np.sqrt(self.rule.weights)
+        basis = self.element.basix_element.tabulate(0, self.rule.points)[0, :, :, 0]
+        return np.linalg.pinv(root[:, None] * basis) * root
+
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
         return total(self.comm, (values * self.weights).sum(axis=-1))
@@ -95,6 +107,14 @@ class Space:
     def map(self, reference: Array) -> Array:
         """Map reference points into every own cell: the result has shape (cells, points, 3)."""
         return self._geometry_table(reference)[0] @ self.nodes()
+
+    def map_each(self, cells: np.ndarray, reference: Array) -> tuple[Array, Array]:
+        """Map each reference point into its own cell: return x, (n, 3), and ∂x/∂X, (n, axes, 3)."""
+        if not len(cells):
+            return np.zeros((0, 3)), np.zeros((0, self.rule.dimension, 3))
+        nodes = self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][cells]]
+        table = self._geometry_table(reference).swapaxes(0, 1) @ (nodes - nodes[:, :1])
+        return nodes[:, 0] + table[:, 0], table[:, 1:]
 
     def pull_back(self, x: Array, cells: np.ndarray, slack: float) -> tuple[Array, np.ndarray]:
         """Invert `map` for each row of `x` in its own cell; also say which lie in that cell."""

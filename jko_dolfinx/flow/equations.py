@@ -14,10 +14,16 @@ from ..model.expressions import ZERO, Node, given, maximum
 
 @dataclass(frozen=True)
 class Part:
-    """What one term adds: to μ and the source of each species, and to its flux along each axis."""
+    """What one term adds.
+
+    Attributes:
+        mu: To each species' μ.
+        rate: To each of the model's reactions. The source is ν·rate, and so keeps their totals.
+        flux: To each species' flux, along each axis.
+    """
 
     mu: Graphs = ZERO
-    source: Graphs = ZERO
+    rate: Graphs = ZERO
     flux: Graphs = ZERO
 
 
@@ -73,6 +79,11 @@ class Point:
 type Term = Callable[[Point], Part]
 
 
+def source_of(laws: Laws, part: Part) -> Graphs:
+    """Return what `part` adds to each species' source."""
+    return graphs(len(laws.names)) + laws.changes.T @ (graphs(len(laws.rate)) + part.rate)
+
+
 def positive(values: Graphs) -> Graphs:
     """Cut laws off at 0, which an iterate may pass although no solution does."""
     return np.frompyfunc(maximum, 2, 1)(values, 0)
@@ -113,11 +124,13 @@ class Equations:
         own, mixed, self.magnitude = graphs(species), -at.psi, _absolute(at.psi)
         tested = graphs(jets.shape)
         for part in (term(at) for term in terms):
-            tested[:, 0] += part.source
+            tested[:, 0] += source_of(laws, part)
             tested[:, 1:] += part.flux
             for i, mu in enumerate(graphs(species) + part.mu):
                 (own if mu.variables <= at.density[i].variables else mixed)[i] += mu
                 self.magnitude[i] += _absolute(mu)
+        if any(flux is not ZERO for flux in tested[pointwise, 1:].flat):
+            raise ValueError("a term gives a flux to a species whose balance holds point by point")
         tested = -(at.dt * tested)
         tested[:, 0] += at.density - at.field("old")
 

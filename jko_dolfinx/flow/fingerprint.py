@@ -31,7 +31,7 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
         "the list of reactions": str(flow.changes.astype(float).tolist()),
     }
     # The probes depend on the initial densities, so a change in those must be found first.
-    for name, initial, potential in zip(names, flow.initial, flow.potential, strict=True):
+    for name, initial, potential in zip(names, flow.sampled, flow.potential, strict=True):
         parts[f"the initial density of {name!r}"] = moments(initial)
         parts[f"the potential of {name!r}"] = moments(potential)
     probes = _probes(flow)
@@ -44,7 +44,7 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
         for r, rate in enumerate(laws.rates(probe, space.points)):
             parts[f"the mobility of reaction {r + 1}{label}"] = moments(rate)
     for source, alone in zip(names, np.eye(len(names)), strict=True):
-        attraction = flow.attraction(alone[:, None] * probes[""]) + np.zeros_like(flow.initial)
+        attraction = flow.attraction(alone[:, None] * probes[""]) + np.zeros_like(flow.sampled)
         for name, felt in zip(names, attraction, strict=True):
             if any(numbers := moments(felt)):
                 parts[f"the interaction of {name!r} with {source!r}"] = numbers
@@ -56,7 +56,7 @@ def _probes(flow: Flow) -> dict[str, Array]:
 
     A term that is negligible at the initial densities may rule those that the run comes to.
     """
-    top = largest(flow.comm, flow.initial.max(axis=1, initial=0))
+    top = largest(flow.comm, flow.sampled.max(axis=1, initial=0))
     top = np.where(top > 0, top, top.max() or 1)
     # No round number lies near a jump from one power of 2 to the next.
     size = np.ldexp(1.0, np.frexp(top / np.e)[1])[:, None]

@@ -1,12 +1,16 @@
 """A model on a mesh: its data at the points, and its discrete energy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from dolfinx import fem
 
 from ..arrays import Array
 from ..compiled.laws import Laws
 from ..convolution.convolution import Convolution
+from ..discretization.fits import Fits
+from ..discretization.neighbours import Neighbours
 from ..discretization.numbering import Skeleton
 from ..discretization.space import Space
 from ..errors import ModelError
@@ -16,9 +20,11 @@ from ..parallel import largest, together, total
 from . import tuning
 from .admissibility import check_ceilings, check_energies, check_mobilities, try_laws, vanishing
 from .ceilings import find_ceilings
+from .deposition import deposited
 from .initial import initial_values
 from .kinetics import Kinetics
 from .potentials import sample_potential
+from .roughness import ramp, roughness
 from .totals import Totals
 
 
@@ -30,6 +36,9 @@ class State:
         density: Shape (species, n).
         attraction: The interactions' part of μ, or 0 for a model without any.
         energy_scale: The size of the energy's terms, against which its rounding is judged.
+        roughness: How badly each cell resolves each density, of shape (species, cells). It is 0 for
+            a species that does not move, and without stabilisation.
+        roughest: Its largest value on any rank.
     """
 
     t: float
@@ -40,6 +49,8 @@ class State:
     masses: Array
     lowest: Array
     highest: Array
+    roughness: Array
+    roughest: float
 
 
 class Flow:
@@ -52,6 +63,8 @@ class Flow:
         frozen: Which species no step changes.
         kinetics: The reactions' source, or None if there are no reactions.
         continuous: The species whose Φ lives in Q^k. The others' constraint holds point by point.
+        sampled: The initial data's values at the points, of shape (species, n).
+        initial: The same, with their true mass where the points do not resolve them.
         potential: V, of shape (species, n).
         ceiling: For each species, the density at which its laws end, or infinity.
         can_vanish: Which species have a finite U′(0), and so can have true vacuum.
@@ -71,7 +84,10 @@ class Flow:
         self.frozen = ~(self.moves | self.reacts) & stabilize
         self.kinetics = Kinetics(self.laws) if self.reacts.any() else None
         self.skeleton = Skeleton(space)
-        self.initial = np.array([initial_values(space, s.initial, s.name) for s in model.species])
+        self.fits = Fits(space, self.skeleton)
+        # All species are sampled first, and in order, since they may share a random generator.
+        self.sampled = np.array([initial_values(space, s.initial, s.name) for s in model.species])
+        self.initial = self.sampled.copy()
         self.potential = np.zeros_like(self.initial)
         self.kernels: list[tuple[int, int, Convolution]] = []
         for i, species in enumerate(model.species):
@@ -83,6 +99,9 @@ class Flow:
                     what = f"the interaction kernel of {species.name!r}"
                     other = self.names.index(term.other or species.name)
                     self.kernels.append((i, other, Convolution(space, term.W, what)))
+        for values, species in zip(self.initial, model.species, strict=True):
+            if callable(species.initial) and not isinstance(species.initial, fem.Function):
+                values[:] = deposited(space, lambda: self.neighbours, species.initial, values)
         highest = largest(self.comm, self.initial.max(axis=1, initial=0))
         typical = np.where(highest > 0, highest, tuning.ABSENT_SCALE * (highest.max() or 1))
         tried = try_laws(self.laws, space, model, self.initial, typical)
@@ -91,6 +110,43 @@ class Flow:
         check_ceilings(self.names, highest, self.ceiling)
         self.can_vanish = vanishing(self.laws, typical)
         self.totals = Totals(space, self.changes, self.ceiling)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """The points' neighbours, which only rough densities need. Collective at first."""
+        return Neighbours(self.space)
+
+    def mobilities(self, density: Array, points: Array) -> Array:
+        """Return V1 ≥ 0, (species, axes, ...), for arrays that broadcast after their first axis."""
+        shape = np.broadcast_shapes(density.shape[1:], points.shape[1:])
+        density, points = (
+            np.broadcast_to(rows, (len(rows), *shape)).reshape(len(rows), -1)
+            for rows in (density, points)
+        )
+        values = self.laws.mobilities(self.inside(density), points)
+        return np.fmax(values, 0).reshape(*values.shape[:2], *shape)
+
+    def pressure(self, state: State) -> Array:
+        """Return ρU″ at each species' peak, the size of diffusion's part of μ: (species, 1)."""
+        top = self.inside(np.minimum(state.highest, self.ceiling / 2)[:, None])
+        return top * self.laws.energies(top)[2]
+
+    def drift(self, state: State) -> Array:
+        """Return the change of V + W∗ρ across each cell, of shape (species, cells)."""
+        return np.ptp(self.space.by_cell(self.potential + state.attraction), axis=2)
+
+    def carried(self, state: State) -> Array:
+        """Return for each cell how far drift outweighs diffusion, on a scale from 0 to 1."""
+        drift, pressure = self.drift(state), self.pressure(state)
+        return ramp(
+            drift / np.maximum(pressure, tuning.ROUNDING * drift + np.finfo(float).tiny),
+            tuning.PECLET,
+        )
+
+    def local_potential(self, state: State) -> Array:
+        """Return U′. Below the solver's noise, all densities count as equal."""
+        density = self.inside(np.maximum(state.density, tuning.NOISE * state.highest[:, None]))
+        return self.laws.energies(density)[1]
 
     def attraction(self, density: Array) -> Array | float:
         """Return the interactions' part of μ for `density`."""
@@ -117,6 +173,16 @@ class Flow:
         )
         ends = [-density.min(axis=1, initial=np.inf), density.max(axis=1, initial=0)]
         lowest, highest = largest(self.comm, ends)
+        rough = np.zeros((len(density), self.space.cells))
+        if self.stabilize and (moves := self.moves).any():
+            rough[moves] = roughness(
+                self.space,
+                self.skeleton,
+                self.fits,
+                density[moves],
+                top=highest[moves],
+                can_vanish=self.can_vanish[moves],
+            )
         density.flags.writeable = False
         energy, scale = sums[:2].tolist()
         return State(
@@ -128,6 +194,8 @@ class Flow:
             masses=sums[2:],
             lowest=0 - lowest,
             highest=highest,
+            roughness=rough,
+            roughest=float(largest(self.comm, rough.max(initial=0))),
         )
 
     def successor(self, state: State, t: float, density: Array) -> State:

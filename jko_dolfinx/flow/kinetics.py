@@ -6,9 +6,9 @@ from ..arrays import Array
 from ..compiled.codegen import Writer, definitions
 from ..compiled.laws import POINT, Laws
 from ..compiled.library import source_file
-from ..compiled.sparse import assignments, graphs
+from ..compiled.sparse import Graphs, assignments, graphs
 from . import terms, tuning
-from .equations import Point
+from .equations import Point, source_of
 
 
 class Kinetics:
@@ -18,7 +18,7 @@ class Kinetics:
         species = len(laws.names)
         at = Point(laws, graphs(species), graphs(laws.mobility.shape))
         at.psi = terms.local_energy(at).mu + graphs(species, "potential")
-        source = graphs(species) + terms.reactions(at).source
+        source: Graphs = sum(source_of(laws, term(at)) for term in terms.TERMS)
         outputs = assignments("source", source)
         outputs |= assignments("slope", np.array([at.slopes(node) for node in source]))
         writer = Writer(laws.names)

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..parallel import largest
 from . import terms, tuning
 from .equations import Term
 from .flow import Flow, State
+from .roughness import ramp
 from .scales import Scales, find_scales
 
 
@@ -23,8 +25,8 @@ class Problem:
         dt: Δt in the equations. In a multistep scheme it is shorter than the step.
         old: The densities in the balance.
         potential: The part of μ that is known beforehand.
-        stiffness: For each species an ε, which adds ερ to μ.
-        floor: What is added to V1, of shape (species, axes, n).
+        stiffness: An ε, which adds ερ to μ.
+        factor, floor: The mobility is factor·V1 + floor. Their shape is (species, axes, n).
         variational: Whether the step is the paper's minimisation, and not a backward Euler step.
         implicit: Whether the solver must add the interactions, at the new densities, to μ.
     """
@@ -36,6 +38,7 @@ class Problem:
     old: Array
     potential: Array
     stiffness: Array
+    factor: Array
     floor: Array
     variational: bool
     implicit: bool
@@ -49,7 +52,7 @@ class Problem:
     def known_potential(self) -> Array:
         """The part of μ beyond U′, at the old densities."""
         attraction = self.state.attraction if self.implicit else 0
-        return self.potential + attraction + self.stiffness[:, None] * self.state.density
+        return self.potential + attraction + self.stiffness * self.state.density
 
     @cached_property
     def scales(self) -> Scales:
@@ -67,16 +70,24 @@ class Problem:
     def freedom(self) -> Array:
         """The old mobility, as a share of its largest value."""
         flow, largest = self.flow, self.scales.mobility
-        mobility = flow.laws.mobilities(flow.inside(self.old), flow.space.points) + self.floor
+        mobility = flow.laws.mobilities(flow.inside(self.old), flow.space.points)
+        mobility = self.factor * mobility + self.floor
         return mobility.max(axis=1) / np.where(largest, largest, np.inf)[:, None]
 
     @property
-    def inertia(self) -> Array:
+    def cost_weight(self) -> Array:
         """The weight of the transport cost's part of μ.
 
-        Where next to nothing can move, that part costs a backward Euler step no accuracy, and
-        without it the solver's background would drift down steep potentials unresolved.
+        A backward Euler step keeps it where next to nothing can move: it costs no accuracy there,
+        and keeps the problem convex. But in a tail, it would carry mass over barriers. So a species
+        that cannot vanish keeps it only where drift rules, and moves it less than a cell.
         """
+        flow, space, scales = self.flow, self.flow.space, self.scales
         if self.variational:
             return np.ones_like(self.old)
-        return 1 / (1 + self.freedom / tuning.IMMOBILE)
+        carried, courant = flow.carried(self.state), flow.drift(self.state) / space.widths**2
+        courant *= self.dt * (scales.mobility / scales.top)[:, None]
+        weight = np.maximum(carried * (1 - ramp(courant, tuning.COURANT)), flow.can_vanish[:, None])
+        if not largest(flow.comm, weight.any()):
+            return np.zeros_like(self.old)
+        return weight.repeat(len(space.rule.weights), axis=1) / (1 + self.freedom / tuning.IMMOBILE)

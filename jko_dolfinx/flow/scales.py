@@ -49,7 +49,10 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
         present = present | (mean > tuning.MADE * tiny)
     top = np.maximum(state.highest, mean)
     typical = np.minimum(top, flow.ceiling / 2)[:, None]
-    pressure = typical[:, 0] * (flow.laws.energies(typical)[2, :, 0] + problem.stiffness)
+    bend = flow.laws.energies(typical)[2, :, 0]
+    if largest(flow.comm, problem.stiffness.any()):
+        bend += flow.space.integrate(problem.stiffness * state.density) / (mean * flow.space.volume)
+    pressure = typical[:, 0] * bend
     if not (pressure > 0).all():  # no diffusion at all: only the potential sets a scale
         drive = largest(flow.comm, np.abs(problem.potential).max(axis=1, initial=0))
         pressure = np.where(pressure > 0, pressure, np.where(drive > 0, drive, 1))

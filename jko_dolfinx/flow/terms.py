@@ -2,10 +2,10 @@
 
 The unknowns are the densities ρ and the multipliers ψ = −Φ/Δt. They satisfy
 
-    ρ − old + Δt div(flux) = Δt source     weakly in Q^k, and
+    ρ − old + Δt div(flux) = Δt ν·rate     weakly in Q^k, and
     μ = ψ                                  at each point.
 
-Each term adds its part to the flux, the source or μ. A new term is one more function here, and an
+Each term adds its part to the flux, the rates or μ. A new term is one more function here, and an
 entry in TERMS. Its derivatives are generated, and no solver needs to know of it.
 """
 
@@ -24,9 +24,9 @@ def potential(at: Point) -> Part:
     return Part(mu=at.field("potential"))
 
 
-def speckle_damping(at: Point) -> Part:
-    """ερ, whose constant counterpart −ερ_old is in the potential."""
-    return Part(mu=at.numbers("stiffness") * at.density)
+def viscosity(at: Point) -> Part:
+    """ερ. The rest of ε(ρ − centre) is known beforehand, and is in the potential."""
+    return Part(mu=at.field("stiffness") * at.density)
 
 
 def transport(at: Point) -> Part:
@@ -35,15 +35,14 @@ def transport(at: Point) -> Part:
 
 
 def reactions(at: Point) -> Part:
-    """The source −Σ_p ν_p V2_p ν_p·ψ."""
-    changes = at.laws.changes
-    return Part(source=-(changes.T @ (positive(at.laws.rate) * (changes @ at.psi))))
+    """The rates −V2_p ν_p·ψ."""
+    return Part(rate=-(positive(at.laws.rate) * (at.laws.changes @ at.psi)))
 
 
 def transport_cost(at: Point) -> Part:
-    """−(Δt/2) V1′|∇ψ|², the derivative of the cost |m|²/(2Δt V1), times the weight `inertia`."""
+    """−(Δt/2) V1′|∇ψ|², the derivative of the cost |m|²/(2Δt V1), times its weight."""
     cost = np.sum(_mobility(at) * (at.gradient * at.gradient))
-    return Part(mu=-0.5 * at.dt * at.field("inertia") * at.slopes(cost))
+    return Part(mu=-0.5 * at.dt * at.field("cost_weight") * at.slopes(cost))
 
 
 def reaction_cost(at: Point) -> Part:
@@ -53,14 +52,15 @@ def reaction_cost(at: Point) -> Part:
 
 
 def _mobility(at: Point) -> np.ndarray:
-    """V1 along each axis, with the floor that lets fronts move."""
-    return positive(at.laws.mobility) + at.field("floor", per_axis=True)
+    """V1 along each axis, taken from upstream where the density is rough."""
+    factor, floor = (at.field(name, per_axis=True) for name in ("factor", "floor"))
+    return factor * positive(at.laws.mobility) + floor
 
 
 TERMS: tuple[Term, ...] = (
     local_energy,
     potential,
-    speckle_damping,
+    viscosity,
     transport,
     reactions,
     transport_cost,
@@ -71,7 +71,7 @@ MINIMISATION = frozenset(
     {
         local_energy,
         potential,
-        speckle_damping,
+        viscosity,
         transport,
         transport_cost,
         reactions,

@@ -5,6 +5,10 @@ LEAST_DENSITY = 1e-150  # where a law such as ρ log ρ is taken for 0; its squa
 BELOW_CEILING = 2e-16  # the share under a ceiling at which a law is taken for its value there
 ROUNDING = 1e-12  # a relative difference that rounding can explain
 
+# A cell keeps its sampled initial data if they miss less than this share of its mass, or of the
+# mean cell's, and put its centre right to this share of its radius (deposition.py).
+RESOLVED, CENTRED = 1e-3, 0.03
+
 # Trying the laws (admissibility.py, ceilings.py)
 LOWEST_TRIED = 1e-12  # the share of the largest density down to which laws must be admissible
 # The shares that are tried, as first, last and count: in powers of ten, and then evenly.
@@ -43,19 +47,37 @@ LINEAR = 1e-6  # how far a mobility's degree may be from 1, and it still count a
 LARGEST_RESCALING = 0.5  # keeps densities in range, however wrong a total is
 SINGULAR = 1e-13  # singular values below this share of the largest are rounding
 
-# Stabilisation (stabilization.py, problem.py)
-# A cell is at a front where its diffusivity falls below this share of that behind it. A density
-# that can vanish has exact zeros there, so it can be told more sharply from a steep tail.
-FRONT, SHARP_FRONT = 1e-2, 1e-4
-JUMP = 1e-3  # or where all its densities are below this share of all in a neighbour
-AHEAD = 0.02  # the floor in the next cells, over that at the front
-# The floor over the mobility behind a front, fitted to Barenblatt's solutions: where the mobility
-# makes the diffusion degenerate, where the energy does, and with no diffusion.
-FLOOR_BY_MOBILITY, FLOOR_BY_ENERGY, FLOOR_WITHOUT_DIFFUSION = 0.003, 0.84, 0.01
-FRONT_DENSITY = 0.1  # the share of the peak at which the laws' exponents are taken,
-EXPONENTS = (1e-9, 100)  # and the range that they are kept in
-LEAST_FOR_DIFFUSIVITY = 1e-100  # V1·U″ is 0·∞ below
-KERNEL_DAMPING = 4.0  # ε over the kernel's response at the scale of a cell
-DRIFT_DAMPING = 1.0  # ερ over the change of the known potential across a cell
-SMOOTHING_SWEEPS = 3  # of Jacobi's iteration for an L² projection
-IMMOBILE = 1e-8  # the share of the largest mobility below which the transport cost is always kept
+# Where the mesh does not resolve a density (roughness.py)
+NOISE = 1e-12  # the share of a species' peak below which a tail is the solver's error,
+CLEARED = 1e-6  # and a safe margin above what it takes for 0 in a density that can vanish
+FAINT = 1e-4  # the share of its peak against which smaller densities are measured
+LOG_WEIGHT = 0.05  # a jump of log ρ counts for little: it is large in any tail that nears the noise
+OCCUPIED = 1e-6  # the share of the peak below which a density has no μ that counts
+PECLET = (5, 10)  # a cell's drift over its diffusion, over which a density comes to be carried
+NARROW_PEAK = 1.0  # a Gaussian with this second difference of log ρ is one point wide
+
+# The mobility from upstream (upwinding.py)
+ROUGH = (0.01, 0.1)  # the roughness from which it is blended in, and at which it is whole
+TRACE = (1e-6, 1e-3)  # the share of its peak from which a density can lose mobility, and in full
+LIMITER = 2  # the steepest profile that makes no new extremum, as in the MC limiter
+LEVEL_GAP = 1e-6  # a difference of μ below this share of ρU″ is too small to divide by
+ACROSS = 1e-6  # the weight of a gap for an axis that no gap runs along, as on a surface
+
+# Mobilities for whole cells (floors.py). Less would cost Newton's method several times the
+# iterations at a sharp front, and more would let mass run ahead of it.
+SHARED_FLOOR, SHARED_FLOOR_IN_TAILS = 0.2, 0.05  # shares of the cell's largest gain
+EDGE_FLOOR, EDGE_FLOOR_IN_TAILS = 0.15, 0.01  # shares of its own largest mobility
+LEVEL = 2  # a tail rests against a wall if μ falls nearby by less than this × ρU″
+AHEAD_FLOOR = 0.007  # the share of the largest mobility in the cells round it,
+STEEP = 1e-4  # for a cell that falls below this share of their largest density
+
+# Densities with next to no diffusion (viscosity.py)
+RIPPLED = (1e-3, 1e-2)  # the roughness from which viscosity is blended in, and at which it is whole
+VISCOSITY = 0.1  # over speed × cell width: one point's spacing at the default degree, halved
+LEAST_LEVEL = 0.01  # the share of its peak down to which a density gets its full viscosity
+DRIFT_HOLD = 0.01  # ερ over the mean change of the known potential across a cell
+KERNEL_HOLD = 2.0  # ε over the kernel's response at the scale of a cell
+
+# The transport cost in a backward Euler step (problem.py)
+IMMOBILE = 1e-8  # the share of the largest mobility below which it is kept
+COURANT = (1, 2)  # the cells that a tail crosses in a step, over which it is blended out

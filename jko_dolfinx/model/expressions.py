@@ -54,6 +54,12 @@ class Node:
     def __neg__(self) -> "Node":
         return apply("subtract", 0, self)
 
+    def __getattr__(self, name: str) -> Callable[[], "Node"]:
+        """Offer smooth functions as methods, which is how NumPy applies them to nodes."""
+        if (op := name.replace("arc", "a")) not in (*SMOOTH_FUNCTIONS, "sqrt"):
+            raise AttributeError(name)
+        return lambda: self**0.5 if op == "sqrt" else apply(op, self)
+
 
 type Operand = Node | float
 

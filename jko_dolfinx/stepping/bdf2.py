@@ -16,6 +16,7 @@ class Formula:
     Attributes:
         before: The state from which explicit terms are extrapolated, or None to hold them.
         variational: Whether it is the paper's minimisation instead.
+        viscous: Whether ripples are smoothed, which can raise the energy, or only held.
     """
 
     state: State
@@ -24,6 +25,7 @@ class Formula:
     old: Array
     before: State | None = None
     variational: bool = False
+    viscous: bool = True
 
     @property
     def ahead(self) -> float:

@@ -94,7 +94,10 @@ class Clock:
             self.proposal = _rung((end - t) * factor)
             if error <= aim:
                 failures = 0
-                yield self._accept(tried.step)
+                report = self._accept(tried.step)
+                if tried.resets:
+                    del self.past[:-1]
+                yield report
                 taken += 1
                 if taken % tuning.CRAWL_STEPS == 0:
                     self._check_pace(self.state.t - mark, stop, cause)

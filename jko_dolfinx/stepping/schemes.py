@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import ConvergenceError
 from ..flow.flow import Flow, State
 from ..flow.problem import Problem
-from ..flow.stabilization import Stabilization
+from ..flow.upwinding import upwind_mobility
+from ..flow.viscosity import Viscosity
 from ..solvers.interface import Report, Solution, Solver
 from . import tuning
 from .bdf2 import Formula, bdf2
@@ -48,7 +51,7 @@ class Schemes:
 
     def __init__(self, flow: Flow, solver: Solver) -> None:
         self.flow, self.solver = flow, solver
-        self._stabilization = Stabilization(flow)
+        self._viscosity = Viscosity(flow)
 
     def step(
         self, past: Sequence[State], carry: Carry, end: float, *, order: int, adaptive: bool
@@ -62,6 +65,8 @@ class Schemes:
         # At order 2 the variational terms would spoil the order, even in a single step.
         formula = Formula(state, end, end - state.t, state.density, variational=order == 1)
         step = self._solve(formula, carry, accurate=accurate)
+        if not step.lowers and self._viscosity.acts_on(state):
+            step = self._solve(replace(formula, viscous=False), carry, accurate=accurate)
         if step.lowers:
             return step
         raise ConvergenceError(f"the energy would rise by {step.state.energy - state.energy:.2e}")
@@ -75,7 +80,7 @@ class Schemes:
         problem, spent = self._problem(formula), 0
         explicit_only = not flow.kernels or tolerance is None  # as ALG2 is
         known_stiff = carry.implicit and accurate
-        if explicit_only or not (known_stiff or self._stabilization.kernel_dominates(state)):
+        if explicit_only or not (known_stiff or self._viscosity.kernel_dominates(state)):
             solution = self.solver.solve(self._explicit(problem, formula), carry.memory)
             new = flow.successor(state, formula.end, solution.density)
             if accurate and not explicit_only and self._kernel_is_stiff(state, new):
@@ -105,14 +110,18 @@ class Schemes:
 
     def _problem(self, formula: Formula) -> Problem:
         """Return the step without its interactions."""
-        state, potential = formula.state, self.flow.potential
-        stiffness = self._stabilization.stiffness(state)
-        if stiffness.any():
-            centre = state.density
-            if formula.before:
-                change = state.density - formula.before.density
-                centre = centre + formula.ahead * self._stabilization.smooth(change)
-            potential = potential - stiffness[:, None] * centre
+        flow, state, potential = self.flow, formula.state, self.flow.potential
+        factor, floor = upwind_mobility(flow, state)
+        stiffness = np.zeros_like(potential)
+        if damping := self._viscosity.of(state):
+            stiffness = damping.stiffness
+            centre = damping.centre if formula.viscous else state.density
+            if formula.before:  # only a smooth extrapolation leaves the hold on ripples intact
+                change = flow.fits.linear(
+                    state.density - formula.before.density, sweeps=tuning.SMOOTHING_SWEEPS
+                )
+                centre = centre + formula.ahead * change
+            potential = potential - stiffness * centre
         return Problem(
             flow=self.flow,
             state=state,
@@ -121,7 +130,8 @@ class Schemes:
             old=formula.old,
             potential=potential,
             stiffness=stiffness,
-            floor=self._stabilization.floor(state),
+            factor=factor,
+            floor=floor,
             variational=formula.variational,
             implicit=False,
         )

@@ -21,6 +21,8 @@ AFTER_FAILURE = 0.25  # the share of a step that could not be solved that is tri
 REACHES_STOP = 1e-9  # a step that ends within this share of a stop lands on it
 RUNGS = 4  # steps are powers of 2^(1/4), so that rounding does not steer them,
 ON_RUNG = 1e-6  # and one this near a rung is on it
+# The weight of an error at a rough place: where drift carries it, and where reactions amplify it.
+CARRIED_WEIGHT, REACTING_WEIGHT = 8, 12
 DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is no longer controlled
 
 # Giving up (control.py)
@@ -34,6 +36,7 @@ CRAWL = 1e-6  # steps below this share of t, with over MAX_STEPS to go, will nev
 LARGEST_BDF2_GROWTH = 8  # over the last step, which may have been cut short to land on a time
 LARGEST_CLIP = 0.2  # the share of BDF2's extrapolation that may be cut to keep it in range,
 CLIP_ROUNDING = 1e-12  # or this share of the mass
+SMOOTHING_SWEEPS = 3  # for the centre of the viscosity, which leave out only cell-sized waves
 STIFF_KERNEL = 0.3  # the share of a step's gain in energy that an explicit kernel may get wrong,
 KERNEL_ROUNDING = 1e-14  # or this share of the size of the energy's terms
 

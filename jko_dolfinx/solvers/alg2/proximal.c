@@ -2,7 +2,7 @@
 
 typedef struct {
   const double *p;
-  double x[3], r, dt, theta, rho[M], potential[M], stiffness[M], floor[M][DIM];
+  double x[3], r, dt, theta, rho[M], potential[M], stiffness[M], factor[M][DIM], floor[M][DIM];
   double bar[M][1 + DIM], bar_source[R]; /* ū = DΦ + u/r */
 } Point;
 
@@ -25,6 +25,8 @@ INLINE Derivatives reduced(const Point *at, int i, double value) {
   double mu = u[i][1] + at->potential[i] + at->stiffness[i] * value;
   Derivatives out = {.slope = value / at->r - at->bar[i][0] + at->dt * mu,
                      .bend = 1 / at->r + at->dt * (u[i][2] + at->stiffness[i])};
+  FOR(d, DIM)
+    FOR(k, 3) v[i][d][k] *= at->factor[i][d];
   FOR(d, DIM) add_cost(at, at->bar[i][1 + d], v[i][d], at->floor[i][d], &out);
   FOR(k, R) add_cost(at, at->bar_source[k], w[k][i], 0, &out);
   return out;
@@ -58,20 +60,20 @@ INLINE double minimise(const Point *at, int i, double ceiling, bool can_vanish) 
 /* Update u = (density, flux, source) from the jets of Φ, and leave in `load` the right-hand side
  * of the next Step A. */
 int step_b(long n, const double p[P], const double points[3][n], double r, double dt,
-           bool variational, const double stiffness[M], const double ceiling[M],
-           const double can_vanish[M], const double old[M][n], const double potential[M][n],
-           const double floor[M][DIM][n], const double jets[M][n][1 + DIM], double density[M][n],
-           double flux[M * DIM][n], double source[R][n], double load[M][n][1 + DIM]) {
+           bool variational, const double stiffness[M][n], const double factor[M][DIM][n],
+           const double ceiling[M], const double can_vanish[M], const double old[M][n],
+           const double potential[M][n], const double floor[M][DIM][n],
+           const double jets[M][n][1 + DIM], double density[M][n], double flux[M * DIM][n],
+           double source[R][n], double load[M][n][1 + DIM]) {
   Point at = {.p = p, .r = r, .dt = dt, .theta = variational};
   double reciprocal = 1 / r, nu[R][M];
   stoichiometry(nu);
-  FOR(i, M) at.stiffness[i] = stiffness[i];
   EACH_POINT(q, n) {
     gather(3, n, points, q, at.x), gather(M, n, density, q, at.rho);
-    gather(M, n, potential, q, at.potential);
+    gather(M, n, potential, q, at.potential), gather(M, n, stiffness, q, at.stiffness);
     FOR(k, R) at.bar_source[k] = source[k][q] * reciprocal;
     FOR(i, M) {
-      gather(DIM, n, floor[i], q, at.floor[i]);
+      gather(DIM, n, factor[i], q, at.factor[i]), gather(DIM, n, floor[i], q, at.floor[i]);
       at.bar[i][0] = at.rho[i] * reciprocal - jets[i][q][0];
       FOR(d, DIM) at.bar[i][1 + d] = jets[i][q][1 + d] + flux[i * DIM + d][q] * reciprocal;
       FOR(k, R) at.bar_source[k] += nu[k][i] * jets[i][q][0];
@@ -88,7 +90,7 @@ int step_b(long n, const double p[P], const double points[3][n], double r, doubl
     FOR(i, M) {
       load[i][q][0] = (2 * density[i][q] - old[i][q]) * reciprocal - at.bar[i][0];
       FOR(d, DIM) {
-        double V = larger(v[i][d][0], 0) + at.floor[i][d], share = V / (r + V);
+        double V = at.factor[i][d] * larger(v[i][d][0], 0) + at.floor[i][d], share = V / (r + V);
         flux[i * DIM + d][q] = r * share * at.bar[i][1 + d];
         load[i][q][1 + d] = (1 - 2 * share) * at.bar[i][1 + d];
       }

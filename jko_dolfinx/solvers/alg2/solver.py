@@ -101,7 +101,7 @@ class ALG2Solver:
         load[:, :, 0] += (density - problem.old) / r
         jets = np.zeros_like(load)
         jets[:, :, 0] = memory["phi"]
-        data = ("dt", "variational", "stiffness", "old", "potential", "floor")
+        data = ("dt", "variational", "stiffness", "old", "potential", "factor", "floor")
         step_b = self._step_b.bind(
             jets=jets,
             density=density,

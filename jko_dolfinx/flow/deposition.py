@@ -1,0 +1,113 @@
+"""Initial data that the points do not resolve get their true mass, and their centre of mass."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, PositionFunction, evaluate
+from ..discretization.cubature import Cubature, Integrals
+from ..discretization.neighbours import Neighbours
+from ..discretization.space import Space
+from ..errors import ModelError
+from ..parallel import largest, total
+from . import tuning
+
+
+def deposited(
+    space: Space, neighbours: Callable[[], Neighbours], function: PositionFunction, sampled: Array
+) -> Array:
+    """Return the `sampled` values of `function`, mended in each cell whose mass they get wrong.
+
+    Noise, a stored array, and a function that fails elsewhere have no values between the points.
+    They are left as they were sampled.
+    """
+    probe = _Probe(space, function)
+    if not probe.depends_on_position_alone(sampled):
+        return sampled
+    fine = Cubature(space, probe).integrals()
+    if largest(space.comm, probe.failed):
+        return sampled
+    true, found = (space.by_cell(mass).sum(axis=1) for mass in (fine.mass, sampled * space.weights))
+    whole, cells = total(space.comm, [true.sum(), space.cells])
+    # A jump in the middle of a cell shifts mass within it, and may leave its total right.
+    arms = space.by_cell(space.points) - space.by_cell(space.points).mean(axis=2, keepdims=True)
+    missing = space.by_cell(fine.mass - sampled * space.weights)
+    moment = np.linalg.norm((space.by_cell(fine.moment) + missing * arms).sum(axis=2), axis=0)
+    shifted = moment / np.linalg.norm(arms, axis=0).max(axis=1)
+    size, doubt = np.maximum(true, whole / cells), np.linalg.norm(space.by_cell(fine.error), axis=1)
+    wrong = np.flatnonzero(
+        (abs(true - found) > tuning.RESOLVED * size + doubt)
+        | (shifted > tuning.CENTRED * size + doubt)
+    )
+    if not largest(space.comm, len(wrong)):
+        return sampled
+    values = sampled.copy()
+    means = np.clip(fine.mass / space.weights, fine.lowest, fine.highest)
+    space.by_cell(values)[wrong] = space.by_cell(means)[wrong]
+    return _centred(space, neighbours(), values, fine, wrong)
+
+
+def _centred(
+    space: Space, neighbours: Neighbours, values: Array, fine: Integrals, cells: np.ndarray
+) -> Array:
+    """Send mass from each point of `cells` to its neighbours, so that its centre stays in place.
+
+    No point is filled above the data that the mass came from.
+    """
+
+    def chosen(rows: Array) -> Array:
+        return space.by_cell(rows)[..., cells, :]
+
+    # The even part of a sub-cell's mass is where the Gauss rule needs it.
+    even = fine.lowest * fine.lever
+    moment = np.moveaxis(chosen((fine.moment - even)[: space.dimension]), 0, 2)[..., None]
+    offsets = np.moveaxis(neighbours.offsets(cells), 0, 2)
+    down, up = offsets[..., ::2], offsets[..., 1::2]
+    upward = (np.linalg.pinv(up - down) @ moment).swapaxes(-1, -2) > 0
+    amounts = (np.linalg.pinv(np.where(upward, up, down)) @ moment)[..., 0].clip(0)
+    sent = np.stack([amounts * ~upward[..., 0, :], amounts * upward[..., 0, :]], axis=-1)
+    sent = sent.reshape(offsets[:, :, 0].shape)
+
+    their_values, their_weights = neighbours.values(np.array([values, space.weights]), cells)
+    room = (chosen(fine.highest)[..., None] - their_values) * their_weights
+    givers = neighbours.values(neighbours.collect(sent > 0, cells)[None], cells)[0]
+    sent = np.minimum(sent, room.clip(0) / givers.clip(1))
+    spare, wanted = chosen((values - fine.lowest) * space.weights), sent.sum(axis=2)
+    sent *= np.divide(spare, wanted, out=np.ones_like(spare), where=wanted > spare)[..., None]
+    change = neighbours.collect(sent, cells)
+    space.by_cell(change)[cells] -= sent.sum(axis=2)
+    top = largest(space.comm, np.maximum(values, fine.highest).max(initial=0))
+    return np.clip(values + change / space.weights, 0, top)
+
+
+class _Probe:
+    """Calls a user's function between the points, where it has never had to work.
+
+    Attributes:
+        failed: Whether it has raised an error, on this rank.
+    """
+
+    def __init__(self, space: Space, function: PositionFunction) -> None:
+        self._space, self._function, self.failed = space, function, False
+        # A function that communicates must be called even by a rank that has nothing to ask.
+        firsts = space.comm.allgather(space.points[:, :1])
+        self._spare = np.hstack(firsts)[:, :1]
+
+    def __call__(self, x: Array) -> Array:
+        try:
+            values = evaluate(self._function, x if x.size else self._spare, "the function")
+        except ModelError:
+            self.failed = True
+            return np.zeros(x.shape[1])
+        return np.where(np.isfinite(values), values, 0).clip(0)[: x.shape[1]]
+
+    def depends_on_position_alone(self, sampled: Array) -> bool:
+        """Whether some of the points, in another order, get the values that they had."""
+        space, differs = self._space, False
+        order = np.random.default_rng(0).permutation(len(sampled))
+        for some in (order[: (len(order) + 1) // 2], order[-1:]):
+            same = np.isclose(
+                self(space.points[:, some]), sampled[some], rtol=tuning.ROUNDING, atol=0
+            )
+            differs |= not same.all()
+        return not largest(space.comm, differs or self.failed)

@@ -1,0 +1,71 @@
+"""Mobilities that whole cells get, beside the one from upstream.
+
+ψ is one polynomial in a cell. With a mobility at one point alone, it would be flat just there, and
+nothing would move. These floors stay off empty cells that mass does not flow to.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from . import tuning
+from .flow import Flow, State
+
+
+class Floors:
+    """The floors for one state, of shape (species, axes, cells, points). All is collective."""
+
+    def __init__(self, flow: Flow, state: State) -> None:
+        self._flow, space = flow, flow.space
+        self._density = space.by_cell(state.density)
+        self._near = np.minimum(self._nearby(self._density), flow.ceiling[:, None, None] / 2)
+        known = space.by_cell(flow.potential + state.attraction)
+        mu = known + space.by_cell(flow.local_potential(state))
+        occupied = self._density > tuning.OCCUPIED * state.highest[:, None, None]
+        highest = self._nearby(np.where(occupied, mu, -np.inf))
+        # Where μ is far lower nearby, the wall is thin, and a floor would open it.
+        drop = np.maximum(highest + self._nearby(-mu), 0)
+        level = drop <= tuning.LEVEL * flow.pressure(state)[..., None]
+        self._resting = flow.carried(state)[..., None] * level
+        rounding = tuning.ROUNDING * np.abs(known).max(axis=2, keepdims=True)
+        self._downhill = mu.min(axis=2, keepdims=True) <= highest + rounding
+
+    def in_rough_cells(self, cells: np.ndarray, own: Array, gain: Array, strength: Array) -> Array:
+        """Return a share of each cell's largest `gain`, as far as each point's law lets mass pass.
+
+        No gain reaches an edge that retreats, or that rests against a wall. There a cell gets a
+        share of its own largest mobility, with the given `strength`.
+        """
+        vanishes = self._flow.can_vanish[:, None, None, None]
+        capacity = self._mobility(self._near, cells)
+        shared = share(gain, capacity).max(axis=(1, 3), keepdims=True) * capacity
+        shared *= np.where(vanishes, tuning.SHARED_FLOOR, tuning.SHARED_FLOOR_IN_TAILS)
+        fullest = self._mobility(self._density.max(axis=2, keepdims=True), cells)
+        resting = self._resting[:, None, cells] * tuning.EDGE_FLOOR_IN_TAILS
+        edge = strength * (np.where(vanishes, tuning.EDGE_FLOOR, resting) * fullest - own)
+        return np.maximum(shared, edge)
+
+    def ahead(self) -> tuple[np.ndarray, Array]:
+        """Return the cells where a density that can vanish falls steeply, and their faint floor.
+
+        A trace of mass runs ahead of a front, and is hard to solve for with no mobility at all.
+        """
+        lowest, threshold = self._density.min(axis=2, keepdims=True), tuning.STEEP * self._near
+        steep = share(threshold - lowest, threshold)
+        steep *= self._downhill & self._flow.can_vanish[:, None, None]
+        cells = np.flatnonzero(steep.any(axis=(0, 2)))
+        floor = tuning.AHEAD_FLOOR * self._mobility(self._near, cells)
+        floor -= self._mobility(self._density, cells)
+        return cells, floor * steep[:, None, cells]
+
+    def _mobility(self, density: Array, cells: np.ndarray) -> Array:
+        points = self._flow.space.by_cell(self._flow.space.points)
+        return self._flow.mobilities(density[:, cells], points[:, cells])
+
+    def _nearby(self, values: Array) -> Array:
+        """Return the largest of `values` in each cell and those that touch it."""
+        return np.array([self._flow.skeleton.nearby_max(r) for r in values.max(axis=2)])[..., None]
+
+
+def share(part: Array, whole: Array) -> Array:
+    """Return part/whole, kept between 0 and 1."""
+    return np.clip(part, 0, whole) / np.where(whole > 0, whole, 1)
