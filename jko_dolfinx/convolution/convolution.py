@@ -20,15 +20,13 @@ from ..arrays import Array, PositionFunction
 from ..discretization.limits import check_memory
 from ..discretization.space import Space
 from ..parallel import together
+from . import tuning
 from .couplings import tabulate
 from .kernels import Kernel
 from .lattice import Lattice
 from .legendre import gauss, legendre
 from .transpose import Transpose, shares
 
-_CACHE = 2**16  # matrix entries unpacked at a time, few enough to stay in the processor's cache
-_KEEP = 2**22  # matrix entries that a rank keeps unpacked, which halves the time on small meshes
-_BATCH = 2**19  # numbers that a rank transforms at a time during set-up
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
@@ -71,12 +69,12 @@ class Convolution:
         self._entries = _entry_numbers(degree, dimension)
 
         entries = int(self._entries.max()) + 1
-        check_memory(comm, 8 * len(own) * (entries + 6 * len(self._phases)), what)
+        check_memory(comm, len(own) * (entries + tuning.SPECTRA * len(self._phases)), what)
         with together(comm):
             self._table = np.zeros((len(own), entries))
             tabulate(checked, *self._lags(own), self._table)
         self._transform_table()
-        small = len(own) * self._entries.size <= _KEEP
+        small = len(own) * self._entries.size <= tuning.KEPT_UNPACKED
         self._matrices = self._unpack(slice(None)) if small else None
 
     def __call__(self, density: Array) -> Array:
@@ -104,7 +102,7 @@ class Convolution:
         dimension = self._lattice.dimension
         a, b = np.triu_indices(self._lattice.degree + 1)
         phases = _tensor_power(_POWERS_OF_I[(b - a) % 4], dimension)
-        step = self._comm.size * max(1, _BATCH // math.prod(self._padded))
+        step = self._comm.size * max(1, tuning.SET_UP_BATCH // math.prod(self._padded))
         for start in range(0, len(phases), step):
             batch = self._table[:, start : start + step]
             columns = self._frequencies.to_columns(batch * phases[start : start + step])
@@ -146,7 +144,7 @@ class Convolution:
         """Apply each own frequency's matrix, in place."""
         spectrum *= self._phases.conj()
         parts = spectrum.view(np.float64).reshape(*spectrum.shape, 2)
-        step = max(1, _CACHE // self._entries.size)
+        step = max(1, tuning.IN_CACHE // self._entries.size)
         for start in range(0, len(parts), step):
             batch = slice(start, start + step)
             matrices = self._unpack(batch) if self._matrices is None else self._matrices[batch]
@@ -159,7 +157,9 @@ class Convolution:
 
 def _fast_length(least: int) -> int:
     """Return the first length from `least` on that has no prime factor above 5."""
-    return next(n for n in itertools.count(least) if pow(30, n.bit_length(), n) == 0)
+    return next(
+        n for n in itertools.count(least) if pow(tuning.FAST_FACTORS, n.bit_length(), n) == 0
+    )
 
 
 def _tensor_power(factor: np.ndarray, dimension: int) -> np.ndarray:

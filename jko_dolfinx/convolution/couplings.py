@@ -13,18 +13,17 @@ import itertools
 import numpy as np
 
 from ..arrays import Array
+from . import tuning
 from .kernels import Kernel
 from .legendre import contract, gauss, grid, legendre
 from .moments import moments
-
-_BATCH = 2**19  # numbers in a work array
 
 
 def tabulate(kernel: Kernel, lags: np.ndarray, rows: np.ndarray, table: Array) -> None:
     """Write K(m), for the `lags` m of shape (n, d), into the given `rows` of `table`."""
     rule = _by_gauss_points if kernel.smooth else _by_galerkin
     size = max(table.shape[1], (4 * kernel.lattice.degree + 4) ** lags.shape[1])
-    step = max(1, _BATCH // size)
+    step = max(1, tuning.SET_UP_BATCH // size)
     for start in range(0, len(lags), step):
         table[rows[start : start + step]] = rule(kernel, lags[start : start + step])
 
@@ -37,7 +36,9 @@ def _by_gauss_points(kernel: Kernel, lags: np.ndarray) -> Array:
     a, b = np.triu_indices(degree + 1)
     # The nodes are symmetric, so nearly half of their differences are repeats.
     differences = (nodes[:, None] - nodes).ravel()
-    _, distinct, which = np.unique(differences.round(10), return_index=True, return_inverse=True)
+    _, distinct, which = np.unique(
+        differences.round(tuning.SAME_DIGITS), return_index=True, return_inverse=True
+    )
     matrix = np.zeros((len(distinct), len(a)))
     np.add.at(matrix, which, (modes[:, None, a] * modes[:, b]).reshape(-1, len(a)))
     values = kernel.at_nearest_image(grid(lags[..., None] + differences[distinct]))

@@ -4,12 +4,8 @@ import numpy as np
 
 from ..arrays import Array, PositionFunction, evaluate, position
 from ..errors import ModelError
+from . import tuning
 from .lattice import Lattice
-
-_DEPTH = 128  # halvings of a cell: enough that one power dominates a sum of them
-_SHALLOWEST = 8
-_CANCELLATION = 6  # halvings over which a formula loses its digits before it overflows
-_PROBES = 4096
 
 
 class Kernel:
@@ -28,10 +24,10 @@ class Kernel:
         self._reach = np.array(lattice.shape, dtype=np.float64)
         self._reach[list(lattice.periodic)] /= 2
         # The seed makes every rank, and every run, reach the same verdicts.
-        scatter = np.random.default_rng(0).uniform(-1, 1, (lattice.dimension, _PROBES))
-        directions = np.hstack([np.eye(lattice.dimension), scatter[:, :32]])
+        scatter = np.random.default_rng(0).uniform(-1, 1, (lattice.dimension, tuning.PROBES))
+        directions = np.hstack([np.eye(lattice.dimension), scatter[:, : tuning.RAYS]])
         directions /= np.abs(directions).max(axis=0)
-        self._check_pointwise(scatter[:, :8] * self._reach[:, None])
+        self._check_pointwise(scatter[:, : tuning.POINTWISE_PROBES] * self._reach[:, None])
         self._check_even(scatter)
         self.innermost, self.decay = self._singularity(directions)
         self.smooth = self._is_smooth(directions)
@@ -78,7 +74,7 @@ class Kernel:
     def _check_pointwise(self, z: Array) -> None:
         """Catch a norm or a sum over all points at once, which would pass for a constant."""
         values, few = self(z), self(z[:, :2])
-        if np.abs(values[:2] - few).max() > 1e-6 * np.abs(values).max():
+        if np.abs(values[:2] - few).max() > tuning.POINTWISE_ROUNDING * np.abs(values).max():
             raise ModelError(
                 f"{self._what} gives a value at one point that depends on the other points. It "
                 "gets x of shape (3, n): use radial(f) for a function of |x|, or pass axis=0 to "
@@ -87,14 +83,14 @@ class Kernel:
 
     def _check_even(self, scatter: Array) -> None:
         wide = scatter * self._reach[:, None]
-        close = scatter * np.geomspace(self._reach, 1e-3, _PROBES).T
+        close = scatter * np.geomspace(self._reach, tuning.CLOSEST_PROBE, tuning.PROBES).T
         z = np.hstack([wide, close])
         ahead, behind = self(z), self(-z)
         size = np.abs(ahead) + np.abs(behind)
-        excess = np.abs(ahead - behind) - 1e-8 * (size + size[:_PROBES].mean())
+        excess = np.abs(ahead - behind) - tuning.ODD_PART * (size + size[: tuning.PROBES].mean())
         if (excess > 0).any():
             worst = np.argmax(excess)
-            odd = (np.abs(ahead + behind) <= 1e-8 * size).all()
+            odd = (np.abs(ahead + behind) <= tuning.ODD_PART * size).all()
             raise ModelError(
                 f"{self._what} is {'odd, ' if odd else ''}not even: it is {ahead[worst]:.6g} at "
                 f"{self._position(z[:, worst])} and {behind[worst]:.6g} at −x. Give the potential "
@@ -105,19 +101,21 @@ class Kernel:
     def _singularity(self, directions: Array) -> tuple[float, float]:
         """Follow the kernel towards 0 along rays, and return `innermost` and `decay`."""
         spacing = self.lattice.spacing
-        radii = spacing.min() * 0.5 ** np.arange(2, _DEPTH + 1)
+        radii = spacing.min() * 0.5 ** np.arange(2, tuning.DEPTH + 1)
         z = (directions / spacing[:, None])[:, None] * radii[:, None]
         sizes = np.abs(self._unchecked(z)).max(axis=1)
         levels = len(radii)
         if not np.isfinite(sizes).all():  # as log(1 − cos x) is, well before x = 0
-            levels = max(int(np.argmin(np.isfinite(sizes))) - _CANCELLATION, _SHALLOWEST)
+            levels = max(
+                int(np.argmin(np.isfinite(sizes))) - tuning.CANCELLATION, tuning.SHALLOWEST
+            )
             self(z[:, :levels])
         shells = sizes[:levels] * 0.5 ** (len(spacing) * np.arange(levels))
-        matters = shells > 1e-13 * shells.max()
+        matters = shells > tuning.ROUNDING * shells.max()
         if not matters[-2:].all():
-            return radii[np.flatnonzero(matters).max(initial=_SHALLOWEST - 1)], 0.0
+            return radii[np.flatnonzero(matters).max(initial=tuning.SHALLOWEST - 1)], 0.0
         decay = shells[-1] / shells[-2]
-        if decay > 0.9999:
+        if decay > tuning.SLOWEST_DECAY:
             raise ModelError(
                 f"{self._what} is not integrable: it grows like "
                 f"|x|^{-np.log2(decay) - len(spacing):.3g} at x = 0, and in {len(spacing)}D the "
@@ -128,14 +126,14 @@ class Kernel:
 
     def _is_smooth(self, directions: Array) -> bool:
         """Whether Chebyshev series converge on lines through 0, a few Gauss points long."""
-        count = 32
+        count = tuning.SERIES_DEGREE
         nodes = np.sin(np.pi * np.arange(-count // 2, count // 2 + 1) / count)
-        half_length = min(1.5 / (self.lattice.degree + 1), 0.5)
+        half_length = min(tuning.SERIES_REACH / (self.lattice.degree + 1), 0.5)
         values = self._unchecked(directions[:, None] * half_length * nodes[:, None])
         if not np.isfinite(values).all():
             return False
         series = np.linalg.solve(np.polynomial.chebyshev.chebvander(nodes, count), values)
-        allowed = 1e-9 * np.ptp(values) + 1e-13 * np.abs(values).max()
+        allowed = tuning.SERIES_TAIL * np.ptp(values) + tuning.ROUNDING * np.abs(values).max()
         return bool(np.abs(series[-4:]).max() <= allowed)
 
 

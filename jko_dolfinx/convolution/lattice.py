@@ -8,9 +8,8 @@ from ..arrays import Array, position
 from ..discretization.space import Space
 from ..errors import ModelError
 from ..parallel import largest, together
+from . import tuning
 from .legendre import gauss
-
-_TOLERANCE = 1e-6  # in cell widths: mesh files round their coordinates
 
 
 class Lattice:
@@ -60,8 +59,9 @@ class Lattice:
             local -= cell[:, None]
             nearest = np.searchsorted((nodes[1:] + nodes[:-1]) / 2, local)
             local -= nodes[nearest]
-            round_off = 16 * np.spacing(max(abs(space.low[axis]), abs(space.high[axis]))) / width
-            astray = np.flatnonzero((np.abs(local) > _TOLERANCE + round_off).any(axis=1))
+            last_place = np.spacing(max(abs(space.low[axis]), abs(space.high[axis])))
+            round_off = tuning.COORDINATE_ROUNDING * last_place / width
+            astray = np.flatnonzero((np.abs(local) > tuning.OFF_LATTICE + round_off).any(axis=1))
             if astray.size:
                 centre = position(points[:, astray[0]].mean(axis=1), self.dimension)
                 raise self._refusal(f"it is graded, distorted or rotated, as at {centre}")

@@ -3,12 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
+from . import tuning
 from .kernels import Kernel
 from .legendre import contract, gauss, grid, legendre
-
-# A box no wider than its distance from the singularity gains over a digit from each extra point.
-_EXTRA_POINTS = 6
-_BATCH = 2**16  # points per call of the kernel
 
 # A set of boxes is an array (boxes, 3, d): the low corner, the high corner, and the low corner of
 # the unit cube that the box is part of. All are measured from the nearest image of z = 0, where
@@ -29,9 +26,9 @@ def moments(kernel: Kernel, cubes: np.ndarray, degree: int) -> Array:
     """
     dimension = cubes.shape[1]
     boxes, owners, factors = _graded(kernel, *_nearest_images(kernel, cubes))
-    nodes, weights = gauss(degree // 2 + _EXTRA_POINTS)
+    nodes, weights = gauss(degree // 2 + tuning.EXTRA_POINTS)
     result = np.zeros((len(cubes), (degree + 1) ** dimension))
-    step = max(1, _BATCH // len(nodes) ** dimension)
+    step = max(1, tuning.KERNEL_BATCH // len(nodes) ** dimension)
     for start in range(0, len(boxes), step):
         batch = slice(start, start + step)
         low, high, cube = boxes[batch].swapaxes(0, 1)[..., None]
@@ -71,11 +68,11 @@ def _graded(kernel: Kernel, boxes: Array, owners: np.ndarray) -> tuple[Array, np
         sides = (boxes[:, _HIGH] - boxes[:, _LOW]) * spacing
         distance = np.linalg.norm(_gaps(boxes) * spacing, axis=1)
         longest = sides.max(axis=1)
-        done = longest <= distance * (1 + 1e-9)
+        done = longest <= distance * (1 + tuning.SAME_LENGTH)
         finished.append((boxes[done], owners[done], np.ones(done.sum())))
 
         # Cutting only the long sides makes flat boxes cubic, and from then on self-similar.
-        cuts = (sides > longest[:, None] / 1.999)[~done]
+        cuts = (sides > tuning.LONG_SIDE * longest[:, None])[~done]
         last = ((distance == 0) & (longest <= 4 * kernel.innermost))[~done]
         boxes, owners = boxes[~done], owners[~done]
         for axis in range(len(spacing)):

@@ -138,8 +138,7 @@ int condense(long cells, long fields, long nq, long nb, long ni, long width,
           FOR(i, nb)
             FOR(j, nb) matrix[(i * fields + a) * stride + j * fields + b] = out[i * width + j];
       }
-    /* In a very long step the mass matrix rounds away, and would leave the matrix singular. */
-    FOR(i, n) matrix[i * stride + i] *= 1 + 4e-15;
+    FOR(i, n) matrix[i * stride + i] *= 1 + DIAGONAL_SHIFT;
     FOR(k, ni) {
       double *lower = factors[0][c][k], *upper = factors[1][c][k];
       double *pivot = matrix + k * stride, reciprocal = 1 / pivot[k];

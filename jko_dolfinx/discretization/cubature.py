@@ -8,16 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..parallel import largest, total
+from . import tuning
 from .space import Space
 
-SCANNED = 2**17  # places at which the whole mesh is first searched, or more if it has many points
-MOST_REFINED = 2**21  # further evaluations, or a second search if the first found nothing
-_SMALL = 1e-7  # a box is left whole if its error is below this share of the whole integral
-_INHERITED = 0.25  # the share of a box's error that its parts are suspected of
-_DEEPEST = 36  # halvings of a box, before the rounding of x would show
-_INSIDE = 1e-7  # of a box's width: a jump that lies on its face belongs to neither side
-_STRAIGHT = 1e-9  # a Jacobian that varies by less than this share is constant
-_BATCH = 2**17  # evaluations at a time
+# The rows of a table of boxes. Those before _LOWEST add up.
+_MASS, _ERROR, _MOMENT, _LEVER, _LOWEST, _HIGHEST = 0, 1, 2, 2 + 3, 2 + 2 * 3, 3 + 2 * 3
 
 
 @dataclass
@@ -73,19 +68,21 @@ class Cubature:
         self._space, self._function, axes = space, function, space.rule.dimension
         gauss = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
         nodes = [list(itertools.product(line, repeat=axes)) for line in (gauss, (0, 0.5, 1))]
-        self._nodes = np.clip(np.vstack(nodes), _INSIDE, 1 - _INSIDE)
+        self._nodes = np.clip(np.vstack(nodes), tuning.INSIDE, 1 - tuning.INSIDE)
         self._gauss = 2**axes
         inverse = space.by_cell(np.moveaxis(space.inverse_jacobian, 0, 2))
-        self._affine = np.ptp(inverse, axis=3).max(initial=0) <= _STRAIGHT * abs(inverse).max(
-            initial=0
-        )
-        self._simpson = np.prod(list(itertools.product((1, 4, 1), repeat=axes)), axis=1) / 6**axes
+        varies = np.ptp(inverse, axis=3).max(initial=0)
+        self._affine = varies <= tuning.STRAIGHT * abs(inverse).max(initial=0)
+        simpson = np.prod(list(itertools.product((1, 4, 1), repeat=axes)), axis=1)
+        self._simpson = simpson / simpson.sum()
 
     def integrals(self) -> Integrals:
         """Search the mesh, and refine where the function is rough."""
-        result = self._refined(SCANNED)
+        result = self._refined(tuning.SCANNED)
         return (
-            result if largest(self._space.comm, result.mass.any()) else self._refined(MOST_REFINED)
+            result
+            if largest(self._space.comm, result.mass.any())
+            else self._refined(tuning.MOST_REFINED)
         )
 
     def _refined(self, scanned: int) -> Integrals:
@@ -93,32 +90,36 @@ class Cubature:
         count, cost = len(space.weights), len(self._nodes)
         low, width = (np.tile(part, (space.cells, 1)) for part in space.rule.boxes())
         parts = max(1, round((scanned / cost / float(total(comm, count))) ** (1 / axes)))
-        boxes, left = _Boxes(np.arange(count), low, width).split(parts), MOST_REFINED
-        sums, lowest, highest = np.zeros((8, count)), np.full(count, np.inf), np.zeros(count)
+        boxes, left = _Boxes(np.arange(count), low, width).split(parts), tuning.MOST_REFINED
+        sums, lowest, highest = np.zeros((_LOWEST, count)), np.full(count, np.inf), np.zeros(count)
         inherited = np.zeros(len(boxes.point))
-        for depth in range(_DEEPEST + 1):
+        for depth in range(tuning.DEEPEST + 1):
             table = self._measured(boxes)
             # A sliver of a jump can pass between a box's nodes, so doubt fades only by degrees.
-            mass, error = table[0], np.maximum(table[1], inherited)
+            mass, error = table[_MASS], np.maximum(table[_ERROR], inherited)
             # Half of what is left at most, so that the worst boxes can always go deeper.
-            allowed = left / 2 / (cost * 2**axes) * (depth < _DEEPEST)
-            bound = _SMALL * float(total(comm, sums[0].sum() + mass.sum()))
+            allowed = left / 2 / (cost * 2**axes) * (depth < tuning.DEEPEST)
+            bound = tuning.SMALL_ERROR * float(total(comm, sums[_MASS].sum() + mass.sum()))
             while (chosen := float(total(comm, (error > bound).sum()))) > allowed:
-                bound = max(2 * bound, _SMALL * float(largest(comm, error.max(initial=0))))
+                bound = max(
+                    2 * bound, tuning.SMALL_ERROR * float(largest(comm, error.max(initial=0)))
+                )
             done = ~(error > bound)
-            table[1] **= 2  # the errors along a jump have either sign
-            sums += [np.bincount(boxes.point[done], row[done], count) for row in table[:8]]
-            np.minimum.at(lowest, boxes.point, table[8])
-            np.maximum.at(highest, boxes.point, table[9])
+            table[_ERROR] **= 2  # the errors along a jump have either sign
+            sums += [np.bincount(boxes.point[done], row[done], count) for row in table[:_LOWEST]]
+            np.minimum.at(lowest, boxes.point, table[_LOWEST])
+            np.maximum.at(highest, boxes.point, table[_HIGHEST])
             if not chosen:
                 break
-            inherited = np.repeat(_INHERITED * np.sqrt(table[1, ~done]) / 2**axes, 2**axes)
+            inherited = np.repeat(
+                tuning.INHERITED * np.sqrt(table[_ERROR, ~done]) / 2**axes, 2**axes
+            )
             boxes, left = boxes[~done].split(2), left - int(chosen) * cost * 2**axes
         return Integrals(
-            mass=sums[0],
-            error=np.sqrt(sums[1]),
-            moment=sums[2:5],
-            lever=sums[5:],
+            mass=sums[_MASS],
+            error=np.sqrt(sums[_ERROR]),
+            moment=sums[_MOMENT:_LEVER],
+            lever=sums[_LEVER:],
             lowest=lowest,
             highest=highest,
         )
@@ -126,7 +127,10 @@ class Cubature:
     def _measured(self, boxes: _Boxes) -> Array:
         """Return as rows the boxes' mass, error, moment (3), lever (3), and range of values."""
         space, rule = self._space, self._space.rule
-        step, table = _BATCH // len(self._nodes), np.empty((10, len(boxes.point)))
+        step, table = (
+            tuning.EVALUATED_AT_ONCE // len(self._nodes),
+            np.empty((_HIGHEST + 1, len(boxes.point))),
+        )
         for start in range(0, int(largest(space.comm, len(boxes.point))), step):
             batch = boxes[start : start + step]
             cube = batch.low[:, None] + self._nodes * batch.width[:, None]

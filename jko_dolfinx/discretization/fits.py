@@ -7,10 +7,9 @@ import basix
 import numpy as np
 
 from ..arrays import Array
+from . import tuning
 from .numbering import Exchange, Skeleton
 from .space import Space
-
-_FULL_DEGREE = 4  # from this degree on, a jump in the slope counts in full
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Fits:
         )
         rises = sum(gap * step for gap, step in zip(gaps[1:], self._steps, strict=True))
         # At a low degree, even a smooth function's slope jumps by its whole second difference.
-        kinks = np.abs(rises).max(axis=0) * min(1, space.degree / _FULL_DEGREE) ** 2
+        kinks = np.abs(rises).max(axis=0) * min(1, space.degree / tuning.FULL_DEGREE) ** 2
         bend = np.ptp(slopes, axis=-1).max(axis=0)
         return Jumps(
             size=2 * np.maximum(np.abs(gaps[0]), kinks),

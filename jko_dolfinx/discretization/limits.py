@@ -9,7 +9,7 @@ from ..parallel import largest
 
 MAX_DEGREE = 8
 MAX_CELLS = 1_000_000_000
-_BYTES_PER_MESH_CELL = 400
+_NUMBERS_PER_MESH_CELL = 50
 
 
 def check_mesh_memory(comm: MPI.Comm, cells: int) -> None:
@@ -19,14 +19,14 @@ def check_mesh_memory(comm: MPI.Comm, cells: int) -> None:
             f"the box would have {cells:,} cells, and the limit is {MAX_CELLS:,}. Use fewer cells: "
             "at degree 4, a few dozen along each axis usually serve."
         )
-    check_memory(comm, cells * _BYTES_PER_MESH_CELL / comm.size, f"a mesh of {cells:,} cells")
+    check_memory(comm, cells * _NUMBERS_PER_MESH_CELL / comm.size, f"a mesh of {cells:,} cells")
 
 
-def check_memory(comm: MPI.Comm, needed: float, what: str) -> None:
-    """Refuse `what` if the ranks of any one machine, each needing `needed` bytes, exceed it."""
+def check_memory(comm: MPI.Comm, numbers: float, what: str) -> None:
+    """Refuse `what` if the ranks of any one machine, each needing so many `numbers`, exceed it."""
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     assert isinstance(machine, MPI.Comm)
-    needed = machine.allreduce(needed)
+    needed = machine.allreduce(8 * numbers)
     machine.Free()
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if (share := float(largest(comm, needed / installed))) > 1:

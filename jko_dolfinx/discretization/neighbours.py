@@ -5,6 +5,7 @@ import basix.ufl
 import numpy as np
 
 from ..arrays import Array
+from . import tuning
 from .numbering import Exchange, shared_numbers
 from .space import Space
 
@@ -110,6 +111,6 @@ def _facet_through(cell: basix.CellType, point: Array) -> int | None:
     found = [
         facet
         for facet, vertices in enumerate(basix.topology(cell)[-2])
-        if np.linalg.matrix_rank(corners[vertices] - point, tol=1e-9) < len(point)
+        if np.linalg.matrix_rank(corners[vertices] - point, tol=tuning.SAME_PLACE) < len(point)
     ]
     return found[0] if len(found) == 1 else None

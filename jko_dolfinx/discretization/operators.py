@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import Array
+from ..compiled.codegen import definitions
 from ..compiled.library import Library, Routine, source_file
+from . import tuning
 from .numbering import Exchange, Skeleton
 from .space import Space
-
-_PAD = 8  # doubles in the widest vector registers
 
 
 class Operators:
@@ -40,8 +40,9 @@ class Operators:
 
         table = np.asarray(space.element.basix_element.tabulate(1, space.rule.points))[..., 0]
         table = np.roll(table, self.interior, axis=2).swapaxes(0, 1).reshape(-1, self.shape[1])
-        axes = {"TDIM": space.rule.dimension, "DIM": space.dimension, "PAD": _PAD}
-        self._library = Library(space.comm, source_file(__file__, "cells.c"), axes)
+        axes = {"TDIM": space.rule.dimension, "DIM": space.dimension, "PAD": tuning.VECTOR_WIDTH}
+        text = source_file(__file__, "cells.c")
+        self._library = Library(space.comm, f"{definitions(tuning, text)}\n{text}", axes)
         self._sizes = {"cells": len(self.cells), "fields": fields, "nb": space.element.dim}
         geometry = {**self._sizes, "nq": per_cell, "inverse": inverse}
         self._evaluate = self._library["evaluate"].bind(table=_padded(table.T), **geometry)
@@ -89,4 +90,4 @@ class Operators:
 
 
 def _padded(rows: Array) -> Array:
-    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, -rows.shape[1] % _PAD))))
+    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, -rows.shape[1] % tuning.VECTOR_WIDTH))))

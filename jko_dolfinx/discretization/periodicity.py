@@ -5,9 +5,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
+from . import tuning
 from .space import Space
-
-_MATCH = 1e-9  # as a share of the mesh's extent
 
 
 def identify(space: Space, nodes: Array, numbers: np.ndarray) -> np.ndarray:
@@ -38,7 +37,7 @@ def _match(
     unit = (points[..., axes] - space.low[axes]) / (space.high - space.low)[axes]
     faces = []
     for side in (1, 0):
-        on = np.abs(unit[..., axis] - side) < _MATCH
+        on = np.abs(unit[..., axis] - side) < tuning.SAME_PLACE
         where = np.concatenate(space.comm.allgather(unit[on]))
         where[:, axis] = 0
         names = np.arange(len(where))
@@ -49,7 +48,7 @@ def _match(
     (high, high_points), (low, low_points) = faces
     if len(high) == len(low) > 0:
         distance, image = KDTree(low_points).query(high_points)
-        if distance.max() < _MATCH:
+        if distance.max() < tuning.SAME_PLACE:
             return high, low[image]
     raise ModelError(
         f"the mesh cannot be periodic along axis {axis}: its faces at {space.low[axis]:g} and "

@@ -5,9 +5,8 @@ import numpy as np
 from ..arrays import Array, position
 from ..errors import ModelError
 from ..parallel import together
+from . import tuning
 from .space import Space
-
-_SLACK = 1e-8  # how far outside the reference cell a point may lie
 
 
 def sample(space: Space, values: Array, x: Array) -> Array:
@@ -19,7 +18,7 @@ def sample(space: Space, values: Array, x: Array) -> Array:
     nodes = space.mesh.geometry.x
     extent = (space.high - space.low).max()
     own = nodes.min(axis=0, initial=np.inf), nodes.max(axis=0, initial=-np.inf)
-    margin = 0.05 * np.maximum(own[1] - own[0], 0).max() + _SLACK * extent  # curved cells bulge
+    margin = tuning.BULGE * np.maximum(own[1] - own[0], 0).max() + tuning.SLACK * extent
     boxes = comm.allgather((own[0] - margin, own[1] + margin))
     sent = [np.flatnonzero(((x >= low) & (x <= high)).all(axis=1)) for low, high in boxes]
     asked = comm.alltoall([x[indices] for indices in sent])
@@ -64,7 +63,7 @@ def _own_values(space: Space, values: Array, x: Array) -> tuple[Array, Array]:
     if not len(x) or not space.cells:
         return np.zeros(len(x)), np.zeros(len(x))
     point, cell = _candidates(space, x)
-    reference, inside = space.pull_back(x[point], cell, _SLACK)
+    reference, inside = space.pull_back(x[point], cell, tuning.SLACK)
     point, cell, element = point[inside], cell[inside], space.element.basix_element
     basis = element.tabulate(0, np.ascontiguousarray(reference[inside]))[0, :, :, 0]
     fitted = np.einsum("pq,pq->p", basis @ space.fit, space.by_cell(values)[cell])
@@ -77,7 +76,7 @@ def _candidates(space: Space, x: Array) -> tuple[np.ndarray, np.ndarray]:
 
     nodes = space.nodes()
     centres = nodes.mean(axis=1)
-    radii = 1.1 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1)
+    radii = tuning.CELL_BULGE * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1)
     found = KDTree(x).query_ball_point(centres, radii)
     cell = np.repeat(np.arange(space.cells), np.vectorize(len)(found))
     return np.concatenate(found).astype(np.int64), cell

@@ -12,6 +12,7 @@ from dolfinx.mesh import Mesh
 from ..arrays import Array, position
 from ..errors import ModelError, whole_number
 from ..parallel import largest, lasting, together, total
+from . import tuning
 from .limits import MAX_DEGREE, check_memory
 from .quadrature import Rule
 
@@ -50,7 +51,7 @@ class Space:
         self.high = largest(self.comm, x.max(axis=0, initial=-np.inf))
         # gmsh's plane meshes arrive with a third coordinate that is constant.
         extent = self.high - self.low
-        spanned = np.flatnonzero(extent > 1e-12 * extent.max())
+        spanned = np.flatnonzero(extent > tuning.FLAT * extent.max())
         self.dimension = max(self.rule.dimension, int(spanned.max(initial=0)) + 1)
         self.periodic = self._periodic_axes(periodic)
 
@@ -120,12 +121,12 @@ class Space:
         """Invert `map` for each row of `x` in its own cell; also say which lie in that cell."""
         nodes = self.nodes()[cells] - x[:, None]
         reference = np.tile(self.rule.points.mean(axis=0), (len(x), 1))
-        for _ in range(20):
+        for _ in range(tuning.PULL_BACK_ITERATIONS):
             table = np.einsum("rpn,pnx->rpx", self._geometry_table(reference), nodes)
             step = np.einsum("prx,px->pr", np.linalg.pinv(table[1:].transpose(1, 2, 0)), table[0])
-            reference = np.clip(reference - step, -0.5, 1.5)
+            reference = np.clip(reference - step, -0.5, 1 + 0.5)
             far = (np.abs(reference - 0.5) == 1).any(axis=1)
-            if (far | (np.abs(step).max(axis=1) < 1e-3 * slack)).all():
+            if (far | (np.abs(step).max(axis=1) < tuning.PULLED_BACK * slack)).all():
                 break
         beyond = reference.sum(axis=1) if self.rule.simplex else reference.max(axis=1)
         outside = np.maximum(
@@ -154,7 +155,7 @@ class Space:
 
     def _check_size(self) -> None:
         basis, points = self.element.dim, len(self.rule.weights)
-        needed = 8 * self.cells * (3 * basis**2 + 40 * points)
+        needed = self.cells * (3 * basis**2 + tuning.NUMBERS_PER_POINT * points)
         cells = self.mesh.topology.index_map(self.mesh.topology.dim).size_global
         check_memory(self.comm, needed, f"a mesh of {cells:,} cells at degree {self.degree}")
 
@@ -170,7 +171,7 @@ class Space:
         volume = np.linalg.det(jacobian)
         volume *= np.sign(volume[:, :1])
         edges = np.linalg.norm(jacobian, axis=2).max(axis=1).prod(axis=1)
-        bad = np.flatnonzero(~(volume.min(axis=1) > 1e-12 * edges))
+        bad = np.flatnonzero(~(volume.min(axis=1) > tuning.FLAT * edges))
         if bad.size:
             centre = self.by_cell(self.points)[:, bad[0]].mean(axis=1)
             raise ModelError(

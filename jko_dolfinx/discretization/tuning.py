@@ -1,0 +1,30 @@
+"""The constants of this part, with their reasons. Each is a pure number."""
+
+# Meshes (space.py, periodicity.py, neighbours.py)
+FLAT = 1e-12  # an extent or a volume below this share of the largest is rounding
+SAME_PLACE = 1e-9  # as a share of the mesh's extent, or of the reference cell's
+NUMBERS_PER_POINT = 40  # that a simulation keeps at least, for the check on memory
+
+# Finding the cell of a point (space.py, sampling.py)
+SLACK = 1e-8  # how far outside the reference cell a point may lie
+BULGE = 0.05  # how far curved cells reach past their nodes, as a share of a rank's extent,
+CELL_BULGE = 1.1  # and as a factor on a cell's radius
+PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight cell
+PULLED_BACK = 1e-3  # the last step, as a share of the slack
+
+# The operator D (operators.py, cells.c)
+VECTOR_WIDTH = 8  # doubles in the widest vector registers
+DIAGONAL_SHIFT = 4e-15  # keeps a pivot when the mass matrix rounds away, in a very long step
+
+# Fits (fits.py)
+FULL_DEGREE = 4  # from this degree on, a jump in the slope counts in full
+
+# Integrals over sub-cells (cubature.py)
+SCANNED = 2**17  # places at which the whole mesh is first searched, or more if it has many points
+MOST_REFINED = 2**21  # further evaluations, or a second search if the first found nothing
+SMALL_ERROR = 1e-7  # a box is left whole if its error is below this share of the whole integral
+INHERITED = 0.25  # the share of a box's error that its parts are suspected of
+DEEPEST = 36  # halvings of a box, before the rounding of x would show
+INSIDE = 1e-7  # of a box's width: a jump that lies on its face belongs to neither side
+STRAIGHT = 1e-9  # a Jacobian that varies by less than this share is constant
+EVALUATED_AT_ONCE = 2**17  # places, which bounds the memory
