@@ -48,15 +48,16 @@ INLINE double convex_share(const Linearization *at) {
 /* Factorise the Newton system at each point, down to the elliptic problem's `tangent`.
  *
  * `extra` is added to μ. If `damped`, the tangent's diffusion is raised by `damping`, and further
- * where a skew coupling would leave it not coercive. `rounding` gets the size of the terms that
- * cancel in each species' balance, where `sharpness` is that of ∇·∇. */
+ * where a skew coupling would leave it not coercive. `regular` is a diffusion in the equations
+ * themselves, which bounds ψ in empty cells. `rounding` gets the size of the terms that cancel in
+ * each species' balance, where `sharpness` is that of ∇·∇. */
 int linearize(long n, const double p[P], const double points[3][n], const double weights[n],
               const double sizes[ROWS][M], const double data[DATA][n],
               const double numbers[NUMBERS], const double extra[M][n], const double density[M][n],
               const double dual[M][n], const double local[L - M][n],
               const double jets[n][FIELDS][J], bool damped, const double damping[M],
-              double sharpness, double residuals[n][N + M], double factors[n][FACTORS],
-              double tangent[n][K][K], double rounding[M]) {
+              const double regular[M], double sharpness, double residuals[n][N + M],
+              double factors[n][FACTORS], double tangent[n][K][K], double rounding[M]) {
   double cancelling[M] = {0};
   EACH_POINT(q, n) {
     Point at = {.numbers = numbers};
@@ -76,7 +77,6 @@ int linearize(long n, const double p[P], const double points[3][n], const double
       unconverged[i] = FADING * fabs(eq.residual[i] - z * slope) / (eq.convexity[i] * rho);
       residuals[q][N + i] = ROUNDING_OF_MU * (eq.magnitude[i] + fabs(extra[i][q]));
     }
-    FOR(k, N) residuals[q][k] = eq.residual[k];
     skew_coupling(&eq, skew);
     FOR(i, M) {
       int k = row_of_psi(i);
@@ -85,6 +85,7 @@ int linearize(long n, const double p[P], const double points[3][n], const double
       else
         FOR(d, J - 1) {
           double *diffusion = &eq.jacobian[k + 1 + d][k + 1 + d];
+          eq.residual[k + 1 + d] += regular[i] * at.y[k + 1 + d], *diffusion += regular[i];
           stiffness += sharpness * *diffusion;
           /* The cure would slow the last iterations, so it fades as the point converges. */
           double coercive = skew[i] * smaller(1, unconverged[i]);
@@ -92,6 +93,7 @@ int linearize(long n, const double p[P], const double points[3][n], const double
         }
       cancelling[i] += weights[q] * stiffness * (fabs(at.y[k]) + sizes[PRESSURE][i]);
     }
+    FOR(k, N) residuals[q][k] = eq.residual[k];
     factorise(&eq, convex_share(&eq), factors[q], tangent[q]);
   }
   FOR(i, M) rounding[i] = ROUNDING_OF_BALANCE * cancelling[i];

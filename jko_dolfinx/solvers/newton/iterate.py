@@ -79,10 +79,11 @@ class Iterate:
         self._complete = work.complete.bind(**primal_dual)
         self._advance = work.advance.bind(freedom=freedom, local=start.local_psi, **primal_dual)
 
-    def linearize(self, damping: Array | None) -> None:
+    def linearize(self, damping: Array | None, *, background: Array) -> None:
         """Evaluate the equations and their derivatives.
 
         With `damping`, a density for each species, ψ hardly changes where there is less than that.
+        The `background` also diffuses across a cell in each step: a dual regularisation.
         """
         problem, scales = self.problem, self.scales
         extra = self._work.zeros
@@ -91,6 +92,7 @@ class Iterate:
         self._linearize(
             extra=extra,
             jets=self._operators.evaluate(self.unknowns.psi),
+            regular=background / scales.pressure * self._work.least_width**2,
             damped=damping is not None,
             damping=problem.dt * scales.mobility / scales.top * (0 if damping is None else damping),
         )

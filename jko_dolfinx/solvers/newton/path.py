@@ -52,7 +52,9 @@ class CentralPath:
             aim = min(share, max(tuning.FASTEST_FALL * share, lagging))
             # Mehrotra's predictor aims at no background at all, to see how far that would get.
             target = np.maximum(aim * scales.mean, final) * projected
-            iterate.linearize(tuning.DAMPING * iterate.delta if projected else None)
+            iterate.linearize(
+                tuning.DAMPING * iterate.delta if projected else None, background=final
+            )
             residuals, masses, rounding = iterate.measure(iterate.delta if arrived else target)
             masses = np.maximum(masses, tuning.LEAST_MASS * volume * scales.mean)
             residual = float((residuals / masses)[scales.present].max())

@@ -30,8 +30,9 @@ class Workspace:
             np.empty(1),
         )
         steepest = np.abs(space.inverse_jacobian[operators.points]).max(initial=0)
+        self.least_width = 1 / float(largest(space.comm, steepest))
         # By Markov's inequality, the size of ∇·∇ on Q^k in the smallest cell.
-        sharpness = (float(largest(space.comm, steepest)) * (space.degree + 1) ** 2) ** 2
+        sharpness = ((space.degree + 1) ** 2 / self.least_width) ** 2
 
         shared = {"n": count, "sizes": self.sizes}
         factored = shared | {"factors": np.empty((count, pointwise.factors))}
