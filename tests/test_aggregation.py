@@ -65,10 +65,13 @@ def test_second_moment_of_case_2_is_second_order():
 
 @pytest.mark.parametrize("cells", SIZES)
 def test_case_4_reaches_the_bessel_state_in_ever_longer_steps(cells):
+    """That state is a saddle. A shift of the drop by δ from its hole moves its centre of mass by
+    1.25δ, at the speed δ/4. So it grows as exp(t/5), and round-off would show from t = 150 on."""
     sim = aggregation(4, cells)
-    history = sim.run(1e4)
+    history = sim.run(40)
     assert_sound(history)
-    assert len(history["t"]) < 150
+    assert len(history["t"]) < 90
+    assert history["dt"].max() > 5
     r, kappa = radii(sim), np.sqrt(10 * np.pi)
     bessel = 1 / np.pi - 0.0014829743 * i0(kappa * r) - 2.2456607 * k0(kappa * r)
     assert error(sim, np.where((r > 0.326657) & (r < 1.294928), bessel, 0)) < 0.01

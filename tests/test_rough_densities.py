@@ -14,7 +14,6 @@ import jko_dolfinx as jko
 
 WORLD = MPI.COMM_WORLD
 slow = pytest.mark.slow
-newton_stalls = pytest.mark.xfail(reason="Newton's method stalls, after minutes", run=False)
 
 
 def block(low, high, height=1):
@@ -55,7 +54,7 @@ def test_narrow_release_spreads_as_the_heat_kernel():
         (2, "triangle", 6, 4),
         (2, "quadrilateral", 8, 4),
         pytest.param(3, "hexahedron", 8, 2, marks=slow),
-        pytest.param(3, "tetrahedron", 4, 3, marks=[slow, newton_stalls]),
+        pytest.param(3, "tetrahedron", 4, 3, marks=slow),
     ],
 )
 def test_narrow_release_spreads_on_any_mesh(dimension, kind, cells, degree):
@@ -67,6 +66,15 @@ def test_narrow_release_spreads_on_any_mesh(dimension, kind, cells, degree):
     sim = jko.Simulation(model, mesh, degree=degree)
     assert_sound(sim.run(0.6, rtol=3e-3))
     assert_close(sim, lambda x: np.exp(-square(x - centre) / 2.401), 0.03 * (dimension - 1))
+
+
+def test_bump_that_is_narrow_beside_its_triangles_starts_at_any_step():
+    mesh = meshes.create_rectangle(WORLD, [(-6, -6), (6, 6)], (4, 4))
+    model = scalar(cases.drift_exact(0, 2), jko.Entropy() + jko.Potential(lambda x: square(x) / 2))
+    sim = jko.Simulation(model, mesh)
+    sim.run(1e-12, dt=1e-12, order=2)
+    assert_sound(sim.run(1))
+    assert_close(sim, cases.drift_exact(1, 2), 0.01)
 
 
 def test_release_spreads_across_a_periodic_seam_in_si_units():

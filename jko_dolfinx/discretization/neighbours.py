@@ -15,6 +15,9 @@ class Neighbours:
 
     A cell's own points are followed by a halo: one slot for each point at each of its facets, which
     holds the point across that facet. On simplices, whose points do not line up, it is the nearest.
+
+    Attributes:
+        outside: Which of them lie in another cell, of shape (points, gaps).
     """
 
     def __init__(self, space: Space) -> None:
@@ -36,6 +39,7 @@ class Neighbours:
                 beside.append(last)
                 traces.append(trace)
         self._links = links.reshape(per_cell, -1)
+        self.outside = self._links >= per_cell
         numbers, self._halo_points = self._match(facets, np.array(beside), np.array(traces))
         self._halo = Exchange(space.comm, numbers, len(space.weights))
 

@@ -30,6 +30,11 @@ class Rule:
         self.points = self.collapse(self._cube)
         self.weights: Array = _product(self._line_weights).prod(axis=1)
 
+    def modes(self, degree: int) -> Array:
+        """Return the orthonormal polynomials up to `degree`, of shape (polynomials, points)."""
+        kind = basix.PolynomialType.legendre
+        return np.asarray(basix.tabulate_polynomials(kind, self.cell, degree, self.points))
+
     def on_face(self, axis: int, side: int) -> Array:
         """Return the points, moved along `axis` to its low (0) or high (1) end."""
         cube = self._cube.copy()

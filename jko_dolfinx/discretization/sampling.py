@@ -64,9 +64,9 @@ def _own_values(space: Space, values: Array, x: Array) -> tuple[Array, Array]:
         return np.zeros(len(x)), np.zeros(len(x))
     point, cell = _candidates(space, x)
     reference, inside = space.pull_back(x[point], cell, tuning.SLACK)
-    point, cell, element = point[inside], cell[inside], space.element.basix_element
-    basis = element.tabulate(0, np.ascontiguousarray(reference[inside]))[0, :, :, 0]
-    fitted = np.einsum("pq,pq->p", basis @ space.fit, space.by_cell(values)[cell])
+    point, cell = point[inside], cell[inside]
+    rows = space.interpolation(np.ascontiguousarray(reference[inside]))
+    fitted = np.einsum("pq,pq->p", rows, space.by_cell(values)[cell])
     return np.bincount(point, fitted, len(x)), np.bincount(point, minlength=len(x)).astype(float)
 
 

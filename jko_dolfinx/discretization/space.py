@@ -97,6 +97,10 @@ class Space:
         basis = self.element.basix_element.tabulate(0, self.rule.points)[0, :, :, 0]
         return np.linalg.pinv(root[:, None] * basis) * root
 
+    def interpolation(self, reference: Array) -> Array:
+        """Return the matrix from a cell's values to those of their fit at `reference` points."""
+        return self.element.basix_element.tabulate(0, reference)[0, :, :, 0] @ self.fit
+
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
         return total(self.comm, (values * self.weights).sum(axis=-1))
@@ -105,9 +109,9 @@ class Space:
         """Split the last axis of `values` into cells and their points."""
         return values.reshape(*values.shape[:-1], self.cells, len(self.rule.weights))
 
-    def map(self, reference: Array) -> Array:
-        """Map reference points into every own cell: the result has shape (cells, points, 3)."""
-        return self._geometry_table(reference)[0] @ self.nodes()
+    def map(self, reference: Array, cells: slice = slice(None)) -> Array:
+        """Map reference points into own cells: the result has shape (cells, points, 3)."""
+        return self._geometry_table(reference)[0] @ self.nodes()[cells]
 
     def map_each(self, cells: np.ndarray, reference: Array) -> tuple[Array, Array]:
         """Map each reference point into its own cell: return x, (n, 3), and ∂x/∂X, (n, axes, 3)."""

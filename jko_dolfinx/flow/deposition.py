@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, PositionFunction, evaluate
+from ..arrays import Array, PositionFunction
 from ..discretization.cubature import Cubature, Integrals
+from ..discretization.fits import Fits
 from ..discretization.neighbours import Neighbours
+from ..discretization.numbering import Skeleton
 from ..discretization.space import Space
-from ..errors import ModelError
 from ..parallel import largest, total
 from . import tuning
+from .probe import Probe
 
 
 def deposited(
@@ -21,10 +23,10 @@ def deposited(
     Noise, a stored array, and a function that fails elsewhere have no values between the points.
     They are left as they were sampled.
     """
-    probe = _Probe(space, function)
+    probe = Probe(space, function)
     if not probe.depends_on_position_alone(sampled):
         return sampled
-    fine = Cubature(space, probe).integrals()
+    fine = Cubature(space, lambda x: probe(x).clip(0)).integrals()
     if largest(space.comm, probe.failed):
         return sampled
     true, found = (space.by_cell(mass).sum(axis=1) for mass in (fine.mass, sampled * space.weights))
@@ -45,6 +47,19 @@ def deposited(
     means = np.clip(fine.mass / space.weights, fine.lowest, fine.highest)
     space.by_cell(values)[wrong] = space.by_cell(means)[wrong]
     return _centred(space, neighbours(), values, fine, wrong)
+
+
+def with_tails(space: Space, skeleton: Skeleton, fits: Fits, values: Array) -> Array:
+    """Spread a trace of each peak that is far narrower than a simplex over the cells round it.
+
+    There ψ has fewer coefficients than a cell has points. To hold all the mass on a few of them it
+    would have to be unbounded, and Newton's method would stall.
+    """
+    inside, weights = space.by_cell(values), space.by_cell(space.weights)
+    around = skeleton.nearby_max((inside * weights).sum(axis=1) / weights.sum(axis=1))
+    narrow = inside.max(axis=1) > tuning.NARROW_RELEASE * around
+    trace = tuning.SPREAD * (inside * narrow[:, None]).reshape(1, -1)
+    return values + (fits.linear(trace, sweeps=1) - trace)[0]
 
 
 def _centred(
@@ -78,36 +93,3 @@ def _centred(
     space.by_cell(change)[cells] -= sent.sum(axis=2)
     top = largest(space.comm, np.maximum(values, fine.highest).max(initial=0))
     return np.clip(values + change / space.weights, 0, top)
-
-
-class _Probe:
-    """Calls a user's function between the points, where it has never had to work.
-
-    Attributes:
-        failed: Whether it has raised an error, on this rank.
-    """
-
-    def __init__(self, space: Space, function: PositionFunction) -> None:
-        self._space, self._function, self.failed = space, function, False
-        # A function that communicates must be called even by a rank that has nothing to ask.
-        firsts = space.comm.allgather(space.points[:, :1])
-        self._spare = np.hstack(firsts)[:, :1]
-
-    def __call__(self, x: Array) -> Array:
-        try:
-            values = evaluate(self._function, x if x.size else self._spare, "the function")
-        except ModelError:
-            self.failed = True
-            return np.zeros(x.shape[1])
-        return np.where(np.isfinite(values), values, 0).clip(0)[: x.shape[1]]
-
-    def depends_on_position_alone(self, sampled: Array) -> bool:
-        """Whether some of the points, in another order, get the values that they had."""
-        space, differs = self._space, False
-        order = np.random.default_rng(0).permutation(len(sampled))
-        for some in (order[: (len(order) + 1) // 2], order[-1:]):
-            same = np.isclose(
-                self(space.points[:, some]), sampled[some], rtol=tuning.ROUNDING, atol=0
-            )
-            differs |= not same.all()
-        return not largest(space.comm, differs or self.failed)

@@ -20,7 +20,7 @@ from ..parallel import largest, together, total
 from . import tuning
 from .admissibility import check_ceilings, check_energies, check_mobilities, try_laws, vanishing
 from .ceilings import find_ceilings
-from .deposition import deposited
+from .deposition import deposited, with_tails
 from .initial import initial_values
 from .kinetics import Kinetics
 from .potentials import sample_potential
@@ -73,7 +73,7 @@ class Flow:
     def __init__(self, model: Model, space: Space, *, stabilize: bool) -> None:
         _check_axes(model, space.dimension)
         self.space, self.comm, self.stabilize = space, space.comm, stabilize
-        self.names, self._model = names_of(model), model
+        self.names, self.model = names_of(model), model
         terms = [term for species in model.species for term in species.energy.terms]
         self._own_energies = any(isinstance(term, LocalEnergy) for term in terms)
         self.laws = Laws(self.comm, model, space.dimension)
@@ -99,9 +99,12 @@ class Flow:
                     what = f"the interaction kernel of {species.name!r}"
                     other = self.names.index(term.other or species.name)
                     self.kernels.append((i, other, Convolution(space, term.W, what)))
-        for values, species in zip(self.initial, model.species, strict=True):
+        for values, species, moves in zip(self.initial, model.species, self.moves, strict=True):
             if callable(species.initial) and not isinstance(species.initial, fem.Function):
-                values[:] = deposited(space, lambda: self.neighbours, species.initial, values)
+                mended = deposited(space, lambda: self.neighbours, species.initial, values)
+                if mended is not values and space.rule.simplex and stabilize and moves:
+                    mended = with_tails(space, self.skeleton, self.fits, mended)
+                values[:] = mended
         highest = largest(self.comm, self.initial.max(axis=1, initial=0))
         typical = np.where(highest > 0, highest, tuning.ABSENT_SCALE * (highest.max() or 1))
         tried = try_laws(self.laws, space, model, self.initial, typical)
@@ -209,10 +212,10 @@ class Flow:
             np.maximum(state.density, tuning.LOWEST_TRIED * state.highest[:, None])
         )
         with together(self.comm):
-            check_mobilities(self.laws, self.space, self._model, density)
+            check_mobilities(self.laws, self.space, self.model, density)
             if self._own_energies:
                 check_energies(
-                    self.laws, self._model, np.sort(density[:, :: tuning.ENERGY_STRIDE], axis=1)
+                    self.laws, self.model, np.sort(density[:, :: tuning.ENERGY_STRIDE], axis=1)
                 )
 
     def inside(self, density: Array) -> Array:

@@ -8,6 +8,8 @@ ROUNDING = 1e-12  # a relative difference that rounding can explain
 # A cell keeps its sampled initial data if they miss less than this share of its mass, or of the
 # mean cell's, and put its centre right to this share of its radius (deposition.py).
 RESOLVED, CENTRED = 1e-3, 0.03
+NARROW_RELEASE = 4  # a peak so far above the mean of each simplex round it
+SPREAD = 1e-3  # gives them this share of its mass: too little to show, and enough for a tail
 
 # Trying the laws (admissibility.py, ceilings.py)
 LOWEST_TRIED = 1e-12  # the share of the largest density down to which laws must be admissible

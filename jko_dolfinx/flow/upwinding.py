@@ -66,11 +66,18 @@ class _Gaps:
 
     def upwind(self) -> Array:
         """Return Godunov's mobility, of limited linear profiles, for mass that flows down μ."""
-        flow, state, rise = self._flow, self._state, self._other - self.own
+        flow, state = self._flow, self._state
         # Apart, since a large constant potential would swamp a small pressure.
         drift = self._rise(flow.potential + state.attraction)
         diffusion = self._rise(flow.local_potential(state))
         push = drift + diffusion
+        # Mass that climbs into a cell arrives thinned, as in hydrostatic reconstruction. Inside a
+        # cell the larger mobility is needed, to keep ψ from swinging beyond a jump.
+        climb = np.where((push > 0) & flow.neighbours.outside, -drift, 0).clip(0)
+        drift, diffusion = drift + climb, diffusion - climb
+        pressure = self._other * self._bend(self._other)
+        thinning = np.divide(climb, pressure, out=np.zeros_like(climb), where=pressure > 0)
+        rise = self._other * np.exp(-thinning) - self.own
         linear_here, linear_there = self._ends(self._linearity())
         steepness = np.maximum(
             1 - tuning.LIMITER * np.where(push > 0, linear_there, linear_here), 0
@@ -82,7 +89,7 @@ class _Gaps:
 
         # Beside vacuum log ρ falls without bound, but diffusion carries no more than V1·U″·Δρ. The
         # ratio counts twice, since a point's mean of its gaps also overrates an exponential tail.
-        bend = flow.laws.energies(middle.reshape(len(middle), -1))[2].reshape(middle.shape)
+        bend = self._bend(middle)
         real, apparent = abs(drift) + bend * abs(rise), abs(drift) + abs(diffusion)
         level = tuning.LEVEL_GAP * bend * middle
         ratio = 1 - share(apparent - real, apparent + level)
@@ -111,6 +118,9 @@ class _Gaps:
         result = np.ones_like(self._state.density)
         self._flow.space.by_cell(result)[:, self._cells] -= share(bend, abs(slopes).sum(axis=-1))
         return result
+
+    def _bend(self, density: Array) -> Array:
+        return self._flow.laws.energies(density.reshape(len(density), -1))[2].reshape(density.shape)
 
     def _here(self, rows: Array) -> Array:
         return self._flow.space.by_cell(rows)[:, self._cells, :, None]
