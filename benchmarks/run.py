@@ -13,7 +13,7 @@ from pathlib import Path
 def sections() -> dict[str, Callable[[], str]]:
     """Return the measurements, by the names of their places in the page."""
     sys.path[0] = str(Path(__file__).resolve().parents[1])  # so that `benchmarks` is a package
-    from benchmarks import against_peers, costs
+    from benchmarks import against_peers, costs, estimate
 
     measurements = [
         costs.alg2,
@@ -22,7 +22,7 @@ def sections() -> dict[str, Callable[[], str]]:
         costs.scaling,
         costs.multigrid,
     ]
-    measurements += [costs.messages, costs.kernels, costs.start_up]
+    measurements += [costs.messages, costs.kernels, costs.start_up, estimate.estimate]
     return {measure.__name__: measure for measure in measurements}
 
 

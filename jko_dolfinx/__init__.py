@@ -2,7 +2,7 @@
 
 from . import runtime  # noqa: F401  (first: it starts MPI and finds DOLFINx)
 from .discretization.meshes import box
-from .errors import ConvergenceError, ModelError
+from .errors import AccuracyWarning, ConvergenceError, ModelError
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
 from .model.laws import log_mean
 from .model.networks import reaction_diffusion
@@ -15,6 +15,7 @@ from .solvers.newton.solver import Newton
 
 __all__ = [
     "ALG2",
+    "AccuracyWarning",
     "ConvergenceError",
     "Entropy",
     "Interaction",

@@ -1,4 +1,4 @@
-"""The package's errors, and the checks on plain numbers that raise them."""
+"""The package's errors and warnings, and the checks on plain numbers that raise them."""
 
 import math
 import numbers
@@ -10,6 +10,10 @@ class ModelError(ValueError):
 
 class ConvergenceError(RuntimeError):
     """A step that could not be solved. Raised on every rank together."""
+
+
+class AccuracyWarning(UserWarning):
+    """An answer whose error is estimated at more than a few per cent."""
 
 
 def finite_number(value: object, what: str) -> float:

@@ -1,11 +1,13 @@
 """Reductions, and errors that reach every rank."""
 
+import io
 import pickle
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, suppress
 
 from mpi4py import MPI
 
@@ -92,6 +94,12 @@ def together(comm: MPI.Comm) -> Iterator[None]:
         mine = failure if comm.rank == root else None
         shared = comm.bcast(None if mine is None else _portable(mine, root), root=root)
         raise shared if mine is None else mine
+
+
+def warn(comm: MPI.Comm, warning: Warning, *, stacklevel: int) -> None:
+    """Warn on every rank, so that each can catch it or make it an error, but print on the first."""
+    with redirect_stderr(io.StringIO() if comm.rank else sys.stderr):
+        warnings.warn(warning, stacklevel=stacklevel + 1)
 
 
 def completes(request: MPI.Request, seconds: float) -> bool:

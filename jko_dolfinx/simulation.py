@@ -11,10 +11,11 @@ from dolfinx.mesh import Mesh
 from petsc4py import PETSc
 from threadpoolctl import ThreadpoolController
 
+from .accuracy.monitor import Monitor
 from .arrays import Array
 from .discretization.sampling import sample
 from .discretization.space import Space
-from .errors import ConvergenceError, ModelError, positive_number
+from .errors import AccuracyWarning, ConvergenceError, ModelError, positive_number
 from .flow.fingerprint import fingerprint
 from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
@@ -22,10 +23,10 @@ from .output.folder import check_names
 from .output.history import History
 from .output.result import Result, gather
 from .output.saving import Saver
-from .parallel import largest, side_channel, together
+from .parallel import largest, side_channel, together, warn
 from .solvers.alg2.solver import ALG2, ALG2Solver
-from .solvers.elliptic import LinearSolver, check_linear_solver
 from .solvers.interface import Report, Solver
+from .solvers.linear import LinearSolver, check_linear_solver
 from .solvers.newton.solver import Newton, NewtonSolver
 from .stepping.control import Clock
 from .stepping.interrupts import Interrupts
@@ -78,12 +79,11 @@ class Simulation:
                 else NewtonSolver(solver or Newton(), flow, linear_solver)
             )
             self._clock = Clock(Schemes(flow, method), flow.state(0.0, flow.initial))
-        self._saver = Saver(
-            self._space, self._names, partial(fingerprint, flow), self._clock.snapshot
-        )
+            self._monitor = Monitor(flow, self._clock.state)
+        self._saver = Saver(self._space, self._names, partial(fingerprint, flow), self._snapshot)
         self._record(Report(0, 0.0), 0.0)
         self._asked = 0.0  # how far the script has got, which a resumed run may already be past
-        self._running = False
+        self._running = self._step_warned = False
 
     @property
     def t(self) -> float:
@@ -145,7 +145,12 @@ class Simulation:
                     f"the step of {dt:g} at t = {self.t:g} was not solved: {error}. Take a smaller "
                     "one, or call `run`, which splits steps by itself."
                 ) from None
-        self._record(report, time.perf_counter() - began)
+            read = self._monitor.follow(self._clock.past, fresh=self._monitor.is_stale(self.t))
+            self._record(report, time.perf_counter() - began)
+            if read and not self._step_warned:
+                complaint = self._monitor.complaint(self._clock.state, f"at t = {self.t:g}")
+                self._step_warned = bool(complaint)
+                self._warn(complaint)
         return report
 
     def run(
@@ -186,6 +191,7 @@ class Simulation:
             checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
             if checkpoint:
                 self._clock.restore(checkpoint.fields, checkpoint.scalars)
+                self._monitor.restore(checkpoint.scalars, self._clock.state)
             progress = stack.enter_context(Progress(self._comm, self.t, schedule.end))
             if checkpoint:
                 past = f", which is past t_end = {t_end:g}" if self.t > schedule.end else ""
@@ -193,11 +199,12 @@ class Simulation:
             self._saver.write(frame=schedule.saves_first(self.t), checkpoint=True)
             try:
                 with together(self._comm):
-                    self._march(schedule, progress, interrupts, callback)
+                    complaint = self._march(schedule, progress, interrupts, callback)
             except Exception:
                 self._saver.rescue()
                 raise
         self._asked = min(self.t, schedule.end)
+        self._warn(complaint)
         return self._saver.history.copy()
 
     def _march(
@@ -206,9 +213,14 @@ class Simulation:
         progress: Progress,
         interrupts: Interrupts,
         callback: Callable[["Simulation"], object] | None,
-    ) -> None:
-        began, before = time.perf_counter(), self.t
+    ) -> str | None:
+        """Take the steps, and return any complaint about the times that were asked for."""
+        began, before, complaint = time.perf_counter(), self.t, None
         for report in self._steps(schedule, progress):
+            self._monitor.follow(self._clock.past, fresh=schedule.lands_on(self.t))
+            if schedule.lands_on(self.t):
+                when = "at the end" if self.t == schedule.end else f"at t = {self.t:g}"
+                complaint = self._monitor.complaint(self._clock.state, when) or complaint
             self._record(report, time.perf_counter() - began)
             progress.update(self.t, self.t - before, self.energy())
             signal = int(largest(self._comm, interrupts.signal))
@@ -225,6 +237,7 @@ class Simulation:
             if signal:
                 interrupts.stop(signal)
             began, before = time.perf_counter(), self.t
+        return complaint
 
     def _steps(self, schedule: Schedule, progress: Progress) -> Iterator[Report]:
         for stop in schedule.stops(self.t):
@@ -237,8 +250,17 @@ class Simulation:
         state = self._clock.state
         seconds = float(largest(self._comm, seconds))  # so that every rank has the same history
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
-        self._saver.add(state.t, species, energy=state.energy, seconds=seconds, **vars(report))
+        columns = {"energy": state.energy, "seconds": seconds, "space_error": self._monitor.error}
+        self._saver.add(state.t, species, **columns, **vars(report))
         self._asked = state.t
+
+    def _snapshot(self) -> tuple[dict[str, Array], dict[str, float]]:
+        fields, scalars = self._clock.snapshot()
+        return fields, scalars | self._monitor.snapshot()
+
+    def _warn(self, complaint: str | None) -> None:
+        if complaint:
+            warn(self._comm, AccuracyWarning(complaint), stacklevel=3)
 
     @contextmanager
     def _marked_running(self) -> Iterator[None]:

@@ -44,7 +44,8 @@ def scalar(initial, *args, reactions=(), **options):
 def assert_sound(history, conserved=({"rho": 1},)):
     """No negative density, no rise of the energy, and each law exact."""
     for column in history:
-        assert np.isfinite(history[column]).all()
+        known = history[column][-1:] if column == "space_error" else history[column]
+        assert np.isfinite(known).all()  # rows of format 1 have no estimate
         assert not column.startswith("min_") or history[column].min() >= 0
     energy = history["energy"]
     assert np.diff(energy).max() <= 1e-13 * abs(energy).max()

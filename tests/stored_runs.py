@@ -48,6 +48,12 @@ def triangles(comm):
     return jko.Simulation(model, mesh, degree=3, solver=jko.ALG2(), stabilize=False)
 
 
+def pond(comm):
+    """A drop on a mesh that leaves an error, which the checkpoint has to remember."""
+    drop = jko.Species("rho", lambda x: np.maximum(1 - x[0] ** 2, 0), jko.PowerLaw(2))
+    return jko.Simulation(jko.Model([drop]), jko.box([(-3, 3)], 8, comm))
+
+
 @dataclass(frozen=True)
 class Stored:
     """A run from 0 to `end`, made on `ranks` ranks with the arguments `steps`."""
@@ -63,4 +69,5 @@ STORED = {
     "format1-swarm": Stored(swarm, 1, 0.1, {"dt": 0.005, "order": 2}),
     "format1-ring": Stored(ring, 2, 0.2, {"rtol": 1e-4}),
     "format1-triangles": Stored(triangles, 2, 0.1, {"dt": 0.02}),
+    "format2": Stored(pond, 2, 0.2, {"rtol": 1e-4}),
 }

@@ -71,7 +71,7 @@ def test_tuning_constants_stand_in_their_parts_tuning_file():
     bare = [
         f"{path}:{node.lineno}: {node.value}"
         for path in FILES
-        if part_of(path) in ("discretization", "convolution", "flow", "solvers", "stepping")
+        if (PACKAGE / part_of(path) / "tuning.py").exists()
         # The last two hold documented limits, and a file format.
         and path.name not in ("tuning.py", "limits.py", "fingerprint.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))

@@ -178,6 +178,7 @@ def test_history_is_a_mapping_of_columns():
         "iterations",
         "residual",
         "seconds",
+        "space_error",
     ]
     assert list(copy["t"]) == list(range(100))
     assert history["t"].size == 101

@@ -135,8 +135,8 @@ def test_a_damaged_checkpoint_is_refused_but_can_be_replaced(folder, pattern, ha
 
 def test_a_newer_checkpoint_is_refused(folder):
     run(folder, square(), [0])
-    once(lambda: (folder / "checkpoint.json").write_text(json.dumps({"version": 2})))
-    assert_refused(folder, "version 2, is newer")
+    once(lambda: (folder / "checkpoint.json").write_text(json.dumps({"version": 99})))
+    assert_refused(folder, "version 99, is newer")
 
 
 def test_a_run_killed_before_its_first_checkpoint_starts_afresh(folder):

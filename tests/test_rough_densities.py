@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from cases import assert_sound, everywhere, ordered, scalar, square, total
 from dolfinx import mesh as meshes
+from known_solutions import block, slope
 from scipy.integrate import quad
 from scipy.special import erf
 
@@ -14,19 +15,12 @@ import jko_dolfinx as jko
 
 WORLD = MPI.COMM_WORLD
 slow = pytest.mark.slow
-
-
-def block(low, high, height=1):
-    return lambda x: height * ((x[0] >= low) & (x[0] <= high))
+pytestmark = pytest.mark.filterwarnings("ignore::jko_dolfinx.AccuracyWarning")
 
 
 def line(bounds, cells, *model, reactions=(), comm=WORLD, **options):
     mesh = jko.box([bounds], cells, comm)
     return jko.Simulation(scalar(*model, reactions=reactions), mesh, **options)
-
-
-def slope(steepness):
-    return jko.Potential(lambda x: steepness * x[0])
 
 
 def assert_close(sim, exact, bound, name=None):

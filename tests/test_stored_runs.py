@@ -105,3 +105,20 @@ def test_alg2_on_triangles_goes_on_as_backward_euler_does(folder):
     sim, _, _ = resumed("format1-triangles", folder, 0.2)
     amplitude = (1 + 0.02 * 0.1 * np.pi**2) ** -10
     assert error(sim, lambda x: 2 + amplitude * np.cos(np.pi * x[0])) < 5e-4
+
+
+def test_rows_of_format_1_have_no_estimate_and_later_ones_do(folder):
+    rows = len(jko.load(DATA / "format1").history["t"])
+    _, history, result = resumed("format1", folder, 0.25)
+    assert result.history == history
+    assert np.isnan(history["space_error"][:rows]).all()
+    assert np.isfinite(history["space_error"][rows:]).all()
+
+
+def test_drop_of_format_2_goes_on_as_barenblatts_does(folder):
+    sim, history, _ = resumed("format2", folder, 0.5)
+    radius = (1 + 12 * 0.5) ** (1 / 3)
+    found = error(sim, lambda x: np.maximum(1 - (x[0] / radius) ** 2, 0) / radius)
+    assert found < 0.01
+    assert np.isfinite(history["space_error"]).all()
+    assert found / 3 < history["space_error"][-1] < 3 * found

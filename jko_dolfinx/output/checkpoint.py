@@ -18,7 +18,7 @@ from .history import History
 from .identity import Description
 from .xdmf import Frame, Piece
 
-VERSION = 1
+VERSION = 2
 _BLOCK = 1024  # cells read at a time, so that no rank holds the whole mesh's values
 
 
@@ -50,6 +50,7 @@ class Record:
     history_rows: int
     history_crc32: int
     frames: list[Frame]
+    added_crc32: int | None = None  # format 1 has none
 
     @classmethod
     def of(
@@ -71,8 +72,9 @@ class Record:
             identity=description,
             sha256=digests,
             history_rows=len(history["t"]),
-            history_crc32=history_files.checksum(history),
+            history_crc32=history_files.checksum(files.TABLE, history),
             frames=frames,
+            added_crc32=history_files.checksum(files.ADDED, history),
         )
 
     def data_files(self) -> dict[str, str]:
@@ -114,7 +116,7 @@ def read_record(folder: Path) -> Record:
         whole = json.loads((folder / files.CHECKPOINT).read_bytes())
         if not (newer := whole["version"] > VERSION):
             content = whole["content"]
-            if whole["version"] != VERSION or whole["checksum"] != _checksum(content):
+            if whole["version"] < 1 or whole["checksum"] != _checksum(content):
                 raise ValueError("its checksum does not match")
             frames = [
                 Frame(float(t), group["mesh"], tuple(Piece(*sizes) for sizes in group["pieces"]))
@@ -136,11 +138,14 @@ def read_record(folder: Path) -> Record:
 
 def read_history(folder: Path, record: Record, names: Sequence[str]) -> History:
     """Return the history up to the checkpoint."""
+    damaged = files.TABLE
     with suppress(OSError):
         history = history_files.read(folder, names, record.history_rows)
-        if history_files.checksum(history) == record.history_crc32:
-            return history
-    raise refusal(folder, f"{files.TABLE} is damaged or missing")
+        if history_files.checksum(files.TABLE, history) == record.history_crc32:
+            if record.added_crc32 in (None, history_files.checksum(files.ADDED, history)):
+                return history
+            damaged = files.ADDED
+    raise refusal(folder, f"{damaged} is damaged or missing")
 
 
 def pack(space: Space, checkpoint: Checkpoint) -> files.Arrays:

@@ -17,6 +17,7 @@ CSV = "history.csv"
 CHECKPOINT = "checkpoint.json"
 DATA = "data"
 TABLE = f"{DATA}/history.f64"
+ADDED = f"{DATA}/history-added.f64"
 DRAFT = f"{DATA}/draft.tmp"
 
 

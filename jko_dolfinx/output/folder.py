@@ -260,7 +260,7 @@ class Folder:
 
     def _state(self) -> list[str | None]:
         """Return something that any other run's writing would change."""
-        names = (FILE_LIST, files.CHECKPOINT, files.TABLE)
+        names = (FILE_LIST, files.CHECKPOINT, files.TABLE, files.ADDED)
         return [files.sha256(self.path / name) for name in names]
 
     def _changed(self) -> ModelError:

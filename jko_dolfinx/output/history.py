@@ -7,17 +7,23 @@ import numpy as np
 from ..arrays import Array
 
 
+def first_columns(names: Sequence[str]) -> list[str]:
+    """Return the columns that every format has. Any others follow them."""
+    per_species = [f"{kind}_{name}" for kind in ("mass", "min", "max") for name in names]
+    return ["t", "dt", "energy", *per_species, "iterations", "residual", "seconds"]
+
+
 class History(Mapping[str, Array]):
     """A run's columns as read-only arrays, such as `history["energy"]`.
 
     The columns are `t`, `dt`, `energy`, `mass_<name>`, `min_<name>`, `max_<name>`, `iterations`,
-    `residual` and `seconds`. As for any mapping, `len(history)` counts them, and not the rows.
+    `residual`, `seconds` and `space_error`. As for any mapping, `len(history)` counts them, and not
+    the rows.
     """
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = tuple(names)
-        per_species = [f"{kind}_{name}" for kind in ("mass", "min", "max") for name in names]
-        columns = ["t", "dt", "energy", *per_species, "iterations", "residual", "seconds"]
+        columns = [*first_columns(names), "space_error"]
         self._columns = {column: index for index, column in enumerate(columns)}
         self._table = np.empty((0, len(columns)))
         self._rows = 0
@@ -61,10 +67,8 @@ def as_table(history: History) -> Array:
     return table
 
 
-def from_table(names: Sequence[str], values: Array) -> History:
-    """Return the history with these values, row after row. An unfinished last row is dropped."""
+def from_table(names: Sequence[str], table: Array) -> History:
+    """Return the history with a copy of `table`, of shape (rows, columns)."""
     history = History(names)
-    history._rows = values.size // len(history)
-    whole_rows = values.ravel()[: history._rows * len(history)]
-    history._table = np.array(whole_rows, dtype=np.float64).reshape(-1, len(history))
+    history._table, history._rows = np.array(table, dtype=np.float64), len(table)
     return history

@@ -1,6 +1,7 @@
 """The history on disk: raw numbers for the package to read, and a CSV file for people.
 
-The CSV file is never read, so a spreadsheet may do to it what it likes.
+The CSV file is never read, so a spreadsheet may do to it what it likes. The columns of format 1
+keep their own file, so that a migration changes nothing that an old checkpoint refers to.
 """
 
 import csv
@@ -8,62 +9,71 @@ import io
 import os
 import zlib
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from . import files
-from .history import History, as_table, from_table
+from .history import History, as_table, first_columns, from_table
+
+# In the order of writing: a reader who finds a row of the first columns finds the rest of it too.
+_FILES = (files.ADDED, files.TABLE, files.CSV)
 
 
 class HistoryFiles:
-    """Writes both files anew from a history, on one rank, and then appends to them."""
+    """Writes the files anew from a history, on one rank, and then appends to them."""
 
     def __init__(self, folder: Path, history: History) -> None:
         header = io.StringIO()
         csv.writer(header, lineterminator="\n").writerow(history)
-        table = as_table(history)
-        files.replace(folder, files.TABLE, _raw(table))
-        files.replace(folder, files.CSV, header.getvalue().encode() + _text(table))
-        self._raw = io.FileIO(folder / files.TABLE, "a")
-        self._text = io.FileIO(folder / files.CSV, "a")
-        self._raw_rows = self._text_rows = len(table)
+        for name in _FILES:
+            start = header.getvalue().encode() if name == files.CSV else b""
+            files.replace(folder, name, start + _encoded(name, history, 0))
+        with ExitStack() as opened:
+            self._files = {n: opened.enter_context(io.FileIO(folder / n, "a")) for n in _FILES}
+            self.close = opened.pop_all().close
+        self._rows = dict.fromkeys(_FILES, len(history["t"]))
 
     def extend(self, history: History) -> None:
         """Append the rows that each file lacks."""
-        table = as_table(history)
-        files.append(self._raw, _raw(table[self._raw_rows :]))
-        self._raw_rows = len(table)
-        files.append(self._text, _text(table[self._text_rows :]))
-        self._text_rows = len(table)
+        for name, file in self._files.items():
+            files.append(file, _encoded(name, history, self._rows[name]))
+            self._rows[name] = len(history["t"])
 
     def sync(self) -> None:
         """Wait until the numbers are on the disk."""
-        os.fsync(self._raw.fileno())
-
-    def close(self) -> None:
-        """Close both files."""
-        self._raw.close()
-        self._text.close()
+        for name in (files.ADDED, files.TABLE):
+            os.fsync(self._files[name].fileno())
 
 
 def read(folder: Path, names: Sequence[str], rows: int | None = None) -> History:
-    """Return the stored history, or its first rows."""
-    content = (folder / files.TABLE).read_bytes()
-    values = np.frombuffer(content, "<f8", len(content) // 8)
-    return from_table(names, values if rows is None else values[: rows * len(History(names))])
+    """Return the stored history, or its first rows. What format 1 lacks is NaN."""
+    split = len(first_columns(names))
+    first = _whole_rows(folder / files.TABLE, split)[:rows]
+    table = np.full((len(first), len(History(names))), np.nan)
+    table[:, :split] = first
+    if (folder / files.ADDED).exists():
+        added = _whole_rows(folder / files.ADDED, table.shape[1] - split)[: len(table)]
+        table[: len(added), split:] = added
+    return from_table(names, table)
 
 
-def checksum(history: History) -> int:
-    """Return the CRC-32 of the raw numbers."""
-    return zlib.crc32(_raw(as_table(history)))
+def checksum(name: str, history: History) -> int:
+    """Return the CRC-32 of what the file `name` holds of `history`."""
+    return zlib.crc32(_encoded(name, history, 0))
 
 
-def _raw(table: Array) -> bytes:
-    return table.astype("<f8", copy=False).tobytes()
+def _whole_rows(path: Path, columns: int) -> Array:
+    content = path.read_bytes()
+    rows = len(content) // (8 * columns)
+    return np.frombuffer(content, "<f8", rows * columns).reshape(rows, columns)
 
 
-def _text(table: Array) -> bytes:
-    lines = (",".join(repr(value).removesuffix(".0") for value in row) for row in table.tolist())
-    return "".join(line + "\n" for line in lines).encode()
+def _encoded(name: str, history: History, start: int) -> bytes:
+    table, split = as_table(history)[start:], list(history).index("seconds") + 1
+    if name == files.CSV:
+        lines = (",".join(repr(v).removesuffix(".0") for v in row) for row in table.tolist())
+        return "".join(line + "\n" for line in lines).encode()
+    return (table[:, :split] if name == files.TABLE else table[:, split:]).astype("<f8").tobytes()

@@ -11,6 +11,9 @@ SMALL, SMALL_IF_CONSTANT = 1_000, 20_000
 INEXACT_RTOL = 1e-3  # enough for an inexact Newton step
 ACCURATE_RTOL = 1e-10  # ALG2 never corrects an error in its Step A
 MOST_KRYLOV_ITERATIONS = 1000
+SLOW_KRYLOV = 40  # five times GAMG's usual count, after which "auto" turns to a factorisation
+LARGEST_SPARE = 10  # up to this factor on its limit, where the factors still fit in memory,
+SPARED = 200  # and keeps to that for so many matrices
 
 MUMPS = {
     "mat_mumps_icntl_6": 0,  # no column permutation

@@ -48,6 +48,10 @@ class Schedule:
         """The times to land on after `t`, in order. One that is `t` but for rounding is past."""
         return sorted(s for s in {*(self._saves or ()), self.end} if s > t and not _same(s, t))
 
+    def lands_on(self, t: float) -> bool:
+        """Whether `t` is a time that was asked for."""
+        return t == self.end or t in (self._saves or ())
+
     def saves(self, before: float, t: float) -> bool:
         """Whether to save the step from `before` to `t`."""
         if self._saves is not None:

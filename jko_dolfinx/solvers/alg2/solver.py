@@ -15,8 +15,9 @@ from ...flow.flow import Flow
 from ...flow.problem import Problem
 from ...flow.terms import MINIMISATION
 from ...parallel import total
-from ..elliptic import Elliptic, LinearSolver
+from ..elliptic import Elliptic
 from ..interface import Report, Solution
+from ..linear import LinearSolver
 from . import tuning
 
 type _Memory = Mapping[str, Array]

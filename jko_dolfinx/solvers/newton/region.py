@@ -10,7 +10,7 @@ from ...discretization.operators import Operators
 from ...flow.equations import Term
 from ...flow.flow import Flow, State
 from ...parallel import largest, total
-from ..elliptic import LinearSolver
+from ..linear import LinearSolver
 from . import tuning
 from .pointwise import Pointwise
 from .workspace import Workspace

@@ -10,8 +10,8 @@ from ...arrays import Array
 from ...errors import ConvergenceError, ModelError, positive_number
 from ...flow.flow import Flow
 from ...flow.problem import Problem
-from ..elliptic import LinearSolver
 from ..interface import Report, Solution
+from ..linear import LinearSolver
 from . import tuning
 from .path import CentralPath
 from .predictor import Predictor

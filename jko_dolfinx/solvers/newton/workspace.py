@@ -7,7 +7,8 @@ import numpy as np
 from ...arrays import Array
 from ...discretization.operators import Operators
 from ...parallel import largest
-from ..elliptic import Elliptic, LinearSolver
+from ..elliptic import Elliptic
+from ..linear import LinearSolver
 from .pointwise import SIZE_ROWS, Pointwise
 
 

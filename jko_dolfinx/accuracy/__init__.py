@@ -1,0 +1,1 @@
+"""Estimates of the error in a state, and the warnings that they give."""

@@ -1,0 +1,42 @@
+"""The constants of this part, with their reasons. Each is a pure number."""
+
+ROUNDING = 1e-12  # a relative difference that rounding can explain
+
+# A potential between the points (landscape.py)
+FINER = (12, 4, 2)  # times as many points along each axis, in 1D, 2D and 3D
+EVALUATED_AT_ONCE = 2**17  # places, which bounds the memory
+SMOOTH_DEGREE = 4  # a potential that is fitted at this degree is smooth, also for a lower one
+SLIGHT = 0.01  # a feature below this share of ρU″ changes no density by more
+MISFIT = 0.02  # a fit that is off by this share of the cell's range has met a kink, or worse
+FACE_JUMP = 0.1  # a gap between two cells' values, as a share of their ranges, that is no slope
+BETWEEN_PLATEAUS = 0.1  # the share of a cell that a jump's flank may take up
+DEEPEST_WELL = 20  # in units of ρU″: enough to spoil any cell, and far from overflow
+
+# The signs of an error (indicators.py, monitor.py). The first nine are fitted, by least squares in
+# log(estimate/error), to all of tests/known_solutions.py. benchmarks/estimate.py scores them.
+DETAIL = 0.17  # the L¹ error over the jumps of a cell's fit
+FRONT = 0.15  # that of an upwinded front, over its variation between two points,
+SMEAR = 2.5  # and what drift adds to that
+LANDSCAPE = 1.3  # that over the mass that the points miss in a singular potential
+MENDED = 0.3  # the share of a change to the initial data that outlasts the first steps
+COARSE = 0.036  # the error of a rate, over the share of a cell's variation that is not resolved
+REACTING = 0.13  # and over that share's square, where reactions depend on the shape
+WATERFALL = 0.5  # that of the flow over a step in the potential, over the drop in μ there
+HEALING = 8  # how soon diffusion spreads an error that is one point wide
+TOP_MODES = 1.2  # the two highest modes, times this, bound the jumps that a cell itself causes
+UNIFORM = 1e-3  # a variation below this share of the cell's mean drives no change, and may be noise
+DIFFUSIVE = 5  # diffusion's part of μ counts so many times against drift's: it soon heals a smear
+HIDDEN_PEAK = 5  # how far log ρ may rise between the points. That already spoils the cell
+FARTHEST = 2  # the L¹ distance between two densities of equal mass, over that mass
+
+# When to read, and to warn (monitor.py)
+FIRST_READING = 2  # in steps: the first one resets rough data, however short it is
+STEPS_BETWEEN_READINGS = 12  # a reading costs up to a third of a step
+STALE = 1.25  # `step` also reads once t has grown by this factor
+WARNED = 0.04  # well clear of 1%, which must not warn, and of 10%, which must
+
+# The mass that crosses a jump in a potential (crossing.py)
+DOUBTED = 0.05  # half of the error that must be warned of
+REACHED = 1e-9  # the share of its peak from which a density is more than the solver's error,
+RESOLVED = 1e-6  # and from which the errors of all steps together leave it right to a tenth
+ON_FACE = 0.03  # the error over μ's range in a cell beside the jump
