@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -43,8 +44,8 @@ def _costs() -> dict[str, str]:
 
     spent = []
 
-    def timed(method):
-        def wrapper(*args, **options):
+    def timed(method: Callable[..., object]) -> Callable[..., object]:
+        def wrapper(*args: object, **options: object) -> object:
             began = time.perf_counter()
             result = method(*args, **options)
             spent.append(time.perf_counter() - began)
