@@ -28,6 +28,7 @@ from .solvers.alg2.solver import ALG2, ALG2Solver
 from .solvers.interface import Report, Solver
 from .solvers.linear import LinearSolver, check_linear_solver
 from .solvers.newton.solver import Newton, NewtonSolver
+from .stepping.complaints import about_dt, usable_rtol
 from .stepping.control import Clock
 from .stepping.interrupts import Interrupts
 from .stepping.progress import Progress
@@ -148,9 +149,9 @@ class Simulation:
             read = self._monitor.follow(self._clock.past, fresh=self._monitor.is_stale(self.t))
             self._record(report, time.perf_counter() - began)
             if read and not self._step_warned:
-                complaint = self._monitor.complaint(self._clock.state, f"at t = {self.t:g}")
-                self._step_warned = bool(complaint)
-                self._warn(complaint)
+                complaints = self._complaints(f"at t = {self.t:g}", fixed_order=1, final=False)
+                self._step_warned = bool(complaints)
+                self._warn(complaints)
         return report
 
     def run(
@@ -170,8 +171,9 @@ class Simulation:
         Args:
             t_end: The time to reach.
             dt: The step, as a number or a function of t. Without it, steps adapt to `rtol`.
-            order: 1 (the paper's scheme, the default with `dt`) or 2 (the default without).
-            rtol: The error of an adaptive step, relative to each species' own mass.
+            order: 1 to 5. With `dt` it is the order, by default 1: the paper's scheme. Without, it
+                is the highest that the run may choose, by default 5.
+            rtol: The error that adaptive steps may leave, relative to each species' own mass.
             output: A folder for the results. Later runs of this simulation append to it.
             save_at: Times to land on and write. By default the start, the end and about 20 steps.
             if_exists: "fail", "replace" or "resume", for a folder that holds another run.
@@ -184,6 +186,10 @@ class Simulation:
                 raise ModelError(
                     f"the callback is {callback!r}. Give a function of the simulation."
                 )
+        unmet = None
+        if schedule.dt is None:
+            solver = self._clock.schemes.solver
+            schedule.rtol, unmet = usable_rtol(solver, schedule.rtol, schedule.order)
         with ExitStack() as stack:
             stack.enter_context(self._marked_running())
             stack.enter_context(self._threads.limit(limits=1))
@@ -199,12 +205,12 @@ class Simulation:
             self._saver.write(frame=schedule.saves_first(self.t), checkpoint=True)
             try:
                 with together(self._comm):
-                    complaint = self._march(schedule, progress, interrupts, callback)
+                    complaints = self._march(schedule, progress, interrupts, callback)
             except Exception:
                 self._saver.rescue()
                 raise
         self._asked = min(self.t, schedule.end)
-        self._warn(complaint)
+        self._warn([*filter(None, [unmet]), *complaints])
         return self._saver.history.copy()
 
     def _march(
@@ -213,14 +219,17 @@ class Simulation:
         progress: Progress,
         interrupts: Interrupts,
         callback: Callable[["Simulation"], object] | None,
-    ) -> str | None:
-        """Take the steps, and return any complaint about the times that were asked for."""
-        began, before, complaint = time.perf_counter(), self.t, None
+    ) -> list[str]:
+        """Take the steps, and return the last complaints about a time that was asked for."""
+        began, before = time.perf_counter(), self.t
+        complaints: list[str] = []
+        fixed_order = None if schedule.dt is None else schedule.order
         for report in self._steps(schedule, progress):
             self._monitor.follow(self._clock.past, fresh=schedule.lands_on(self.t))
             if schedule.lands_on(self.t):
-                when = "at the end" if self.t == schedule.end else f"at t = {self.t:g}"
-                complaint = self._monitor.complaint(self._clock.state, when) or complaint
+                final = self.t == schedule.end
+                when = "at the end" if final else f"at t = {self.t:g}"
+                complaints = self._complaints(when, fixed_order, final=final) or complaints
             self._record(report, time.perf_counter() - began)
             progress.update(self.t, self.t - before, self.energy())
             signal = int(largest(self._comm, interrupts.signal))
@@ -237,7 +246,7 @@ class Simulation:
             if signal:
                 interrupts.stop(signal)
             began, before = time.perf_counter(), self.t
-        return complaint
+        return complaints
 
     def _steps(self, schedule: Schedule, progress: Progress) -> Iterator[Report]:
         for stop in schedule.stops(self.t):
@@ -258,9 +267,13 @@ class Simulation:
         fields, scalars = self._clock.snapshot()
         return fields, scalars | self._monitor.snapshot()
 
-    def _warn(self, complaint: str | None) -> None:
-        if complaint:
-            warn(self._comm, AccuracyWarning(complaint), stacklevel=3)
+    def _complaints(self, when: str, fixed_order: int | None, *, final: bool) -> list[str]:
+        steps = fixed_order and about_dt(self._clock, fixed_order, when, final=final)
+        return [text for text in (steps, self._monitor.complaint(self._clock.state, when)) if text]
+
+    def _warn(self, complaints: list[str]) -> None:
+        if complaints:
+            warn(self._comm, AccuracyWarning(" Also, ".join(complaints)), stacklevel=3)
 
     @contextmanager
     def _marked_running(self) -> Iterator[None]:

@@ -146,6 +146,10 @@ def network(reactions, initial, diffusivity, source, bounds, times, meshes, **op
     return by_volumes(model, bounds, times, flux, meshes, source=source, **options)
 
 
+def membrane(x):
+    return np.where(abs(x[0] - 0.525) < 0.005, 0.005, 1)
+
+
 def seed(x):
     return 0.15 + 0.25 * (x[0] * np.maximum(1 - abs(x[0]), 0)) ** 2
 
@@ -288,6 +292,31 @@ KNOWN = {
     ),
     "barrier": in_potential(
         block(-1, -0.5), lambda x: 200 * (abs(x[0]) < 0.25), (-1, 1), [0.1, 2], [8, 18]
+    ),
+    "narrow barrier": in_potential(
+        block(0, 0.25),
+        lambda x: 6 * np.exp(-(((x[0] - 0.525) / 0.005) ** 2)),
+        (0, 1),
+        [0.3, 3],
+        [4, 8, 32],
+        cells=2000,
+    ),
+    "membrane": by_volumes(
+        scalar(block(0, 0.25), mobility=lambda rho, x: rho * membrane(x)),
+        (0, 1),
+        [0.3, 3],
+        lambda rho, x: (
+            -np.diff(rho) / np.diff(x) * 2 / (1 / membrane([x[1:]]) + 1 / membrane([x[:-1]]))
+        ),
+        [8, 16, 32, 48],
+    ),
+    "narrow front": by_volumes(
+        scalar(block(0, 0.1), mobility=lambda u: 1e-4 * u, reactions=[cases.logistic(1)]),
+        (0, 1),
+        [10, 25],
+        fv.linear(1e-4),
+        [4, 5, 8, 16],
+        source=lambda u: u * (1 - u),
     ),
     "apart": network(
         {"A + B <=> C": (1, 1)},

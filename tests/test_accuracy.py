@@ -74,7 +74,7 @@ def test_warning_names_the_size_the_species_the_place_and_the_cure():
     silt = jko.Species("silt", 1, jko.Entropy() + slope(-1000))
     sim = jko.Simulation(jko.Model([calm, silt]), jko.box([(0, 1)], 8))
     history, (text,) = run(sim, 1, rtol=0.02, save_at=[0.5, 0.7])
-    size = round(100 * float(f"{history['space_error'][-1]:.0e}"))
+    size = round(100 * float(f"{min(history['space_error'][-1], 1):.0e}"))
     assert size > 50
     assert f"at the end, it leaves an error of about {size}% in 'silt'" in text
     assert "x = (0.9375)" in text

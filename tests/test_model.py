@@ -152,7 +152,7 @@ BAD = {
     "step dt is -1": lambda: start(1).run(1, dt=-1),
     "step dt is nan": lambda: start(1).step(np.nan),
     r"dt\(0\) is -1": lambda: start(1).run(1, dt=lambda t: -1),
-    "order is 3": lambda: start(1).run(1, order=3),
+    "order is 6": lambda: start(1).run(1, order=6),
     "rtol is 0": lambda: start(1).run(1, rtol=0),
     "empty": lambda: jko.box([(1, 1)], 4),
     "reversed along axis 1": lambda: jko.box([(0, 1), (1, 0)], 4),

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from stored_runs import STORED
 
 import jko_dolfinx as jko
+from jko_dolfinx.stepping.tuning import FIRST_STEP
 
 WORLD = MPI.COMM_WORLD
 DATA = Path(__file__).parent / "data"
@@ -35,7 +36,7 @@ def resumed(name, folder, t):
         for time in stored.times:
             assert np.array_equal(result.values(species, time), stored.values(species, time))
     # Without the stored step and past states, the run would start again with tiny steps.
-    assert history["dt"][rows] > stored.history["dt"][-1] / 2
+    assert history["dt"][rows] > 20 * FIRST_STEP * (t - run.end)
     return sim, history, result
 
 

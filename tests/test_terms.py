@@ -13,6 +13,7 @@ from jko_dolfinx.flow import problem, terms
 from jko_dolfinx.flow.equations import Equations, Part
 from jko_dolfinx.model.expressions import ZERO
 from jko_dolfinx.stepping import schemes
+from jko_dolfinx.stepping.schemes import Method
 
 
 def wind(at):
@@ -81,7 +82,7 @@ def test_a_rejected_step_leaves_no_trace(solver):
     for sim in sims:
         sim.run(2e-4, dt=1e-4, order=2)
     clock = sims[0]._clock
-    rejected = clock.schemes.step(clock.past, clock.carry, 0.5, order=2, adaptive=True)
+    rejected = clock.schemes.step(clock.past, clock.carry, 0.5, Method(2, 1e-3), order=2)
     assert rejected.carry.implicit == (solver is None)
     for sim in sims:
         sim.run(5e-4, dt=1e-4, order=2)

@@ -70,7 +70,8 @@ class Crossing:
         mu = flow.space.by_cell(self._mu(state)) / pressure
         high, low = mu.max(axis=1), mu.min(axis=1)
         unsettled = largest(flow.comm, [end.max(initial=-np.inf) for end in (high, -low)]).sum()
-        size = tuning.ON_FACE * (high - low) + land.misplaced * (nearby(high) + nearby(-low))
+        inside = land.misplaced + tuning.IN_CELL * self._split * share(land.height, pressure)
+        size = tuning.ON_FACE * (high - low) + inside * (nearby(high) + nearby(-low))
         return [
             *doubts,
             Doubt(unsettled * (reached & lost), _LOST),
@@ -84,8 +85,7 @@ class Crossing:
         return self._jumps & (self._flow.skeleton.nearby_max(1.0 * held.any(axis=1)) > 0)
 
     def _mu(self, state: State) -> Array:
-        flow = self._flow
-        return (flow.local_potential(state) + flow.potential + state.attraction)[self._species]
+        return self._flow.chemical_potential(state)[self._species]
 
     def _pressure(self, state: State) -> Array:
         return self._flow.pressure(state)[self._species, 0]

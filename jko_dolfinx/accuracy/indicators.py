@@ -60,7 +60,7 @@ class Indicators:
         """Measure `state`, which the densities have reached from `before`."""
         flow, space, volumes = self._flow, self._flow.space, self._volumes
         density, drift = state.density, flow.potential + state.attraction
-        rows = np.array([density, flow.local_potential(state) + drift])
+        rows = np.array([density, flow.chemical_potential(state)])
         jumps = flow.fits.jumps(np.concatenate(rows)).size.mean(axis=2)
         jumps = jumps.reshape(2, len(density), space.cells)
         top_modes = tuning.TOP_MODES * self._size(space.by_cell(rows) @ self._to_top_modes)

@@ -1,11 +1,13 @@
 """What the Gauss points miss of a potential: its jumps and its singularities."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..discretization.quadrature import Rule
+from ..discretization.space import Space
 from ..flow.flow import Flow
 from ..flow.probe import Probe
 from ..model.energies import Potential
@@ -34,27 +36,60 @@ class Landscape:
     thin: np.ndarray
 
 
+class Between:
+    """A sum of potentials, as a function of points of shape (..., 3)."""
+
+    def __init__(self, probes: list[Probe]) -> None:
+        self._probes = probes
+
+    def __call__(self, x: Array) -> Array:
+        """Return the values, with 0 where a term fails."""
+        flat = np.ascontiguousarray(x.reshape(-1, 3).T)
+        return np.reshape(sum(probe(flat) for probe in self._probes), x.shape[:-1])
+
+    @property
+    def failed(self) -> bool:
+        """Whether a term has raised an error, on this rank."""
+        return any(probe.failed for probe in self._probes)
+
+
+def potential_between(flow: Flow, species: int) -> Between | None:
+    """Return a species' potential, if it has one with values between the points. Collective."""
+    space, terms = flow.space, flow.model.species[species].energy.terms
+    probes = [Probe(space, term.V) for term in terms if isinstance(term, Potential)]
+    known = probes and all(p.depends_on_position_alone(p(space.points)) for p in probes)
+    return Between(probes) if known else None
+
+
+def finer_rule(space: Space) -> Rule:
+    """Return the rule by which data are looked at between the points."""
+    degree = max(space.degree, tuning.SMOOTH_DEGREE)
+    return Rule(space.rule.cell, tuning.FINER[space.rule.dimension - 1] * (degree + 1) - 1)
+
+
+def in_chunks(space: Space, rule: Rule) -> Iterator[tuple[slice, Array]]:
+    """Yield some cells at a time, and the rule's points in them. Each rank yields as often."""
+    step = max(1, tuning.EVALUATED_AT_ONCE // len(rule.weights))
+    for start in range(0, int(largest(space.comm, space.cells)), step):
+        cells = slice(start, start + step)
+        yield cells, space.map(rule.points, cells)
+
+
 def survey(flow: Flow, species: int, pressure: float) -> Landscape | None:
     """Return the landscape for differences in μ of the size `pressure`, or None if all is smooth.
 
     Noise and stored arrays have no values between the points, and count as smooth. Collective.
     """
     space, nearby = flow.space, flow.skeleton.nearby_max
-    terms = flow.model.species[species].energy.terms
-    probes = [Probe(space, term.V) for term in terms if isinstance(term, Potential)]
-    if not (probes and all(p.depends_on_position_alone(p(space.points)) for p in probes)):
+    if (potential := potential_between(flow, species)) is None:
         return None
-    degree = max(space.degree, tuning.SMOOTH_DEGREE)
-    rule = Rule(space.rule.cell, tuning.FINER[space.rule.dimension - 1] * (degree + 1) - 1)
-    step, parts = max(1, tuning.EVALUATED_AT_ONCE // len(rule.weights)), []
-    for start in range(0, int(largest(space.comm, space.cells)), step):
-        cells = slice(start, start + step)
-        x = space.map(rule.points, cells)
-        fine = sum(probe(np.ascontiguousarray(x.reshape(-1, 3).T)) for probe in probes)
-        fine = np.reshape(fine, x.shape[:2])
-        parts.append(_measured(flow, species, pressure, cells, rule, fine=fine))
+    rule = finer_rule(space)
+    parts = [
+        _measured(flow, species, pressure, cells, rule, fine=potential(x))
+        for cells, x in in_chunks(space, rule)
+    ]
     low, high, rough, missed, split, misplaced = np.hstack(parts)
-    if largest(space.comm, any(probe.failed for probe in probes)):
+    if largest(space.comm, potential.failed):
         return None
 
     # The ranges of a continuous function on two cells that touch leave no gap.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Array, position
+from ..arrays import Array
 from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..parallel import largest, total
@@ -13,6 +13,8 @@ from . import tuning
 from .crossing import Crossing
 from .indicators import Indicators
 from .landscape import survey
+from .layers import find_layers
+from .wording import percent, worst_cell
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Memory:
         age: The time since, over that which diffusion takes from one point to the next.
         lag: By how much time the densities are early or late.
         spill: The part of that which arose where mass pours over a jump in a potential.
+        path: ∫‖∂ρ/∂t‖ dt, over the mass.
+        hindered: The same, weighted with the relative error that thin layers cause in the flow.
+        moment: That again, weighted with t too.
     """
 
     t: Array
@@ -34,12 +39,22 @@ class Memory:
     age: Array
     lag: Array
     spill: Array
+    path: Array
+    hindered: Array
+    moment: Array
 
     @classmethod
     def fresh(cls, t: float, scar: Array) -> "Memory":
         """Return the memory of a run that begins at `t`."""
-        none = np.zeros_like(scar)
-        return cls(t=none + t, scar=scar, pace=none + np.nan, age=none, lag=none, spill=none)
+        none = {field.name: np.zeros_like(scar) for field in fields(cls)}
+        return cls(**none | {"t": np.full_like(scar, t), "scar": scar, "pace": scar + np.nan})
+
+    def behind_layers(self) -> Array:
+        """Return the distance between two exponential relaxations, of which one is hindered."""
+        tiny = np.finfo(float).tiny
+        elapsed = self.t * self.hindered / (self.moment + tiny)
+        slower = 1 + self.hindered / (self.path + tiny)
+        return np.minimum(self.path, 1) * (np.exp(-elapsed / slower) - np.exp(-elapsed))
 
 
 class Monitor:
@@ -61,6 +76,8 @@ class Monitor:
             for i, land in enumerate(landscapes)
             if land and largest(flow.comm, land.height.any())
         }
+        layers = (find_layers(flow, state, i, land) for i, land in enumerate(landscapes))
+        self._layers = {i: found for i, found in enumerate(layers) if found}
         mended = np.abs(flow.initial - flow.sampled) * flow.space.weights
         self._mended = self._relative(flow.space.by_cell(mended).sum(axis=2), state)
         self._errors, self._places = total(flow.comm, self._mended.sum(axis=1)), self._mended
@@ -76,7 +93,7 @@ class Monitor:
         self._wait -= 1
         if len(past) == 1 or not (fresh or self._wait <= 0):
             return False
-        memory = self._read(past[-1], past[0])
+        memory = self._read(past[-1], past[-3:][0])
         if self._wait <= 0:
             self._memory, self._wait = memory, tuning.STEPS_BETWEEN_READINGS
         return True
@@ -90,20 +107,20 @@ class Monitor:
         names = self._flow.names
         if self.error > tuning.WARNED:
             i = int(self._errors.argmax())
+            place = worst_cell(self._flow.space, self._places[i])[1]
             return (
                 f"the mesh is too coarse: {when}, it leaves an error of about "
-                f"{_percent(self.error)} in {names[i]!r}, most of all near "
-                f"{self._largest(self._places[i])[1]}. Refine the mesh, or grade it towards that "
-                'place, until history["space_error"] is small enough. If the density collapses to '
-                "a point there, no mesh will resolve it."
+                f"{percent(min(self.error, 1))} in {names[i]!r}, most of all in {place}. Refine "
+                'the mesh, or grade it towards that cell, until history["space_error"] is small '
+                "enough. If the density collapses to a point there, no mesh will resolve it."
             )
         for i, crossing in self._crossings.items():
             for doubt in crossing.doubts(state, self._spilt[i]):
-                size, place = self._largest(doubt.size)
+                size, place = worst_cell(self._flow.space, doubt.size)
                 if size > tuning.DOUBTED:
                     return (
-                        f"{when}, the mass of {names[i]!r} that crosses the jump in its potential "
-                        f"near {place} may be off by {_percent(min(size, 1))}. {doubt.cure}."
+                        f"{when}, the mass of {names[i]!r} that crosses the steep part of its "
+                        f"potential in {place} may be off by {percent(min(size, 1))}. {doubt.cure}."
                     )
         return None
 
@@ -129,51 +146,47 @@ class Monitor:
         )
 
     def _read(self, state: State, before: State) -> Memory:
-        old, reading = self._memory, self._indicators.read(state, before)
-        drag, falls = reading.drag, np.zeros_like(old.lag)
+        flow, old, reading = self._flow, self._memory, self._indicators.read(state, before)
+        falls, hindrance, dt = np.zeros_like(old.lag), np.zeros_like(reading.drag), state.t - old.t
         for i, crossing in self._crossings.items():
             falls[i] = tuning.WATERFALL * crossing.fall(state)
+        for i, layers in self._layers.items():
+            hindrance[i] = layers.hindrance(state)
         parts = np.array([self._relative(part, state) for part in (reading.shape, reading.weight)])
-        shape, weight, slip = total(self._flow.comm, np.array([*parts, drag]).sum(axis=2))
+        sums = total(flow.comm, np.array([*parts, reading.drag, hindrance]).sum(axis=2))
+        shape, weight, dragged, hindered = sums
+        slip = dragged + hindered / (1 + hindered)
         pace = self._relative(reading.pace[:, None], state)[:, 0]
-        lag = old.lag + (slip + falls) * (state.t - old.t)
-        spill = old.spill + falls * (state.t - old.t)
-        self._spilt = spill * pace
 
         then = np.where(np.isnan(old.pace), pace, old.pace)
-        age = old.age + reading.healing * (state.t - old.t)
+        age = old.age + reading.healing * dt
         fading = np.minimum(share(pace, then) + (then == 0), (1 + tuning.HEALING * age) ** -0.5)
-        scar = old.scar * np.where(self._flow.moves, fading, 1)
+        scar = old.scar * np.where(flow.moves, fading, 1)
         deeper = shape >= scar
-        errors = np.sqrt(np.maximum(shape, scar) ** 2 + weight**2 + (lag * pace) ** 2)
-        self._errors = np.minimum(errors, tuning.FARTHEST)
-        self._places = (
-            np.abs(parts).sum(axis=0)
-            + share(drag, slip[:, None]) * (lag * pace)[:, None]
-            + self._mended * ~self._flow.moves[:, None]
-        )
-        self.error = float(self._errors.max())
-        return Memory(
-            t=np.full_like(lag, state.t),
+        new = Memory(
+            t=np.full_like(dt, state.t),
             scar=np.where(deeper, shape, old.scar),
             pace=np.where(deeper, pace, then),
             age=np.where(deeper, 0, age),
-            lag=lag,
-            spill=spill,
+            lag=old.lag + (slip + falls) * dt,
+            spill=old.spill + falls * dt,
+            path=old.path + pace * dt,
+            hindered=old.hindered + pace * dt * hindered,
+            moment=old.moment + pace * dt * hindered * (old.t + state.t) / 2,
         )
+
+        late, behind, self._spilt = new.lag * pace, new.behind_layers(), new.spill * pace
+        errors = np.linalg.norm([np.maximum(shape, scar), weight, late, behind], axis=0)
+        self._errors = np.minimum(errors, tuning.FARTHEST)
+        self.error = float(self._errors.max())
+        self._places = (
+            np.abs(parts).sum(axis=0)
+            + share(reading.drag + hindrance, (dragged + hindered)[:, None]) * late[:, None]
+            + share(hindrance, hindered[:, None]) * behind[:, None]
+            + self._mended * ~flow.moves[:, None]
+        )
+        return new
 
     def _relative(self, masses: Array, state: State) -> Array:
         whole = state.masses[:, None]
         return np.divide(masses, whole, out=np.zeros_like(masses), where=whole > 0)
-
-    def _largest(self, per_cell: Array) -> tuple[float, str]:
-        """Return the largest value on any rank, and its place."""
-        cell = per_cell.argmax() if len(per_cell) else None
-        mine = [] if cell is None else [(per_cell[cell], *self._indicators.centres[:, cell])]
-        size, *x = max(found for part in self._flow.comm.allgather(mine) for found in part)
-        return float(size), position(np.array(x), self._flow.space.dimension)
-
-
-def _percent(error: float) -> str:
-    """One digit is all that the estimate has, and Python then drops repeats of the warning."""
-    return f"{float(f'{error:.0e}'):.0%}"

@@ -2,7 +2,7 @@
 
 ROUNDING = 1e-12  # a relative difference that rounding can explain
 
-# A potential between the points (landscape.py)
+# Data between the points (landscape.py, layers.py)
 FINER = (12, 4, 2)  # times as many points along each axis, in 1D, 2D and 3D
 EVALUATED_AT_ONCE = 2**17  # places, which bounds the memory
 SMOOTH_DEGREE = 4  # a potential that is fitted at this degree is smooth, also for a lower one
@@ -11,6 +11,7 @@ MISFIT = 0.02  # a fit that is off by this share of the cell's range has met a k
 FACE_JUMP = 0.1  # a gap between two cells' values, as a share of their ranges, that is no slope
 BETWEEN_PLATEAUS = 0.1  # the share of a cell that a jump's flank may take up
 DEEPEST_WELL = 20  # in units of ρU″: enough to spoil any cell, and far from overflow
+MOST_HIDDEN = 7  # in the logarithm: a layer that resists more than this is as good as a wall
 
 # The signs of an error (indicators.py, monitor.py). The first nine are fitted, by least squares in
 # log(estimate/error), to all of tests/known_solutions.py. benchmarks/estimate.py scores them.
@@ -20,7 +21,7 @@ SMEAR = 2.5  # and what drift adds to that
 LANDSCAPE = 1.3  # that over the mass that the points miss in a singular potential
 MENDED = 0.3  # the share of a change to the initial data that outlasts the first steps
 COARSE = 0.036  # the error of a rate, over the share of a cell's variation that is not resolved
-REACTING = 0.13  # and over that share's square, where reactions depend on the shape
+REACTING = 0.3  # and over that share's square, where reactions depend on the shape
 WATERFALL = 0.5  # that of the flow over a step in the potential, over the drop in μ there
 HEALING = 8  # how soon diffusion spreads an error that is one point wide
 TOP_MODES = 1.2  # the two highest modes, times this, bound the jumps that a cell itself causes
@@ -40,3 +41,4 @@ DOUBTED = 0.05  # half of the error that must be warned of
 REACHED = 1e-9  # the share of its peak from which a density is more than the solver's error,
 RESOLVED = 1e-6  # and from which the errors of all steps together leave it right to a tenth
 ON_FACE = 0.03  # the error over μ's range in a cell beside the jump
+IN_CELL = 0.08  # and over its range round a cell that a jump splits, beside the misplaced share

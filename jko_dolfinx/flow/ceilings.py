@@ -30,6 +30,11 @@ def find_ceilings(
         return mobile(density, np.repeat(space.points[:, :1], density.shape[1], axis=1))
 
     by_energy = _first_failure(lambda density: ~np.isnan(laws.energies(density)[0]), start)
+    # A law such as √(1 − ρ) has a value at its end, but no slope.
+    for _ in range(tuning.SINGULAR_FLOATS if np.isfinite(by_energy).any() else 0):
+        last = np.nextafter(by_energy, 0)
+        singular = ~np.isfinite(laws.energies(last[:, None])[1:, :, 0]).all(axis=0)
+        by_energy = np.where(singular & np.isfinite(by_energy), last, by_energy)
     own = _first_failure(mobile_here, start) if space.cells else np.full_like(start, np.inf)
     by_mobility = -largest(space.comm, -own)
     if np.isinf(by_mobility).all():

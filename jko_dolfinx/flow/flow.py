@@ -151,6 +151,10 @@ class Flow:
         density = self.inside(np.maximum(state.density, tuning.NOISE * state.highest[:, None]))
         return self.laws.energies(density)[1]
 
+    def chemical_potential(self, state: State) -> Array:
+        """Return μ, likewise."""
+        return self.local_potential(state) + self.potential + state.attraction
+
     def attraction(self, density: Array) -> Array | float:
         """Return the interactions' part of μ for `density`."""
         if not self.kernels:

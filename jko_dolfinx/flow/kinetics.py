@@ -24,10 +24,15 @@ class Kinetics:
         writer = Writer(laws.names)
         results = ["const double *potential", "double source[M]", "double slope[M][M]"]
         writer.function("source_law", [*POINT, *results], outputs)
+        shift = assignments("shift", terms.reaction_cost(at).mu)
+        writer.function(
+            "cost_law", [*POINT, results[0], "const double *numbers", "double shift[M]"], shift
+        )
         text = source_file(__file__, "kinetics.c")
         text = f"{writer.text}\n{definitions(tuning, text)}\n{text}"
         library = laws.compile(text, {"CONSTANTS": len(writer.constants)})
         self._sources = library["sources"].bind(constants=writer.constants)
+        self._bias = library["bias"].bind(constants=writer.constants)
         self._runaway = library["runaway"].bind(p=laws.constants, constants=writer.constants)
 
     def sources(self, density: Array, points: Array, potential: Array) -> Array:
@@ -35,6 +40,12 @@ class Kinetics:
         out = np.empty_like(density)
         self._sources(points=points, density=density, potential=potential, out=out)
         return out
+
+    def bias(self, density: Array, points: Array, potential: Array, *, dt: float) -> Array:
+        """Return what the reactions' cost in the paper's step of `dt` adds to those rates."""
+        out = np.empty_like(density)
+        self._bias(points=points, density=density, potential=potential, dt=dt, out=out)
+        return np.where(np.isfinite(out), out, 0)
 
     def runs_away(
         self, density: Array, points: Array, potential: Array, *, mean: Array, time: float

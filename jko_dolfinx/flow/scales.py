@@ -20,7 +20,8 @@ class Scales:
 
     Attributes:
         present: False if it is 0 everywhere and nothing makes it.
-        mean: Its mean density.
+        mean: Its mean density, but at least `least`.
+        least: The mean density below which it is made of its reactants' faint tails.
         top: Its largest density.
         pressure: The size of the differences in its μ.
         mobility: Its largest V1.
@@ -28,6 +29,7 @@ class Scales:
 
     present: np.ndarray
     mean: Array
+    least: Array
     top: Array
     pressure: Array
     mobility: Array
@@ -47,6 +49,8 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
         )
         mean = _anticipated(flow, problem, np.maximum(mean, tiny))
         present = present | (mean > tuning.MADE * tiny)
+    faint = tuning.OVERLAP * _if_mixed(flow, problem, mean) * present
+    mean = np.maximum(mean, faint)
     top = np.maximum(state.highest, mean)
     typical = np.minimum(top, flow.ceiling / 2)[:, None]
     bend = flow.laws.energies(typical)[2, :, 0]
@@ -59,7 +63,29 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
     points = flow.space.points[:, :: max(1, len(flow.space.weights) // tuning.MOBILITY_SAMPLES)]
     mobility = flow.laws.mobilities(np.repeat(typical, points.shape[1], axis=1), points)
     mobility = largest(flow.comm, mobility.max(axis=(1, 2), initial=0))
-    return Scales(present, mean, top, pressure, mobility)
+    return Scales(present, mean, faint, top, pressure, mobility)
+
+
+def _if_mixed(flow: Flow, problem: "Problem", mean: Array) -> Array:
+    """Return to a power of ten what the step would make of each species, from well-mixed others."""
+    count, most = len(mean), mean[flow.reacts].max(initial=0)
+    if flow.kinetics is None or mean[flow.reacts].min() > tuning.OVERLAP * most:
+        return np.zeros(count)
+    ladder = most * np.logspace(0, -tuning.MIXED_DECADES, tuning.MIXED_DECADES + 1)
+    own = np.eye(count, dtype=bool)[:, :, None]
+    density = flow.inside(np.where(own, ladder, mean[:, None, None]).reshape(count, -1))
+    made = np.full(count, np.inf)
+    if flow.space.cells:
+        points, potential = (
+            rows[:, :1].repeat(density.shape[1], axis=1)
+            for rows in (flow.space.points, problem.potential)
+        )
+        source = flow.kinetics.sources(density, points, potential).reshape(count, count, -1)
+        reached = problem.dt * source.diagonal().T >= ladder
+        # A species that multiplies itself would reach a high rung too, but not each one below it.
+        below = np.logical_and.accumulate((reached | (ladder < mean[:, None]))[:, ::-1], axis=1)
+        made = (ladder[::-1] * below).max(axis=1)
+    return -largest(flow.comm, -made)
 
 
 def _anticipated(flow: Flow, problem: "Problem", mean: Array) -> Array:

@@ -22,6 +22,7 @@ NEAR_ZERO = (1e-60, 1e-30)  # shares of the density at which ρU″ shows its li
 DOUBLINGS = 60  # a law that still holds so far above the initial data has no ceiling
 CEILING_DIVISIONS = 64  # each pass of the search for a ceiling gains six bits,
 CEILING_PASSES = 11  # so that these reach the last bit
+SINGULAR_FLOATS = 4  # the numbers below a ceiling that rounding may take for the ceiling itself
 BESIDE_CEILING = 1e-9  # how far from a ceiling the laws are tried at every position
 
 # Singular potentials (potentials.py)
@@ -41,8 +42,11 @@ STAND_IN = 1e-40  # the share of the other densities that stands for a species a
 LARGEST_STAND_IN = 1e-16  # still lost in their rounding
 UNDERFLOW = 1e-280  # the stand-in's powers must stay above this
 MADE = 1e6  # a species that grows by less from its stand-in only multiplies itself
+OVERLAP = 1e-3  # a product below this share of what mixed reactants would make is not resolved
+MIXED_DECADES = 40  # how far below the other species that is looked for
 MOBILITY_SAMPLES = 16  # positions at which the size of a mobility is taken
 VACUUM = 1e-8  # the share of its mean below which a density's linear growth is from nothing
+SOON = 1e-10  # growth is judged once a species has what it is given in this share of the step
 LINEAR = 1e-6  # how far a mobility's degree may be from 1, and it still count as linear
 
 # Conserved totals (totals.py)

@@ -36,13 +36,16 @@ class Solution:
 
 
 class Solver(Protocol):
-    """A method for steps, bound to one flow. It never changes a memory that it is given.
+    """A method for steps, bound to one flow. It never changes a memory that it is given."""
 
-    Attributes:
-        tolerance: What it solves each step to, or None if it does not promise to solve it.
-    """
+    @property
+    def tolerance(self) -> float | None:
+        """What it solves each step to, or None if it does not promise to solve it."""
+        ...
 
-    tolerance: float | None
+    def tighten(self, wanted: float) -> None:
+        """Ask for a tolerance of at most `wanted` from now on, in place of any earlier request."""
+        ...
 
     def solve(self, problem: Problem, memory: Any) -> Solution:
         """Solve a step, or raise ConvergenceError."""

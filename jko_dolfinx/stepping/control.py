@@ -11,8 +11,11 @@ from ..flow.flow import State
 from ..parallel import together
 from ..solvers.interface import Report
 from . import tuning
-from .estimate import Estimator
-from .schemes import Carry, Schemes, Step
+from .bdf import longest_step
+from .estimate import Estimate, Estimator
+from .fixed_error import FixedError
+from .giving_up import Patience, collapse
+from .schemes import Carry, Method, Schemes, Step
 
 _SOLVER = "solver_"  # the prefix of a solver's own fields in a checkpoint
 
@@ -23,21 +26,24 @@ class Clock:
     """Advances a flow in time. Each step is either taken whole or leaves no trace.
 
     Attributes:
-        past: The last three states, oldest first.
+        past: The last states, as many as the order needs, oldest first.
         carry: What the last step left for the next.
         proposal: The next adaptive step, or 0 if there is none yet.
+        order: Its order.
         peaks: The largest mass that each species has had.
         pending: The times, latest first, that a split step has still to reach.
+        fixed_error: What fixed steps have cost so far.
     """
 
     def __init__(self, schemes: Schemes, state: State) -> None:
         self.schemes, self._flow = schemes, schemes.flow
         self.past = [state]
         self.carry = Carry(schemes.solver.recalled({}))
-        self._estimator = Estimator(schemes)
-        self.proposal = 0.0
+        self._estimator = Estimator(schemes, state)
+        self.proposal, self.order = 0.0, 1
         self.peaks = state.masses
         self.pending: list[float] = []
+        self.fixed_error = FixedError.recalled({}, len(state.masses))
 
     @property
     def state(self) -> State:
@@ -45,9 +51,24 @@ class Clock:
         return self.past[-1]
 
     def step(self, end: float, order: int) -> Report:
-        """Take one step, to `end`."""
-        step = self.schemes.step(self.past, self.carry, end, order=order, adaptive=False)
-        return self._accept(step)
+        """Take one step, to `end`.
+
+        From order 3 on, it is made of shorter ones until the past is long enough to keep the order.
+        """
+        method, past, carry, iterations = Method(order), self.past, self.carry, 0
+        error = self.fixed_error
+        self.schemes.solver.tighten(math.inf)
+        while (t := past[-1].t) < end:
+            longest = longest_step(past, order) if order > 2 else math.inf
+            if order > 2 and len(past) == 1:
+                longest = (end - t) * tuning.FIRST_PART[order]
+            step = self.schemes.step(past, carry, _towards(t, end, longest), method, order=order)
+            error = error.after(self._flow, past, step, variational=order == 1)
+            past, carry = _extended(past, step.state, order), step.carry
+            iterations += step.report.iterations
+        self._accept(step, past)
+        self.fixed_error = error
+        return Report(iterations, step.report.residual)
 
     def fixed(
         self, stop: float, dt: float | Callable[[float], float], order: int, say: Say
@@ -63,7 +84,7 @@ class Clock:
             except ConvergenceError as error:
                 if len(self.pending) > tuning.MOST_SPLITS or not t < (t + end) / 2 < end:
                     self.pending = []
-                    raise self._collapse(end - t, str(error)) from None
+                    raise collapse(self._flow.names, self.state, end - t, str(error)) from None
                 if len(self.pending) == 1:
                     say(f"splitting the step of {end - t:.3g} at t = {t:.6g}: {error}")
                 self.pending.append((t + end) / 2)
@@ -72,52 +93,47 @@ class Clock:
                 self.pending.pop()
                 yield report
 
-    def adaptive(self, stop: float, rtol: float, order: int) -> Iterator[Report]:
-        """Go to `stop` in steps whose estimated error meets `rtol`."""
-        proportional = min(1, math.sqrt(rtol / tuning.PROPORTIONAL_BELOW)) if order == 2 else 1
-        noise = tuning.ABOVE_SOLVER * (self.schemes.solver.tolerance or 0)
-        aim = max(rtol * proportional, min(rtol, noise))
-        failures, taken, mark = 0, 0, self.state.t
+    def adaptive(self, stop: float, rtol: float, highest: int) -> Iterator[Report]:
+        """Go to `stop` in steps whose estimated error meets `rtol`, at orders up to `highest`."""
+        method, patience = Method(highest, rtol), Patience(self._flow.names, self.state, stop)
         while (t := self.state.t) < stop:
-            end = self._next_adaptive_time(stop)
+            order = min(self.order, highest)
+            dt = self.proposal or _rung(tuning.FIRST_STEP * (stop - t))
+            end = _towards(t, stop, min(dt, longest_step(self.past, order)))
+            self.proposal = 0.0  # for a later run, if this one gives up
             try:
                 tried = self._estimator.step(
-                    self.past, self.carry, end, order=order, peaks=self.peaks
+                    self.past, self.carry, end, method, order=order, peaks=self.peaks
                 )
             except ConvergenceError as failure:
-                cause, factor, error = str(failure), tuning.AFTER_FAILURE, np.inf
-                failures += 1
+                dt = (end - t) * patience.failed(self.state, end - t, str(failure))
+                self.order, accepted = min(order, 2), False
             else:
-                cause, error = "the estimated error stays above rtol", tried.error
-                factor = tuning.SAFETY * (aim / error) ** (1 / tried.power) if error else np.inf
-                factor = float(np.clip(factor, tuning.LARGEST_SHRINK, tuning.LARGEST_GROWTH))
-            self.proposal = _rung((end - t) * factor)
-            if error <= aim:
-                failures = 0
-                report = self._accept(tried.step)
-                if tried.resets:
-                    del self.past[:-1]
-                yield report
-                taken += 1
-                if taken % tuning.CRAWL_STEPS == 0:
-                    self._check_pace(self.state.t - mark, stop, cause)
-                    mark = self.state.t
-            elif failures > tuning.MOST_FAILURES or self.proposal < tuning.SHORTEST_STEP:
-                self.proposal = 0.0
-                raise self._collapse(end - t, cause)
-            else:
-                self._check_size(self.proposal, cause)
+                if accepted := tried.errors[tried.step.order] <= 1:
+                    past = _extended(self.past, tried.step.state, highest)
+                    self._accept(tried.step, past[-1:] if tried.resets else past)
+                dt, self.order = self._choice(tried, end - t, accepted=accepted)
+            if not accepted:
+                patience.check_size(self.state, dt)
+            self.proposal = _rung(dt)
+            if accepted:
+                yield tried.step.report
+                patience.accepted(self.state)
 
     def snapshot(self) -> tuple[dict[str, Array], dict[str, float]]:
         """Return all that the next steps depend on: arrays of shape (rows, n), and numbers."""
         stored = self.schemes.solver.stored(self.carry.memory)
         fields = {_SOLVER + name: rows for name, rows in stored.items()}
-        scalars = {"proposal": self.proposal, "implicit": float(self.carry.implicit)}
+        scalars = {
+            "proposal": self.proposal,
+            "order": self.order,
+            "implicit": float(self.carry.implicit),
+        }
         for age, state in enumerate(reversed(self.past)):
             fields[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
         for name, values in (("peak", self.peaks.tolist()), ("pending", self.pending)):
             scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
-        return fields, scalars
+        return fields, scalars | self.fixed_error.stored()
 
     def restore(self, fields: dict[str, Array], scalars: dict[str, float]) -> None:
         """Go back to a `snapshot`."""
@@ -130,23 +146,34 @@ class Clock:
             self._flow.state(t, np.array(fields[f"density{age or ''}"], order="C"))
             for age, t in enumerate(listed("t"))
         ][::-1]
-        self.proposal = scalars["proposal"]
+        self.proposal, self.order = scalars["proposal"], int(scalars.get("order", 2))
+        self.fixed_error = FixedError.recalled(scalars, len(self.peaks))
         self.peaks, self.pending = np.array(listed("peak")), listed("pending")
         stored = {k.removeprefix(_SOLVER): v for k, v in fields.items() if k.startswith(_SOLVER)}
         self.carry = Carry(self.schemes.solver.recalled(stored), implicit=bool(scalars["implicit"]))
 
-    def _accept(self, step: Step) -> Report:
+    def _accept(self, step: Step, past: list[State]) -> None:
         self._flow.check(step.state)
-        self.past, self.carry = [*self.past[-2:], step.state], step.carry
+        self.past, self.carry = past, step.carry
         self.peaks = np.maximum(self.peaks, step.state.masses)
-        return step.report
 
-    def _next_adaptive_time(self, stop: float) -> float:
-        t = self.state.t
-        dt = self.proposal or _rung(tuning.FIRST_STEP * (stop - t))
-        if len(self.past) > 1:
-            dt = min(dt, tuning.LARGEST_GROWTH * (t - self.past[-2].t))
-        return stop if t + dt * (1 + tuning.REACHES_STOP) >= stop else min(t + dt, (t + stop) / 2)
+    def _choice(self, tried: Estimate, dt: float, *, accepted: bool) -> tuple[float, int]:
+        """Return the longest step that any order promises after one of `dt`, and that order."""
+        own, choices = tried.step.order, []
+        for order, error in tried.errors.items():
+            if order <= own or accepted:
+                error *= 1 if order == own else tuning.CHANGE_OF_ORDER
+                # Growth is the more cautious, since a long step upsets the next estimates too.
+                power = 1 / (order + (2 if error < tuning.SAFETY else 0))
+                wanted = (tuning.SAFETY / error) ** power if error else math.inf
+                factor = np.clip(
+                    wanted,
+                    tuning.LARGEST_SHRINK,
+                    tuning.LARGEST_GROWTH if accepted else tuning.AFTER_REJECTION,
+                )
+                choices.append((min(dt * factor, longest_step(self.past, order)), order))
+        dt, order = max(choices)
+        return float(dt), order
 
     def _next_time(self, stop: float, dt: float | Callable[[float], float]) -> float:
         t = self.state.t
@@ -157,28 +184,29 @@ class Clock:
         self._check_size(dt, "it is the dt that was asked for")
         return stop if t + dt >= stop - tuning.SLIVER * dt else t + dt
 
-    def _check_pace(self, gained: float, stop: float, cause: str) -> None:
-        """Stop a run whose steps are a tiny share both of its past and of its future."""
-        dt, t = gained / tuning.CRAWL_STEPS, self.state.t
-        if dt < tuning.CRAWL * t and stop - t > tuning.MAX_STEPS * dt:
-            raise self._collapse(dt, cause)
-
     def _check_size(self, dt: float, cause: str) -> None:
         if dt < tuning.LOST_IN_TIME * self.state.t:
-            self.proposal, self.pending = 0.0, []
-            raise self._collapse(dt, cause)
+            self.pending = []
+            raise collapse(self._flow.names, self.state, dt, cause)
 
-    def _collapse(self, dt: float, cause: str) -> ConvergenceError:
-        state = self.state
-        i = int(np.argmax(state.highest))
-        return ConvergenceError(
-            f"the step size collapsed to {dt:.2g} at t = {state.t:.9g}: {cause}. The largest "
-            f"density is {state.highest[i]:.4g}, of {self._flow.names[i]!r}. If that has been "
-            "soaring, the likely cause is blow-up: stop earlier, or refine the mesh. Otherwise "
-            "refine the mesh where the density is steep, check that the laws are smooth there, or "
-            "loosen the solver with Newton(tolerance=1e-7). The state and the output up to "
-            "this time are intact."
-        )
+
+def _towards(t: float, stop: float, dt: float) -> float:
+    """Return the end of a step of at most `dt`. The last few steps before `stop` are equal."""
+    count = (stop - t) / dt * (1 - tuning.REACHES_STOP)
+    if count <= 1:
+        return stop
+    return t + (dt if count > tuning.EQUAL_STEPS else (stop - t) / math.ceil(count))
+
+
+def _extended(past: list[State], state: State, order: int) -> list[State]:
+    """Add `state`, and keep what an estimate at `order` needs."""
+    if (
+        order > 2
+        and len(past) > 1
+        and state.t - past[-1].t < tuning.NEAR_TWIN * (past[-1].t - past[-2].t)
+    ):
+        past = past[:-1]
+    return [*past[-max(order, 2) :], state]
 
 
 def _rung(dt: float) -> float:

@@ -23,7 +23,7 @@ def lowering(
         return new
     change = flow.space.integrate(np.abs(new.density - state.density))
     rounding = rise <= tuning.ENERGY_ROUNDING * state.energy_scale
-    if (change <= (1 if rounding else tuning.AT_REST) * tolerance * state.masses).all():
+    if (change <= (tuning.STILL if rounding else tuning.AT_REST) * tolerance * state.masses).all():
         return replace(state, t=new.t)
     if rounding:
         return new

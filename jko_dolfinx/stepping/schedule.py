@@ -29,8 +29,10 @@ class Schedule:
                 "run to, not a duration."
             )
         self.dt = dt if dt is None or callable(dt) else positive_number(dt, "the step dt")
-        default = 2 if dt is None else 1
-        self.order = default if order is None else whole_number(order, "the order", 1, 2)
+        default = tuning.HIGHEST_ORDER if dt is None else 1
+        self.order = (
+            default if order is None else whole_number(order, "the order", 1, tuning.HIGHEST_ORDER)
+        )
         self.rtol = positive_number(rtol, "rtol")
         if not tuning.LEAST_RTOL <= self.rtol < 1:
             raise ModelError(f"rtol is {rtol:g}. Give a relative error from 1e-12 to below 1.")

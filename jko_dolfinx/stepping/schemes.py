@@ -1,4 +1,4 @@
-"""Single steps: the paper's first-order scheme, backward Euler and BDF2."""
+"""Single steps: the paper's first-order scheme, and BDF of orders 1 to 5."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from ..flow.upwinding import upwind_mobility
 from ..flow.viscosity import Viscosity
 from ..solvers.interface import Report, Solution, Solver
 from . import tuning
-from .bdf2 import Formula, bdf2
+from .bdf import Formula, bdf, onward
 from .descent import lowering
 
 
@@ -37,6 +37,7 @@ class Step:
     Attributes:
         order: The order that it had in the end.
         lowers: Whether it lowers the energy.
+        lag: What it makes of an error in the densities that explicit interactions saw, as a share.
     """
 
     state: State
@@ -44,6 +45,20 @@ class Step:
     carry: Carry
     order: int
     lowers: bool
+    lag: float = 0.0
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a run steps.
+
+    Attributes:
+        highest: Its order, or the highest that it may choose. 1 is the paper's scheme.
+        rtol: Its tolerance, or None if the steps are fixed.
+    """
+
+    highest: int
+    rtol: float | None = None
 
 
 class Schemes:
@@ -54,16 +69,28 @@ class Schemes:
         self._viscosity = Viscosity(flow)
 
     def step(
-        self, past: Sequence[State], carry: Carry, end: float, *, order: int, adaptive: bool
+        self, past: Sequence[State], carry: Carry, end: float, method: Method, *, order: int
     ) -> Step:
-        """Step from `past[-1]` to the time `end`, or raise ConvergenceError."""
-        state, accurate = past[-1], order == 2 or adaptive
-        if order == 2 and len(past) > 1 and (formula := bdf2(self.flow, past[-2], state, end)):
-            if (step := self._solve(formula, carry, accurate=accurate)).lowers:
-                return step
-            carry = replace(carry, implicit=step.carry.implicit)
-        # At order 2 the variational terms would spoil the order, even in a single step.
-        formula = Formula(state, end, end - state.t, state.density, variational=order == 1)
+        """Step from `past[-1]` to the time `end`, at up to `order`, or raise ConvergenceError."""
+        state, accurate = past[-1], method.highest > 1 or method.rtol is not None
+        # With one state more than the formula has, explicit terms add no error of its order.
+        spare = method.highest > (1 if method.rtol else 2)
+        order = min(order, len(past))
+        while order > 1:
+            clip = tuning.LARGEST_CLIP if order == 2 else method.rtol or tuning.HIGH_ORDER_CLIP
+            if formula := bdf(self.flow, past[-order - spare :], end, order, clip=clip):
+                if (step := self._solve(formula, carry, accurate=accurate)).lowers:
+                    return step
+                carry, order = replace(carry, implicit=step.carry.implicit), min(order, 3)
+            order -= 1
+        # The variational terms would spoil a higher order, even in a single step.
+        formula = Formula(
+            known=past[-1:],
+            end=end,
+            dt=end - state.t,
+            old=state.density,
+            variational=method.highest == 1,
+        )
         step = self._solve(formula, carry, accurate=accurate)
         if not step.lowers and self._viscosity.acts_on(state):
             step = self._solve(replace(formula, viscous=False), carry, accurate=accurate)
@@ -83,12 +110,13 @@ class Schemes:
         if explicit_only or not (known_stiff or self._viscosity.kernel_dominates(state)):
             solution = self.solver.solve(self._explicit(problem, formula), carry.memory)
             new = flow.successor(state, formula.end, solution.density)
-            if accurate and not explicit_only and self._kernel_is_stiff(state, new):
+            stiff, lag = self._feedback(state, new)
+            if accurate and not explicit_only and stiff:
                 carry = replace(carry, implicit=True)
             else:
                 step = self._checked(formula, new, solution, carry)
                 if step.lowers or explicit_only:
-                    return step
+                    return replace(step, lag=lag)
             spent = solution.report.iterations
         solution = self.solver.solve(replace(problem, implicit=True), carry.memory)
         step = self._checked(
@@ -97,9 +125,9 @@ class Schemes:
         return replace(step, report=Report(spent + step.report.iterations, step.report.residual))
 
     def _checked(self, formula: Formula, new: State, solution: Solution, carry: Carry) -> Step:
-        # BDF2 may not even raise the energy harmlessly, since a first-order step can replace it.
-        order = 2 if formula.before else 1
-        settled = lowering(self.flow, formula.state, new, self.solver.tolerance, strict=order == 2)
+        # A higher order may not even raise the energy harmlessly, since a lower one can replace it.
+        order = formula.order
+        settled = lowering(self.flow, formula.state, new, self.solver.tolerance, strict=order > 1)
         return Step(
             state=settled or new,
             report=solution.report,
@@ -116,11 +144,9 @@ class Schemes:
         if damping := self._viscosity.of(state):
             stiffness = damping.stiffness
             centre = damping.centre if formula.viscous else state.density
-            if formula.before:  # only a smooth extrapolation leaves the hold on ripples intact
-                change = flow.fits.linear(
-                    state.density - formula.before.density, sweeps=tuning.SMOOTHING_SWEEPS
-                )
-                centre = centre + formula.ahead * change
+            if formula.order > 1:  # only a smooth extrapolation leaves the hold on ripples intact
+                change = onward(formula.known[-formula.order :], formula.end)
+                centre = centre + flow.fits.linear(change, sweeps=tuning.SMOOTHING_SWEEPS)
             potential = potential - stiffness * centre
         return Problem(
             flow=self.flow,
@@ -140,13 +166,19 @@ class Schemes:
         """Add the interactions as a known potential."""
         if not self.flow.kernels:
             return problem
-        attraction = formula.state.attraction
-        if formula.before:
-            attraction = attraction + formula.ahead * (attraction - formula.before.attraction)
+        attraction = formula.state.attraction + onward(formula.known, formula.end, "attraction")
         return replace(problem, potential=problem.potential + attraction)
 
-    def _kernel_is_stiff(self, state: State, new: State) -> bool:
-        product = (new.density - state.density) * (new.attraction - state.attraction)
-        missed = self.flow.space.integrate(product).sum() / 2
+    def _feedback(self, state: State, new: State) -> tuple[bool, float]:
+        """Return whether the interactions were too stiff to be explicit, and the step's `lag`."""
+        flow = self.flow
+        if not flow.kernels:
+            return False, 0.0
+        local = flow.local_potential(new) - flow.local_potential(state)
+        rises = np.array([new.attraction - state.attraction, local])
+        kernel, own = flow.space.integrate((new.density - state.density) * rises).sum(axis=1)
         gain, noise = state.energy - new.energy, tuning.KERNEL_ROUNDING * state.energy_scale
-        return bool(missed > max(tuning.STIFF_KERNEL * gain, noise))
+        # The step is one pass of a fixed-point iteration. If W attracts, more would add to it.
+        rest = max(max(gain, 0) + abs(own) + min(kernel, 0), abs(kernel) / tuning.LARGEST_LAG)
+        stiff = kernel / 2 > max(tuning.STIFF_KERNEL * gain, noise)
+        return bool(stiff), float(abs(kernel) / rest) if kernel else 0.0

@@ -4,37 +4,67 @@
 MAX_STEPS = 100_000_000  # more would take days, and is a mistake in dt
 MAX_FRAMES = 100_000  # and these would fill a disk
 DEFAULT_FRAMES = 20
+HIGHEST_ORDER = 5  # BDF6 is stable only near the real axis, and BDF7 nowhere
 LEAST_RTOL = 1e-12  # near round-off
+LEAST_MET = (1e-4, 1e-7, 1e-10)  # the rtol that orders 1, 2 and above reach in thousands of steps
+RTOL_ABOVE_SOLVER = 10  # in the tolerances of a solver that the user has loosened
 SAME_TIME = 1e-12  # the relative difference between two times that rounding explains
 
-# Fixed steps (control.py)
+# Fixed steps (control.py, fixed_error.py)
+SLOWING = 0.5  # a flow slows down if that explains more than this share of a step's error
+HEALED, AMPLIFIED = 0.4, 2  # the usual error over τ‖∂ρ/∂t‖, where a flow slows down and elsewhere
+NO_CHANGE = 1e-7  # a step that moves this share of the mass may be the solver's noise
 MOST_SPLITS = 20  # halvings of one step, to a millionth of it
 SLIVER = 1e-6  # a rest of this share of a step is rounding, and joins that step
+# The share of the first step that starts a high order. Its error is then as small as the others'
+# down to steps of a hundredth of the flow's own time.
+FIRST_PART = {3: 2.0**-4, 4: 2.0**-7, 5: 2.0**-10}
 
-# Adaptive steps (control.py, estimate.py)
-PROPORTIONAL_BELOW = 1e-3  # below this rtol, steps aim lower, since the errors of more add up
-ABOVE_SOLVER = 10  # the lowest aim, in the solver's tolerances, whose noise the estimate holds
+# The error that an adaptive step may make (allowance.py, estimate.py), over its species' mass
+LASTING, FADING = 2, 30  # in rtol × the step's change, where that travels or grows, and decays
+FADING_IN_REACTIONS = 6  # less, since what decays may be one phase of an oscillation
+POOLED = 0.01  # the share of the fastest species' change that counts for each
+AT_FRONTS = 1.5  # in rtol, if all of the change, or of the error, is at rough places,
+CARRIED_WEIGHT, REACTING_WEIGHT = 8, 12  # or so many times less where drift or reactions keep it
+BELOW_MESH = 0.01  # and this share of their mass × their roughness, far below the mesh's error
+ABOVE_SOLVER = 2  # in the solver's tolerances, whose noise the estimate holds,
+NEAR_BOUND = 1e-6  # a density within this share of 0 or its ceiling may be cut off there,
+ABOVE_CUT = 50  # at ten of the solver's tolerances and a cell at a time,
+AT_BOUNDS = 0.01  # or in the old densities of a step: in rtol, so that a hundred steps sum to that
+LEAST_ERROR = 1e-13  # and in any case, for rounding
+SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
+SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the last change,
+FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
+DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is no longer controlled,
+NEWBORN = 1e-4  # nor that of a product below this share of the least reactant
+LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond this estimate
+
+# The choice of the next step (control.py, bdf.py)
 FIRST_STEP = 1e-4  # as a share of the time to go
-SAFETY = 0.85  # the share of the estimated longest step that is tried, so that few are rejected
+SAFETY = 0.5  # the share of the allowed error that a step aims at, so that few are rejected
+CHANGE_OF_ORDER = 1.3  # another order must promise so much less error, lest they alternate
 LARGEST_SHRINK, LARGEST_GROWTH = 0.1, 2  # of one step; BDF2 is stable up to 1 + √2
-AFTER_FAILURE = 0.25  # the share of a step that could not be solved that is tried next
+AFTER_REJECTION = 0.9  # the most that is tried again, at any order
 REACHES_STOP = 1e-9  # a step that ends within this share of a stop lands on it
+EQUAL_STEPS = 4  # the last before a stop, since a high order recovers slowly from a short one
+NEAR_TWIN = 1e-3  # after a step so much shorter than the last, its start is dropped from the past
 RUNGS = 4  # steps are powers of 2^(1/4), so that rounding does not steer them,
 ON_RUNG = 1e-6  # and one this near a rung is on it
-# The weight of an error at a rough place: where drift carries it, and where reactions amplify it.
-CARRIED_WEIGHT, REACTING_WEIGHT = 8, 12
-DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is no longer controlled
 
-# Giving up (control.py)
-MOST_FAILURES = 25  # in a row, of adaptive steps
+# Giving up (giving_up.py)
+AFTER_FAILURE = 0.25  # the share of an unsolved step that is tried next, and then its powers
+MOST_FAILURES = 7  # in a row, which together shorten the step 1e17 times
 SHORTEST_STEP = 1e-250  # in any units, near underflow
 LOST_IN_TIME = 1e-13  # a step below this share of t is mostly rounding
-CRAWL_STEPS = 500  # adaptive steps between two looks at the pace
+CRAWL_STEPS = 200  # adaptive steps between two looks at the pace
 CRAWL = 1e-6  # steps below this share of t, with over MAX_STEPS to go, will never arrive
+OFTEN = 0.1  # with so many failures to each step, it is they that set its size,
+MOST_FORCED_STEPS = 100_000  # and with so many to go, the run would take hours
 
-# Single steps (schemes.py, bdf2.py)
-LARGEST_BDF2_GROWTH = 8  # over the last step, which may have been cut short to land on a time
+# Single steps (schemes.py, bdf.py)
+LARGEST_FIXED_GROWTH = 8  # over the last step, which may have been cut short to land on a time
 LARGEST_CLIP = 0.2  # the share of BDF2's extrapolation that may be cut to keep it in range,
+HIGH_ORDER_CLIP = 1e-3  # the same for higher orders with fixed steps; adaptive ones have rtol
 CLIP_ROUNDING = 1e-12  # or this share of the mass
 SMOOTHING_SWEEPS = 3  # for the centre of the viscosity, which leave out only cell-sized waves
 STIFF_KERNEL = 0.3  # the share of a step's gain in energy that an explicit kernel may get wrong,
@@ -43,6 +73,7 @@ KERNEL_ROUNDING = 1e-14  # or this share of the size of the energy's terms
 # The energy check (descent.py)
 ENERGY_ROUNDING = 1e-15  # as a share of the size of its terms
 AT_REST = 30  # a change of so many tolerances that raises the energy is the solver's own error
+STILL = 1e-3  # and so is this much, if the rise is rounding. A faint seed changes by more
 TRACE = 10  # in tolerances × mean density: what the solver does not resolve
 HARMLESS_RISE = 1e-3  # in tolerances × the size of the energy's terms
 

@@ -82,6 +82,9 @@ class ALG2Solver:
         }
         self._shapes = {name: (size, count) for name, size in rows.items()}
 
+    def tighten(self, wanted: float) -> None:
+        """Do nothing: the number of iterations is fixed."""
+
     def stored(self, memory: _Memory) -> _Memory:
         """Return all of `memory`."""
         return {name: rows for name, rows in memory.items() if len(rows)}

@@ -22,7 +22,7 @@ class CentralPath:
     """
 
     def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+        self.tolerance = tolerance
         self._factorised: tuple[object, float, Array] | None = None
         self.iterations = 0
 
@@ -56,17 +56,18 @@ class CentralPath:
                 tuning.DAMPING * iterate.delta if projected else None, background=final
             )
             residuals, masses, rounding = iterate.measure(iterate.delta if arrived else target)
-            masses = np.maximum(masses, tuning.LEAST_MASS * volume * scales.mean)
+            least = np.maximum(tuning.LEAST_MASS * scales.mean, scales.least)
+            masses = np.maximum(masses, volume * least)
             residual = float((residuals / masses)[scales.present].max())
             final = np.minimum(final, self._final_background(problem, scales, masses / volume))
             if arrived and count and (iterate.delta <= 2 * final).all():
-                if residual <= self._tolerance:
+                if residual <= self.tolerance:
                     return residual
                 # In a stiff step the residual's rounding is large, but moves next to no mass.
-                if (residuals <= self._tolerance * masses + rounding)[scales.present].all():
+                if (residuals <= self.tolerance * masses + rounding)[scales.present].all():
                     weights = iterate.region.operators.weights
                     moved = total(problem.flow.comm, iterate.correction @ weights)
-                    if (worst := float((moved / masses)[scales.present].max())) <= self._tolerance:
+                    if (worst := float((moved / masses)[scales.present].max())) <= self.tolerance:
                         return worst
             if (progress := max(residual, share)) < best / 2 or count == 1:
                 best, best_at = progress, count
@@ -90,13 +91,10 @@ class CentralPath:
         raise ConvergenceError(f"Newton's method stopped at a residual of {residual:.1e}")
 
     def _final_background(self, problem: Problem, scales: Scales, mean: Array) -> Array:
-        """A background reacts too, so it must be small beside every species that it can make."""
-        flow, tolerance = problem.flow, self._tolerance
-        least = mean[flow.reacts & scales.present].min(initial=np.inf)
-        sizes = np.where(flow.reacts, np.minimum(mean, least), mean)
+        flow, tolerance = problem.flow, self.tolerance
         near = np.where(flow.ceiling < tuning.NEAR_CEILING * scales.top, flow.ceiling, 0)
         resolved = max(tuning.CEILING_BACKGROUND * tolerance, tuning.CEILING_ROUNDING) * near
-        return np.maximum(tuning.FINAL_BACKGROUND * tolerance * sizes, resolved)
+        return np.maximum(tuning.FINAL_BACKGROUND * tolerance * mean, resolved)
 
     def _factorise(self, iterate: Iterate, *, may_keep: bool) -> None:
         """Renew the elliptic operator, unless it may be kept and has hardly changed."""

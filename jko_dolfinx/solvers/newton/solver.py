@@ -60,14 +60,23 @@ class NewtonSolver:
     """The default solver on one flow."""
 
     def __init__(self, settings: Newton, flow: Flow, linear_solver: LinearSolver) -> None:
-        self.tolerance: float | None = settings.tolerance
-        self._tolerance, self._flow = float(settings.tolerance), flow
+        self._asked, self._flow = float(settings.tolerance), flow
         self._regions = Regions(flow, linear_solver)
-        self._path = CentralPath(self._tolerance)
+        self._path = CentralPath(self._asked)
+
+    @property
+    def tolerance(self) -> float:
+        """The one that the next step is solved to."""
+        return self._path.tolerance
+
+    def tighten(self, wanted: float) -> None:
+        """Solve to `wanted` if that is tighter, unless the user has loosened the tolerance."""
+        wanted = max(wanted, tuning.TOLERANCES[0]) if self._asked <= tuning.TOLERANCE else np.inf
+        self._path.tolerance = min(self._asked, wanted)
 
     def solve(self, problem: Problem, memory: _Memory) -> Solution:
         """Solve the step to the tolerance."""
-        state, tolerance = problem.state, self._tolerance
+        state, tolerance = problem.state, self.tolerance
         masses = state.masses if memory.masses is None else memory.masses
         memory = _Memory(memory.predictor, masses, memory.failures.copy(), memory.rest.copy())
         self._path.iterations = 0
@@ -112,7 +121,7 @@ class NewtonSolver:
                 break
         report = Report(self._path.iterations, residual)
         predictor = predictor.after(problem.end, iterate.unknowns, report.iterations)
-        density = clear_vacuum(iterate, self._tolerance)
+        density = clear_vacuum(iterate, self.tolerance)
         return Solution(density, report, replace(memory, predictor=predictor))
 
     def _strategies(self, problem: Problem, predictor: Predictor) -> list[Strategy]:

@@ -1,0 +1,127 @@
+"""The error that an adaptive step may make.
+
+It is a share of the step's own change, and so an error in the rate. Such errors sum to that share
+of the whole change, however many steps there are, and however small the part that changes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.operators import Operators
+from ..flow.floors import share
+from ..flow.flow import Flow, State
+from ..flow.roughness import ramp
+from ..flow.tuning import RIPPLED
+from ..parallel import total
+from . import tuning
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """A run's `rtol`, its solver's tolerance, and the largest mass that each species has had."""
+
+    rtol: float
+    solver: float
+    peaks: Array
+
+
+class Allowance:
+    """Judges errors in a run that began at `start`. Everything is collective."""
+
+    def __init__(self, flow: Flow, start: State) -> None:
+        self._flow = flow
+        # A product is first made where tails overlap, which is in the reactants' noise.
+        given = start.masses[flow.reacts & (start.masses > 0)]
+        self._least = tuning.NEWBORN * (start.masses == 0) * min(given, default=0)
+
+    def for_solver(self, past: Sequence[State], rtol: float) -> float:
+        """Return the tolerance that keeps the solver's noise out of the next step's error."""
+        wanted, state = tuning.SOLVER_BELOW * rtol, past[-1]
+        if state.roughest > RIPPLED[0] or self._at_bounds(state).any():
+            return wanted
+        change = self._flow.space.integrate(np.abs(state.density - past[-2:][0].density))
+        moved = share(change, state.masses)[state.masses > 0].max(initial=0)
+        return min(wanted, max(tuning.SOLVER_BELOW_CHANGE * rtol * moved, tuning.FOR_SEEDS))
+
+    def changes(self, state: State, new: State) -> tuple[float, float]:
+        """Return the largest relative change of a species: whole, and as `_tested` sees it."""
+        change = new.density - state.density
+        norms = np.array([np.abs(change) @ self._flow.space.weights, self._tested(change)])
+        size = np.where(state.masses > 0, np.maximum(state.masses, new.masses), np.inf)
+        whole, tested = (total(self._flow.comm, norms) / size).max(axis=1)
+        return float(whole), float(tested)
+
+    def used(
+        self, errors: list[Array], states: Sequence[State], tolerances: Tolerances
+    ) -> list[float]:
+        """Return the share of the allowance that each error of the last of two steps uses.
+
+        Each is measured whole, and without its mean, so that a uniform change hides no pattern.
+        """
+        flow, space, (before, state, new) = self._flow, self._flow.space, states
+        change = new.density - state.density
+        earlier = (state.density - before.density) * ((new.t - state.t) / (state.t - before.t))
+        rows = np.array([change, earlier, change - earlier, *errors])
+        means = space.integrate(rows)[..., None] / space.volume
+        cells = space.by_cell(np.abs(rows) * space.weights).sum(axis=-1)
+        rough = ramp(new.roughness, RIPPLED)
+        held = space.by_cell(new.density * space.weights).sum(axis=-1)
+        parts: list[Array] = [
+            cells.sum(axis=-1),
+            np.abs(rows - means) @ space.weights,
+            (cells * rough / self._weights(new)).sum(axis=-1),
+            np.array([self._tested(error) for error in errors]),
+            (held * rough * new.roughness).sum(axis=-1)[None],
+        ]
+        sums = np.split(total(flow.comm, np.vstack(parts)), np.cumsum([len(p) for p in parts[:-1]]))
+        whole, uneven, at_fronts, tested, (unresolved,) = sums
+
+        masses = np.array([s.masses for s in states])
+        least = np.maximum(tuning.DIED_OUT * tolerances.peaks, self._least)
+        # A species that was 0 a moment ago has no size to compare with yet.
+        size = np.where(masses[0] > 0, np.maximum(masses.max(axis=0), least), np.inf)
+        norms = np.array([whole, uneven]) / size
+        moved = norms[:, :2].max(axis=1)
+        moved[0] += tuning.POOLED * moved[0].max()
+        # An error fades with the part that it is in, and lasts in one that travels or grows.
+        fading = share(norms[:, 1] - norms[:, 0], norms[:, 2]) ** 2
+        most = np.where(flow.reacts, tuning.FADING_IN_REACTIONS, tuning.FADING)
+        allowed = tolerances.rtol * (tuning.LASTING + (most - tuning.LASTING) * fading) * moved
+        # At a front the steps are of first order, and the mesh makes a larger error than they do.
+        fronts = share(at_fronts, whole)
+        floor = tolerances.rtol * tuning.AT_FRONTS * np.maximum(fronts[0], fronts[3:])
+        noise = tuning.ABOVE_SOLVER * tolerances.solver + tuning.LEAST_ERROR
+        at_bounds = max(tuning.ABOVE_CUT * tolerances.solver, tuning.AT_BOUNDS * tolerances.rtol)
+        floor += tuning.BELOW_MESH * unresolved / size + noise + at_bounds * self._at_bounds(new)
+        floor[:, flow.reacts] = floor[:, flow.reacts].max(axis=1, keepdims=True, initial=0)
+        ratios = norms[:, 3:] * share(tested, whole[3:]) / (allowed[:, None] + floor)
+        return [float(ratio) for ratio in ratios.max(axis=(0, 2))]
+
+    def _at_bounds(self, state: State) -> np.ndarray:
+        """Return the species that come near 0 or a ceiling, where values are cut off."""
+        empty = state.lowest < tuning.NEAR_BOUND * state.highest
+        return empty | (state.highest > (1 - tuning.NEAR_BOUND) * self._flow.ceiling)
+
+    def _tested(self, error: Array) -> Array:
+        """Return the norms of what continuous functions can test. Any step resets the rest."""
+        flow, operators = self._flow, self._operators
+        norms, jets = np.abs(error) @ flow.space.weights, np.zeros(operators.jet_shape)
+        jets[:, :, 0] = error[flow.continuous].T
+        norms[flow.continuous] = operators.own_norms(operators.test(jets))
+        return norms
+
+    def _weights(self, state: State) -> Array | float:
+        """An error at a front that drifts or reacts moves that front, and no diffusion heals it."""
+        flow = self._flow
+        if not state.roughest > RIPPLED[0]:
+            return 1.0
+        reacting = tuning.REACTING_WEIGHT * flow.reacts[:, None]
+        return np.maximum(np.maximum(tuning.CARRIED_WEIGHT * flow.carried(state), reacting), 1)
+
+    @cached_property
+    def _operators(self) -> Operators:
+        return Operators(self._flow.space, self._flow.skeleton, len(self._flow.continuous))

@@ -1,0 +1,106 @@
+"""Backward differentiation formulas, each written as a backward Euler step from other densities."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..flow.flow import Flow, State
+from . import tuning
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formula:
+    """A step to the time `end`, as ρ − old = dt × (the rate of change at its end).
+
+    Attributes:
+        known: The states from which explicit terms are extrapolated. The step starts at the last.
+        variational: Whether it is the paper's minimisation instead.
+        viscous: Whether ripples are smoothed, which can raise the energy, or only held.
+    """
+
+    known: Sequence[State]
+    end: float
+    dt: float
+    old: Array
+    order: int = 1
+    variational: bool = False
+    viscous: bool = True
+
+    @property
+    def state(self) -> State:
+        """Where the step starts."""
+        return self.known[-1]
+
+
+def onward(states: Sequence[State], t: float, name: str = "density") -> Array:
+    """Return by how much an array of the last state changes until `t`, along their polynomial."""
+    last = getattr(states[-1], name)
+    return sum(
+        (_lagrange(states, s, t) * (getattr(s, name) - last) for s in states[:-1]),
+        start=np.zeros_like(last),
+    )
+
+
+def local_error(past: Sequence[State], new: State, order: int, *, lag: float = 0) -> Array:
+    """Return what a step to `new` at `order` adds to the run's error, by Milne's device.
+
+    That is a known share of its distance from the extrapolation, and the share `lag` of its
+    distance from the densities that the explicit terms saw.
+    """
+    state, used = past[-1], past[-order - 1 :]
+    change = new.density - state.density
+    distance = change - onward(used, new.t)
+    error = distance * ((new.t - state.t) / (new.t - used[0].t))
+    return error + lag * (distance if order > 1 else change) if lag else error
+
+
+def longest_step(past: Sequence[State], order: int) -> float:
+    """Return the longest next step that is stable. It may double once in each formula's span."""
+    times = [state.t for state in past[-max(order, 2) :]]
+    return float(tuning.LARGEST_GROWTH * np.diff(times).min(initial=np.inf))
+
+
+def bdf(
+    flow: Flow, known: Sequence[State], end: float, order: int, *, clip: float
+) -> Formula | None:
+    """Return the step of that order, or None if it would not serve.
+
+    It needs its old densities in range. The share `clip` of their change may be cut to get there.
+    """
+    state, used = known[-1], known[-order:]
+    if end - state.t > tuning.LARGEST_FIXED_GROWTH * (state.t - used[-2].t):
+        return None
+    dt = 1 / sum(1 / (end - s.t) for s in used)
+    push = np.zeros_like(state.density)
+    for s in used[:-1]:
+        push += dt * _lagrange(used, s, end) / (end - s.t) * (s.density - state.density)
+    wanted = state.density + push
+    old = np.clip(wanted, 0, flow.ceiling[:, None])
+    cut, size, masses = flow.space.integrate(np.array([np.abs(old - wanted), np.abs(push), wanted]))
+    if (cut > clip * size + tuning.CLIP_ROUNDING * state.masses).any():
+        return None
+    if cut.any():
+        old = _clipped(flow, state.density, push)
+        flow.totals.restore(old, masses)
+    return Formula(known=known, end=end, dt=dt, old=old, order=order)
+
+
+def _lagrange(states: Sequence[State], own: State, t: float) -> float:
+    return math.prod((t - s.t) / (own.t - s.t) for s in states if s is not own)
+
+
+def _clipped(flow: Flow, density: Array, push: Array) -> Array:
+    """Bring `density + push` into range, and keep what is conserved as near as possible."""
+    space = flow.space
+    # The laws of species that do not move hold at each point, so hold back all there alike.
+    with np.errstate(all="ignore"):
+        allowed = np.where(density + push < 0, -density / push, 1)[~flow.moves]
+    wanted = space.by_cell(density + allowed.min(axis=0, initial=1) * push)
+    clipped = np.clip(wanted, 0, flow.ceiling[:, None, None])
+    have, want = ((v * space.by_cell(space.weights)).sum(axis=2) for v in (clipped, wanted))
+    share = np.clip(want / np.where(have > 0, have, 1), 0, 1)
+    share[~flow.moves] = 1
+    return (clipped * share[:, :, None]).reshape(density.shape)

@@ -1,0 +1,71 @@
+"""What a fixed dt costs.
+
+A step's error over its change is an error in the rate. Summed over time that is a lag τ, which
+costs τ‖∂ρ/∂t‖. In a linear flow that decays, the error is simply the present rate's error × t.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..arrays import Array
+from ..flow.floors import share
+from ..flow.flow import Flow, State
+from . import tuning
+from .bdf import local_error
+from .schemes import Step
+
+
+@dataclass(frozen=True)
+class FixedError:
+    """Arrays with an entry for each species.
+
+    Attributes:
+        span: The time that fixed steps have covered.
+        lag: τ.
+        lasting: The part of τ from times at which the flow did not slow down.
+        error: The estimate, over the mass.
+    """
+
+    span: Array
+    lag: Array
+    lasting: Array
+    error: Array
+
+    @classmethod
+    def recalled(cls, scalars: Mapping[str, float], species: int) -> "FixedError":
+        """Undo `stored`. What is missing is 0."""
+        keys = [[f"fixed_{f.name}{i}" for i in range(species)] for f in fields(cls)]
+        return cls(*(np.array([scalars.get(key, 0.0) for key in row]) for row in keys))
+
+    def stored(self) -> dict[str, float]:
+        """Return the numbers, by name."""
+        return {f"fixed_{k}{i}": x for k, row in vars(self).items() for i, x in enumerate(row)}
+
+    def after(
+        self, flow: Flow, past: Sequence[State], step: Step, *, variational: bool
+    ) -> "FixedError":
+        """Add `step`, which went on from `past`. A first step counts together with the second."""
+        new, state = step.state, past[-1]
+        dt = new.t - state.t
+        if len(past) == 1:
+            return FixedError(self.span + dt, self.lag, self.lasting, self.error)
+        change = new.density - state.density
+        earlier = (state.density - past[-2].density) * (dt / (state.t - past[-2].t))
+        error = local_error(past, new, min(step.order, len(past) - 1), lag=step.lag)
+        if variational and flow.kinetics:
+            potential = flow.potential + state.attraction
+            error = error + dt * flow.kinetics.bias(
+                flow.inside(new.density), flow.space.points, potential, dt=dt
+            )
+        size = np.where(new.masses > 0, np.maximum(new.masses, state.masses), np.inf)
+        moved, before, wrong = flow.space.integrate(np.abs([change, earlier, error])) / size
+        slip = share(wrong, moved + tuning.NO_CHANGE)
+        delay = slip * dt * (2 if len(past) == 2 and step.order == 1 else 1)
+        span, lag = self.span + dt, self.lag + delay
+        lasting = self.lasting + delay * (before - moved < tuning.SLOWING * wrong / step.order)
+        worst = np.maximum(tuning.HEALED * np.minimum(span * slip, lag), tuning.AMPLIFIED * lasting)
+        # A pattern that is still faint is judged by its own size.
+        growth = np.log((moved + tuning.NO_CHANGE) / (before + tuning.NO_CHANGE))
+        return FixedError(span, lag, lasting, np.maximum(worst * moved, lasting * growth / 2) / dt)
