@@ -103,8 +103,9 @@ class Allowance:
 
     def _at_bounds(self, state: State) -> np.ndarray:
         """Return the species that come near 0 or a ceiling, where values are cut off."""
-        empty = state.lowest < tuning.NEAR_BOUND * state.highest
-        return empty | (state.highest > (1 - tuning.NEAR_BOUND) * self._flow.ceiling)
+        near = np.where(self._flow.can_vanish, tuning.NEAR_BARRIER, tuning.NEAR_BOUND)
+        full = state.highest > (1 - tuning.NEAR_BARRIER) * self._flow.ceiling
+        return full | (state.lowest < near * state.highest)
 
     def _tested(self, error: Array) -> Array:
         """Return the norms of what continuous functions can test. Any step resets the rest."""

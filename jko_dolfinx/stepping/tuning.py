@@ -28,7 +28,9 @@ AT_FRONTS = 1.5  # in rtol, if all of the change, or of the error, is at rough p
 CARRIED_WEIGHT, REACTING_WEIGHT = 8, 12  # or so many times less where drift or reactions keep it
 BELOW_MESH = 0.01  # and this share of their mass × their roughness, far below the mesh's error
 ABOVE_SOLVER = 2  # in the solver's tolerances, whose noise the estimate holds,
-NEAR_BOUND = 1e-6  # a density within this share of 0 or its ceiling may be cut off there,
+# The solver's barrier holds a density √tolerance off a bound at which μ is finite. From this share
+NEAR_BARRIER = 1e-3  # on the tolerance is left alone, since a change would move the density.
+NEAR_BOUND = 1e-6  # any density below this share of its peak may be cut off at 0,
 ABOVE_CUT = 50  # at ten of the solver's tolerances and a cell at a time,
 AT_BOUNDS = 0.01  # or in the old densities of a step: in rtol, so that a hundred steps sum to that
 LEAST_ERROR = 1e-13  # and in any case, for rounding
