@@ -23,9 +23,14 @@ class Options(argparse.Namespace):
         """The arguments of `Simulation` that choose the solver."""
         return {"solver": jko.ALG2(), "stabilize": False} if self.published else {}
 
-    def steps(self, dt):
-        """The arguments of `run` that choose the steps: `dt`, unless --rtol was given."""
-        return {"dt": dt} if self.rtol is None else {"rtol": self.rtol}
+    @property
+    def adaptive(self):
+        """Whether the steps adapt. They do unless the paper's were asked for."""
+        return self.rtol is not None or not (self.fixed_steps or self.published)
+
+    def steps(self, dt, rtol=1e-3):
+        """The arguments of `run` that choose the steps: `dt` is for --fixed-steps."""
+        return {"rtol": self.rtol or rtol} if self.adaptive else {"dt": dt}
 
     def to_draw(self, runs):
         """The items of a dict of runs that get a picture: with --quick, only the last."""
@@ -44,8 +49,11 @@ def parse(description, **cases):
         text = "run only these (default: all)"
         add(f"--{name}", nargs="+", type=type(values[0]), choices=values, default=values, help=text)
     add("--quick", action="store_true", help="a coarse or short run, with one picture")
-    add("--published", action="store_true", help="the paper's ALG2, without stabilisation")
-    add("--rtol", type=_fraction, metavar="X", help="adaptive second-order steps instead of dt")
+    text = "the paper's ALG2, without stabilisation, and its fixed steps unless --rtol is given"
+    add("--published", action="store_true", help=text)
+    steps = parser.add_mutually_exclusive_group().add_argument
+    steps("--fixed-steps", action="store_true", help="the paper's first-order steps of a fixed dt")
+    steps("--rtol", type=_fraction, metavar="X", help="the error that adaptive steps may leave")
     text = "the folder for the results, which replace earlier ones (default: %(default)s)"
     add("--output", type=Path, metavar="DIR", default=Path("results", script.stem), help=text)
     with contextlib.ExitStack() as stack:

@@ -2,7 +2,7 @@
 
     ∂ρ/∂t = Δρ³ + div(ρx)   on [-1, 1]²
 
-Ten steps of dt = 1 reach the steady state √((4 - |x|²)/3). The error is the L2 distance from it of
+By t = 10 it has reached the steady state √((4 - |x|²)/3). The error is the L2 distance from it of
 the polynomial through the Gauss values, and falls at order k + 1. It measures how well degree k
 represents that state, and says nothing about the dynamics.
 

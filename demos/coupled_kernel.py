@@ -4,7 +4,7 @@
     ∂b/∂t = 0.1 Δb + div(b ∇W∗a),   W = |x|²/2
 
 With masses 1 and 2 the lighter cloud moves twice as fast, and the distance between the centres
-falls exactly as exp(-3t). First-order steps differ from that by their time error.
+falls exactly as exp(-3t).
 
 Cost: under a minute.
 

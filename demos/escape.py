@@ -41,8 +41,7 @@ for height in args.height[: 2 if args.quick else None]:
     times = np.array([0, 0.1, 0.3, 1]) / kramers
     runs[f"A barrier of {height} kT"] = folder = args.output / f"height_{height}"
     sim = jko.Simulation(model(height), mesh, **args.method)
-    # The paper's first-order step would carry mass over the barrier, so these steps always adapt.
-    steps = args.steps(times[-1] / 20) if args.published or args.rtol else {"rtol": 1e-4}
+    steps = args.steps(times[-1] / 20, rtol=1e-4)
     sim.run(times[-1], **steps, output=folder, save_at=times, if_exists="replace")
     result = jko.load(folder)
     right = result.weights @ (result.values() * (result.points[0] > 0)) / sim.mass()

@@ -3,8 +3,8 @@
     ∂ρ/∂t = 0.1 ρ_xx + 0.01 ρ_yy + μ ρ (1 - ρ)   on [-2, 2] × [-1, 1]
 
 This is a gradient flow of the entropy, with the reaction mobility μ ρ (ρ - 1) / log ρ. The
-reference masses solve the PDE. The paper's first-order steps differ from them by their time error,
-which grows with μ, and which --rtol 1e-3 all but removes.
+reference masses solve the PDE. The paper's first-order steps (--fixed-steps) differ from them
+by their time error, which grows with μ.
 
 Cost: seconds for each μ.
 

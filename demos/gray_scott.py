@@ -3,10 +3,10 @@
     u + 2v ⇌ 3v,   v ⇌ p,   u ⇌ q
 
 Only u and v diffuse, and q is a reservoir that feeds u. The reference masses solve the PDE. The
-paper's first-order steps of 0.1 differ from them by their time error, which is 7% to 16% in 1D.
-Second-order steps (--rtol 1e-4) are both closer and faster.
+paper's first-order steps of 0.1 (--fixed-steps) differ from them by their time error, which is 7%
+to 16% in 1D.
 
-Cost: thousands of steps, so about a minute in 1D, and a few in 2D.
+Cost: seconds in 1D, and a minute in 2D. With --fixed-steps, several times that.
 
     mpirun -n 2 python demos/gray_scott.py --dimension 2
 """

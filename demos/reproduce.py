@@ -53,15 +53,15 @@ img {{ display: block; max-width: 100%; max-height: 26em; margin: 1em 0; }}
 schemes: Wasserstein gradient flows and reaction-diffusion systems</cite>, computed by jko-dolfinx
 with {settings}.</p>
 <p>A column headed "paper" is the paper's own. A "reference" solves the PDE by an unrelated method,
-and "exact" and "steady" values come from formulas. <strong>The paper's scheme is first order in
-time, so at the paper's dt it differs from the PDE's reference by its time error</strong>, however
-well each step is solved. With <code>--rtol</code> the steps are second order and adaptive.</p>
+and "exact" and "steady" values come from formulas. The paper's own steps, which
+<code>--fixed-steps</code> takes, are of first order, and differ from the references by their time
+error, however well each is solved.</p>
 {sections}
 </html>
 """
 args = parse(__doc__, only=EXPERIMENTS)
 flags = ["--quick"] * args.quick + ["--published"] * args.published
-flags += ["--rtol", str(args.rtol)] if args.rtol else []
+flags += ["--rtol", str(args.rtol)] if args.rtol else ["--fixed-steps"] * args.fixed_steps
 
 
 def pictures(folder):
@@ -103,7 +103,9 @@ settings = [
     if args.quick
     else "the paper's meshes",
     "the paper's ALG2" if args.published else "the default solver",
-    f"adaptive steps at rtol = {args.rtol:g}" if args.rtol else "the paper's first-order steps",
+    "adaptive steps" + (f" at rtol = {args.rtol:g}" if args.rtol else "")
+    if args.adaptive
+    else "the paper's first-order steps",
 ]
 page, sections, failed = args.output / "index.html", [], []
 for name in args.only:

@@ -4,7 +4,7 @@
     ∂b/∂t =    0.1  Δb   + (a b² - 0.1 b³)   on [-1, 1]²
 
 A larger m slows the spreading of a, and the total mass stays 4. The references, for a, solve the
-PDE. The paper's first-order steps differ from them by their time error.
+PDE. The paper's first-order steps (--fixed-steps) differ from them by their time error.
 
 Cost: seconds for each m.
 

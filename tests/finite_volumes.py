@@ -1,30 +1,46 @@
-"""An independent solver for flows on a line: fine finite volumes, and SciPy's BDF in time."""
+"""An independent solver on a line or a square: fine finite volumes, and SciPy's BDF in time."""
+
+from functools import reduce
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.sparse import diags, kron
+from scipy.ndimage import map_coordinates
+from scipy.sparse import diags, kron, kronsum
 from scipy.special import exprel
 
 
-def solve(bounds, initial, flux, times, *, source=None, cells=1000, rtol=1e-6):
+def solve(bounds, initial, flux, times, *, source=None, cells=1000, rtol=1e-6, dimension=1):
     """Return for each time and species a function of position. The walls are closed.
 
     Args:
+        bounds: Those of each axis.
         initial: One function of position for each species.
-        flux: From the cells' values, (species, cells), and centres to the fluxes between them.
-        source: From those values to their rates of change.
+        flux: From the values on lines of cells, (..., species, cells), and their centres to the
+            fluxes between them. It is the same along each axis.
+        source: From the values to their rates of change.
     """
-    width = (bounds[1] - bounds[0]) / cells
+    width, axes = (bounds[1] - bounds[0]) / cells, range(1, dimension + 1)
     x = bounds[0] + width * (np.arange(cells) + 0.5)
-    fine = bounds[0] + width * (np.arange(8 * cells)[None] + 0.5) / 8
-    start = np.array([(f(fine) + 0 * fine).reshape(cells, 8).mean(axis=1) for f in initial])
+    fine = bounds[0] + width * (np.indices([8 * cells] * dimension) + 0.5) / 8
+    start = np.array([(f(fine) + 0 * fine[0]).reshape([cells, 8] * dimension) for f in initial])
+    start = start.mean(axis=tuple(2 * axis for axis in axes))
 
     def rate(_, values):
         values = values.reshape(start.shape)
-        change = -np.diff(flux(values, x), prepend=0, append=0) / width
-        return (change + (source(values) if source else 0)).ravel()
+        change = source(values) if source else 0
+        for axis in axes:
+            loss = np.diff(flux(np.moveaxis(values, (0, axis), (-2, -1)), x), prepend=0, append=0)
+            change = change - np.moveaxis(loss, (-2, -1), (0, axis)) / width
+        return change.ravel()
 
-    near = diags([1.0] * 3, [-1, 0, 1], (cells, cells))
+    def function(values):
+        def at(points):
+            index = (np.asarray(points)[:dimension] - x[0]) / width
+            return map_coordinates(values, index, order=1, mode="nearest")
+
+        return at
+
+    near = reduce(kronsum, [diags([1.0] * 3, [-1, 0, 1], (cells, cells))] * dimension)
     solution = solve_ivp(
         rate,
         (0, times[-1]),
@@ -37,7 +53,7 @@ def solve(bounds, initial, flux, times, *, source=None, cells=1000, rtol=1e-6):
     )
     assert solution.success
     return {
-        t: [lambda at, row=row: np.interp(at[0], x, row) for row in values.reshape(start.shape)]
+        t: [function(row) for row in values.reshape(start.shape)]
         for t, values in zip(times, solution.y.T, strict=True)
     }
 
@@ -48,7 +64,8 @@ def linear(diffusivity, potential=lambda x: 0 * x[0]):
 
     def flux(rho, x):
         rise = np.diff(1.0 * potential(x[None])) / diffusivity
-        return diffusivity * (rho[:, :-1] / exprel(rise) - rho[:, 1:] / exprel(-rise)) / np.diff(x)
+        there, back = rho[..., :-1] / exprel(rise), rho[..., 1:] / exprel(-rise)
+        return diffusivity * (there - back) / np.diff(x)
 
     return flux
 
@@ -58,6 +75,22 @@ def upwind(pressure, potential=lambda x: 0 * x[0]):
 
     def flux(rho, x):
         speed = -np.diff(pressure(rho) + potential(x[None])) / np.diff(x)
-        return speed * np.where(speed > 0, rho[:, :-1], rho[:, 1:])
+        return speed * np.where(speed > 0, rho[..., :-1], rho[..., 1:])
+
+    return flux
+
+
+def porous(m, coefficient, speed):
+    """The flux for ρ_t = coefficient·Δρ^m − speed·div ρ, central wherever that is monotone."""
+
+    def flux(rho, x):
+        rho, width = np.maximum(rho, 0), np.diff(x)
+        left, right = rho[..., :-1], rho[..., 1:]
+        spread = coefficient * np.maximum(left, right) ** (m - 1)
+        added = np.maximum(abs(speed) * width / 2 - spread, 0)
+        return (
+            speed * (left + right) / 2
+            - (coefficient * np.diff(rho**m) + added * np.diff(rho)) / width
+        )
 
     return flux

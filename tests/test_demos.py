@@ -106,8 +106,7 @@ def test_fisher_kpp_grows_as_the_reference_does(quick):
     for mu, reference in {0.1: 0.57543, 0.5: 0.68473, 1: 0.83585}.items():
         result = results[f"mu_{mu}"]
         assert_sound(result.history, conserved=())
-        # The first-order step overshoots, by more for a faster reaction.
-        assert 0.98 < integral(result, t=1) / reference < 1.03 + 0.12 * mu
+        assert integral(result, t=1) == pytest.approx(reference, rel=0.02)  # on 8 × 4 cells
 
 
 def test_porous_medium_follows_barenblatt(quick):
@@ -154,12 +153,12 @@ def test_two_species_meet_the_reference(quick):
         assert result.values("a", 0.5).max() == pytest.approx(peak, rel=0.1)
 
 
-def test_gray_scott_has_the_first_order_schemes_mass(quick):
+def test_gray_scott_meets_the_reference(quick):
     results = runs(quick("gray_scott")[1])
     for result in results.values():
         assert_sound(result.history, [dict.fromkeys("uvpq", 1)])
-    assert integral(results["1d"], name="v", t=20) == pytest.approx(10.819, rel=0.02)
-    assert integral(results["2d"], name="v", t=20) == pytest.approx(1.16 * 73.559, rel=0.03)
+    assert integral(results["1d"], name="v", t=20) == pytest.approx(9.2864, rel=0.02)
+    assert integral(results["2d"], name="v", t=20) == pytest.approx(73.559, rel=0.02)
 
 
 def test_coupled_species_approach_at_the_exact_rate(quick):
@@ -233,7 +232,8 @@ def test_missing_gmsh_is_named_with_the_fix(tmp_path):
 def test_help_gives_the_command_and_the_options(name, tmp_path):
     process = start(name, tmp_path, "--help")
     assert process.returncode == 0
-    for text in (f"python demos/{name}.py", "Cost", "--quick", "--published", "--rtol", "--output"):
+    flags = "--quick", "--published", "--fixed-steps", "--rtol", "--output"
+    for text in (f"python demos/{name}.py", "Cost", *flags):
         assert text in process.stdout
     assert not (tmp_path / "results").exists()
 
@@ -272,17 +272,27 @@ def test_published_takes_the_papers_200_iterations(name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
-def test_rtol_chooses_the_steps(name, tmp_path):
-    finish(name, tmp_path, "--rtol", "1e-3")
+def test_fixed_steps_are_the_papers(name, tmp_path):
+    finish(name, tmp_path, "--fixed-steps")
     for result in runs(tmp_path / "results").values():
         assert_sound(result.history, conserved=())
-        assert result.history["dt"].max() > 10 * result.history["dt"][1]
+        assert result.history["dt"].max() < 10 * result.history["dt"][1]
 
 
-def test_rtol_removes_the_time_error(tmp_path):
-    finish("gray_scott", tmp_path, "--dimension", "1", "--rtol", "1e-4")
+def test_fixed_steps_have_the_first_order_schemes_mass_and_warn_of_it(tmp_path):
+    process = finish("gray_scott", tmp_path, "--dimension", "1", "--fixed-steps")
     (result,) = runs(tmp_path / "results").values()
-    assert integral(result, name="v", t=20) == pytest.approx(9.2864, rel=0.02)
+    assert integral(result, name="v", t=20) == pytest.approx(10.819, rel=0.02)
+    assert "the fixed dt is too long" in process.stderr
+
+
+def test_rtol_chooses_the_steps_also_for_the_papers_solver(quick, tmp_path):
+    default = jko.load(quick("porous_medium")[1]).history
+    for flags in (["--rtol", "0.05"], ["--rtol", "0.05", "--published"]):
+        finish("porous_medium", tmp_path, *flags)
+        dt = jko.load(tmp_path / "results" / "porous_medium").history["dt"]
+        assert len(dt) < len(default["dt"])
+        assert dt.max() > 10 * dt[1]
 
 
 @pytest.mark.slow

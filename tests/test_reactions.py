@@ -265,7 +265,9 @@ def test_crowded_growth_saturates():
         reactions=[cases.logistic(1)],
     )
     sim = jko.Simulation(model, jko.box([(0, 1)], 8))
-    assert sim.run(30)["max_rho"].max() <= 1
+    history = sim.run(30)
+    assert history["max_rho"].max() <= 1
+    assert len(history["t"]) < 200
     assert sim.mass() == pytest.approx(1, rel=1e-4)
 
 

@@ -72,6 +72,7 @@ RUNS = {
     "order 1": (heat, {"dt": 0.01}),
     "order 2": (heat, {"dt": 0.01, "order": 2}),
     "dt(t)": (heat, {"dt": lambda t: 0.004 + t / 4, "order": 2, "save_at": [0.005, 0.07]}),
+    "order 5": (heat, {"dt": 0.01, "order": 5}),
     "adaptive": (heat, {}),
     "adaptive front": (front, {"rtol": 1e-2, "save_at": [0, 0.03, 0.1]}),
     "ALG2": (paper, {"dt": 0.01}),
@@ -110,10 +111,10 @@ def test_a_run_resumed_on_any_ranks_equals_an_unbroken_one(folder, case):
 
     part(1, WORLD)
     once(lambda: part(3, MPI.COMM_SELF))
-    part(2, WORLD)
+    part(later := 2 if "dt" in options else 14, WORLD)  # adaptive steps then have a high order
     sim, times = make(), []
     history = sim.run(0.1, callback=lambda sim: times.append(sim.t), **options)
-    assert times == list(history["t"][7:])
+    assert times == list(history["t"][5 + later :])
     assert history == jko.load(folder / "parts").history
     assert_same_run(folder / "parts", folder / "whole")
     name = jko.load(folder / "whole").names[0]

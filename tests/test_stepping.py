@@ -1,9 +1,13 @@
-"""Second order, adaptive steps, and landing on times."""
+"""The orders of fixed steps, and landing on times."""
+
+import re
+import warnings
 
 import cases
 import numpy as np
 import pytest
-from cases import assert_sound, error, scalar
+import time_cases
+from cases import assert_sound, error
 
 import jko_dolfinx as jko
 
@@ -48,44 +52,59 @@ def test_second_order_beats_first_beside_vacuum():
     assert cases.porous_error(sim, 1) < 1e-3  # the first-order scheme has 5e-3
 
 
-@pytest.mark.parametrize("dt", [0.01, 0.3, 10])
-def test_second_order_never_raises_the_energy_although_bdf2_overshoots(dt):
-    assert_sound(cases.block().run(12 * dt, dt=dt, order=2))
-
-
-@pytest.mark.serial
-def test_error_follows_rtol_over_three_decades():
-    for rtol in (1e-3, 1e-4, 1e-5, 1e-6):
-        sim = cases.drift(1, 32)
-        assert_sound(sim.run(1, rtol=rtol))
-        assert 0.3 * rtol < error(sim, cases.drift_exact(1, 1)) < 10 * rtol
-
-
-@pytest.mark.serial
-def test_adaptive_first_order_converges():
+@pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
+def test_each_order_shows_on_a_smooth_flow(order):
     errors = []
-    for rtol in (1e-3, 1e-5):
-        sim = cases.drift(1)
-        sim.run(1, rtol=rtol, order=1)
-        errors.append(error(sim, cases.drift_exact(1, 1)))
-    assert errors[1] < errors[0] / 5 < 2e-3
+    for steps in (20, 40):
+        sim, end, error_of = time_cases.tight(solver=jko.Newton(1e-13))
+        assert_sound(sim.run(end, dt=end / steps, order=order))
+        errors.append(error_of(sim))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.35)
 
 
-def test_adaptive_steps_control_a_trace_species():
-    reactions = {"A <=> B": (1e-3, 1e-3), "X <=> Y": (5, 1)}
-    model = jko.reaction_diffusion(reactions, {"A": 2, "B": 1, "X": 1e-9, "Y": 0}, {})
-    sim = jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
-    sim.run(0.5, rtol=1e-4)
-    assert sim.mass("Y") == pytest.approx(1e-9 * 5 / 6 * (1 - np.exp(-3)), rel=1e-3, abs=0)
+@pytest.mark.serial
+@pytest.mark.parametrize("order", [3, 4, 5])
+def test_each_order_shows_with_a_kernel(order):
+    errors = []
+    for steps in (80, 160):
+        sim, end, error_of = time_cases.clustering(solver=jko.Newton(1e-13))
+        sim.run(end, dt=end / steps, order=order)
+        errors.append(error_of(sim))
+    assert np.log2(errors[0] / errors[1]) > order - 0.6
 
 
-@pytest.mark.parametrize("make", [cases.block, lambda: cases.drift(1), lambda: cases.porous(1)])
-def test_steps_grow_without_bound_as_the_flow_settles(make):
-    history = make().run(1e9)
-    assert_sound(history)
-    assert history["t"][-1] == 1e9
-    assert history["dt"].max() > 1e8
-    assert len(history["t"]) < 200
+@pytest.mark.parametrize("order", [2, 5])
+@pytest.mark.parametrize("dt", [0.01, 0.3, 10])
+def test_high_orders_never_raise_the_energy_although_they_overshoot(dt, order):
+    assert_sound(cases.block().run(12 * dt, dt=dt, order=order))
+
+
+def test_high_order_keeps_a_front_in_range():
+    sim = cases.porous(1)
+    assert_sound(sim.run(0.9, dt=0.045, order=5))
+    assert cases.porous_error(sim, 1) < 2.5e-3  # half of it is the mesh's
+
+
+@pytest.mark.parametrize(
+    ("make", "steps", "order", "warns"),
+    [
+        (time_cases.drift, 1, 1, True),
+        (time_cases.drift, 40, 1, False),
+        (time_cases.kuramoto, 40, 1, True),
+        (time_cases.kuramoto, 100, 3, False),
+        (time_cases.faint_seed, 40, 1, True),
+        (time_cases.oscillator, 300, 2, True),
+    ],
+)
+def test_fixed_step_warns_if_it_costs_several_per_cent(make, steps, order, warns):
+    sim, end, error_of = make()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sim.run(end, dt=end / steps, order=order)
+    assert error_of(sim) > 0.05 if warns else error_of(sim) < 0.01
+    assert [w.category for w in caught] == [jko.AccuracyWarning] * warns
+    for said in caught:
+        assert re.search(r"fixed dt is too long.* \d+% in .* x = .*Leave dt out", str(said.message))
 
 
 @pytest.mark.parametrize("dt", [None, 0.03, lambda t: 0.01 + t / 4])
@@ -109,25 +128,3 @@ def test_second_run_goes_on_from_the_first():
     assert seen == pytest.approx(np.linspace(0.55, 1, 10))
     assert len(history["t"]) == 21
     assert error(parts, whole.values()) < 1e-8
-
-
-@pytest.mark.serial
-def test_blow_up_ends_with_its_time_and_cause():
-    """With μ = ρ − 1e30 and V2 = 1e-30 ρ², ρ' = ρ² to 1e-15 until just before t = 1."""
-    energy = jko.PowerLaw(2, 0.5) + jko.Potential(lambda x: -1e30)
-    growth = jko.Reaction({"rho": 1}, lambda c: 1e-30 * c["rho"] ** 2)
-    sim = jko.Simulation(
-        scalar(1, energy, None, reactions=[growth]), jko.box([(0, 1)], 2), degree=1
-    )
-    with pytest.raises(jko.ConvergenceError, match=r"collapsed.* at t = .*blow-up"):
-        sim.run(2)
-    assert sim.t == pytest.approx(1, abs=0.03)
-
-
-@pytest.mark.serial
-def test_first_step_does_not_jump_over_a_race_between_fast_reactions():
-    reactions = {"A <=> C": (1e6, 1e-6), "2 A <=> D": (1e6, 1e-6)}
-    model = jko.reaction_diffusion(reactions, {"A": 1, "C": 0, "D": 0}, {})
-    sim = jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
-    sim.run(100)
-    assert sim.mass("C") == pytest.approx(np.log(3) / 2, rel=0.01)  # dC/dA = −1/(1 + 2A)

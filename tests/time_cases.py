@@ -3,6 +3,7 @@
 from mpi4py import MPI
 
 import cases
+import finite_volumes as fv
 import numpy as np
 from cases import scalar, square, total
 from dolfinx.mesh import create_rectangle
@@ -22,6 +23,14 @@ def pulled():
     return jko.Simulation(model, jko.box([(0, 400)], 200)), 100, lambda s: off(s.mass(), 200.63)
 
 
+def short_invasion():
+    """The same kind of front, over a fifth of the way."""
+    fluxes, growth = fv.linear(1), lambda u: u * (1 - u)
+    (right,) = fv.solve((0, 80), [block(0, 4)], fluxes, [30], source=growth, cells=1600)[30]
+    sim = jko.Simulation(scalar(block(0, 4), reactions=[cases.logistic(1)]), jko.box([(0, 80)], 40))
+    return sim, 30, lambda s: cases.error(s, right)
+
+
 def epidemic():
     model = jko.reaction_diffusion(
         {"S + I <=> 2 I": (2, 2e-30), "I <=> R": (0.1, 1e-31)},
@@ -31,18 +40,22 @@ def epidemic():
     return jko.Simulation(model, jko.box([(0, 64)], 128)), 50, lambda s: off(s.mass("S"), 17.911)
 
 
-def kuramoto(coupling=2.2, seed=0.01, end=40):
+def oscillators(coupling, seed, end, **options):
     """The modes c_n = ∫ρ cos nx obey c_n′ = −n²c_n + (K/2) n c_1 (c_{n−1} − c_{n+1})."""
     n = np.arange(1, 30)
 
     def rate(_, c):
         return -(n**2) * c + coupling / 2 * n * c[0] * (np.r_[1, c[:-1]] - np.r_[c[1:], 0])
 
-    right = solve_ivp(rate, (0, end), seed / 2 * (n == 1), "LSODA", rtol=1e-9, atol=1e-16).y[0, -1]
+    modes = solve_ivp(rate, (0, end), seed / 2 * (n == 1), "LSODA", rtol=1e-12, atol=1e-18).y[:, -1]
     energy = jko.Entropy() + jko.Interaction(lambda x: -coupling * np.cos(x[0]))
     model = scalar(lambda x: (1 + seed * np.cos(x[0])) / (2 * np.pi), energy)
-    sim = jko.Simulation(model, jko.box([(-np.pi, np.pi)], 16), periodic=(0,))
-    return sim, end, lambda s: off(total(s.weights * s.values() * np.cos(s.points[0])), right)
+    return jko.Simulation(model, jko.box([(-np.pi, np.pi)], 16), periodic=(0,), **options), modes
+
+
+def kuramoto(coupling=2.2, seed=0.01):
+    sim, modes = oscillators(coupling, seed, 40)
+    return sim, 40, lambda s: off(total(s.weights * s.values() * np.cos(s.points[0])), modes[0])
 
 
 def stable():
@@ -51,6 +64,19 @@ def stable():
 
 def faint_seed():
     return kuramoto(2.6, 1e-6)
+
+
+def clustering(**options):
+    sim, modes = oscillators(3, 0.3, 2, degree=8, **options)
+    waves = np.cos(np.outer(np.arange(1, len(modes) + 1), sim.points[0]))
+    return sim, 2, lambda s: cases.error(s, (0.5 + modes @ waves) / np.pi)
+
+
+def well_mixed():
+    """C′ = 2(1 − C)(½ − C) − C/2, a Riccati equation."""
+    high, low = np.roots([2, -3.5, 1])
+    right = high * low * (1 - (decay := np.exp(2 * (low - high)))) / (high - low * decay)
+    return cases.binding(), 1, lambda s: off(s.mass("C"), right)
 
 
 def glide():
@@ -92,9 +118,9 @@ def soil():
     return jko.Simulation(model, jko.box([(0, 1)], 10)), 20, error
 
 
-def tight():
+def tight(**options):
     mode = lambda t: lambda x: 2 + np.cos(np.pi * x[0]) * np.exp(-(np.pi**2) * t)  # noqa: E731
-    sim = jko.Simulation(scalar(mode(0)), jko.box([(0, 1)], 8), degree=8)
+    sim = jko.Simulation(scalar(mode(0)), jko.box([(0, 1)], 8), degree=8, **options)
     return sim, 0.2, lambda s: cases.error(s, mode(0.2))
 
 

@@ -25,6 +25,7 @@ class Memory:
         t: The time of the last reading.
         scar: An error, as a share of the mass, that fades as the flow slows down or diffuses.
         pace: How fast the densities changed when that was made, or NaN before the first reading.
+        made: When that was.
         age: The time since, over that which diffusion takes from one point to the next.
         lag: By how much time the densities are early or late.
         spill: The part of that which arose where mass pours over a jump in a potential.
@@ -36,6 +37,7 @@ class Memory:
     t: Array
     scar: Array
     pace: Array
+    made: Array
     age: Array
     lag: Array
     spill: Array
@@ -104,25 +106,17 @@ class Monitor:
 
     def complaint(self, state: State, when: str) -> str | None:
         """Say what is wrong with `state`, which was just read, if that is enough to warn of."""
-        names = self._flow.names
-        if self.error > tuning.WARNED:
-            i = int(self._errors.argmax())
-            place = worst_cell(self._flow.space, self._places[i])[1]
-            return (
-                f"the mesh is too coarse: {when}, it leaves an error of about "
-                f"{percent(min(self.error, 1))} in {names[i]!r}, most of all in {place}. Refine "
-                'the mesh, or grade it towards that cell, until history["space_error"] is small '
-                "enough. If the density collapses to a point there, no mesh will resolve it."
-            )
-        for i, crossing in self._crossings.items():
-            for doubt in crossing.doubts(state, self._spilt[i]):
-                size, place = worst_cell(self._flow.space, doubt.size)
-                if size > tuning.DOUBTED:
-                    return (
-                        f"{when}, the mass of {names[i]!r} that crosses the steep part of its "
-                        f"potential in {place} may be off by {percent(min(size, 1))}. {doubt.cure}."
-                    )
-        return None
+        doubted = self._doubted(state, when)
+        if not self.error > tuning.WARNED:
+            return doubted
+        i = int(self._errors.argmax())
+        place = worst_cell(self._flow.space, self._places[i])[1]
+        return (
+            f"the mesh is too coarse: {when}, it leaves an error of about "
+            f"{percent(min(self.error, 1))} in {self._flow.names[i]!r}, most of all in {place}. "
+            'Refine the mesh, or grade it towards that cell, until history["space_error"] is small '
+            "enough. If the density collapses to a point there, no mesh will resolve it."
+        ) + (f" Also, {doubted}" if doubted else "")
 
     def snapshot(self) -> dict[str, float]:
         """Return all that later estimates depend on."""
@@ -145,6 +139,18 @@ class Monitor:
             )
         )
 
+    def _doubted(self, state: State, when: str) -> str | None:
+        for i, crossing in self._crossings.items():
+            for doubt in crossing.doubts(state, self._spilt[i]):
+                size, place = worst_cell(self._flow.space, doubt.size)
+                if size > tuning.DOUBTED:
+                    return (
+                        f"{when}, the mass of {self._flow.names[i]!r} that crosses the steep part "
+                        f"of its potential in {place} may be off by {percent(min(size, 1))}. "
+                        f"{doubt.cure}."
+                    )
+        return None
+
     def _read(self, state: State, before: State) -> Memory:
         flow, old, reading = self._flow, self._memory, self._indicators.read(state, before)
         falls, hindrance, dt = np.zeros_like(old.lag), np.zeros_like(reading.drag), state.t - old.t
@@ -160,13 +166,17 @@ class Monitor:
 
         then = np.where(np.isnan(old.pace), pace, old.pace)
         age = old.age + reading.healing * dt
-        fading = np.minimum(share(pace, then) + (then == 0), (1 + tuning.HEALING * age) ** -0.5)
+        spread = 1 + tuning.HEALING * age
+        # Without diffusion, a flow that slows down only as 1/t carries its errors along for ever.
+        restless = share(pace, then) + (then == 0) + pace * (state.t - old.made) / spread
+        fading = np.minimum(restless, spread**-0.5)
         scar = old.scar * np.where(flow.moves, fading, 1)
         deeper = shape >= scar
         new = Memory(
             t=np.full_like(dt, state.t),
             scar=np.where(deeper, shape, old.scar),
             pace=np.where(deeper, pace, then),
+            made=np.where(deeper, state.t, old.made),
             age=np.where(deeper, 0, age),
             lag=old.lag + (slip + falls) * dt,
             spill=old.spill + falls * dt,

@@ -84,7 +84,7 @@ class Clock:
             except ConvergenceError as error:
                 if len(self.pending) > tuning.MOST_SPLITS or not t < (t + end) / 2 < end:
                     self.pending = []
-                    raise collapse(self._flow.names, self.state, end - t, str(error)) from None
+                    raise collapse(self._flow.names, self.past, end - t, str(error)) from None
                 if len(self.pending) == 1:
                     say(f"splitting the step of {end - t:.3g} at t = {t:.6g}: {error}")
                 self.pending.append((t + end) / 2)
@@ -106,7 +106,7 @@ class Clock:
                     self.past, self.carry, end, method, order=order, peaks=self.peaks
                 )
             except ConvergenceError as failure:
-                dt = (end - t) * patience.failed(self.state, end - t, str(failure))
+                dt = (end - t) * patience.failed(self.past, end - t, str(failure))
                 self.order, accepted = min(order, 2), False
             else:
                 if accepted := tried.errors[tried.step.order] <= 1:
@@ -114,11 +114,11 @@ class Clock:
                     self._accept(tried.step, past[-1:] if tried.resets else past)
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)
             if not accepted:
-                patience.check_size(self.state, dt)
+                patience.check_size(self.past, dt)
             self.proposal = _rung(dt)
             if accepted:
                 yield tried.step.report
-                patience.accepted(self.state)
+                patience.accepted(self.past)
 
     def snapshot(self) -> tuple[dict[str, Array], dict[str, float]]:
         """Return all that the next steps depend on: arrays of shape (rows, n), and numbers."""
@@ -187,7 +187,7 @@ class Clock:
     def _check_size(self, dt: float, cause: str) -> None:
         if dt < tuning.LOST_IN_TIME * self.state.t:
             self.pending = []
-            raise collapse(self._flow.names, self.state, dt, cause)
+            raise collapse(self._flow.names, self.past, dt, cause)
 
 
 def _towards(t: float, stop: float, dt: float) -> float:

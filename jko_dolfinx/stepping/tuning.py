@@ -17,8 +17,8 @@ NO_CHANGE = 1e-7  # a step that moves this share of the mass may be the solver's
 MOST_SPLITS = 20  # halvings of one step, to a millionth of it
 SLIVER = 1e-6  # a rest of this share of a step is rounding, and joins that step
 # The share of the first step that starts a high order. Its error is then as small as the others'
-# down to steps of a hundredth of the flow's own time.
-FIRST_PART = {3: 2.0**-4, 4: 2.0**-7, 5: 2.0**-10}
+# down to steps of a thousandth of the flow's own time.
+FIRST_PART = {3: 2.0**-8, 4: 2.0**-11, 5: 2.0**-14}
 
 # The error that an adaptive step may make (allowance.py, estimate.py), over its species' mass
 LASTING, FADING = 2, 30  # in rtol × the step's change, where that travels or grows, and decays
@@ -58,6 +58,7 @@ AFTER_FAILURE = 0.25  # the share of an unsolved step that is tried next, and th
 MOST_FAILURES = 7  # in a row, which together shorten the step 1e17 times
 SHORTEST_STEP = 1e-250  # in any units, near underflow
 LOST_IN_TIME = 1e-13  # a step below this share of t is mostly rounding
+SOARING = 100  # a peak that grows faster than this power of t is blowing up
 CRAWL_STEPS = 200  # adaptive steps between two looks at the pace
 CRAWL = 1e-6  # steps below this share of t, with over MAX_STEPS to go, will never arrive
 OFTEN = 0.1  # with so many failures to each step, it is they that set its size,
