@@ -28,7 +28,7 @@ from .solvers.alg2.solver import ALG2, ALG2Solver
 from .solvers.interface import Report, Solver
 from .solvers.linear import LinearSolver, check_linear_solver
 from .solvers.newton.solver import Newton, NewtonSolver
-from .stepping.complaints import about_dt, usable_rtol
+from .stepping.complaints import Critic, usable_rtol
 from .stepping.control import Clock
 from .stepping.interrupts import Interrupts
 from .stepping.progress import Progress
@@ -81,6 +81,7 @@ class Simulation:
             )
             self._clock = Clock(Schemes(flow, method), flow.state(0.0, flow.initial))
             self._monitor = Monitor(flow, self._clock.state)
+        self._critic = Critic(self._clock)
         self._saver = Saver(self._space, self._names, partial(fingerprint, flow), self._snapshot)
         self._record(Report(0, 0.0), 0.0)
         self._asked = 0.0  # how far the script has got, which a resumed run may already be past
@@ -149,7 +150,8 @@ class Simulation:
             read = self._monitor.follow(self._clock.past, fresh=self._monitor.is_stale(self.t))
             self._record(report, time.perf_counter() - began)
             if read and not self._step_warned:
-                complaints = self._complaints(f"at t = {self.t:g}", fixed_order=1, final=False)
+                when = f"at t = {self.t:g}"
+                complaints = self._complaints(self._critic.of_fixed(1, when, final=False), when)
                 self._step_warned = bool(complaints)
                 self._warn(complaints)
         return report
@@ -223,13 +225,16 @@ class Simulation:
         """Take the steps, and return the last complaints about a time that was asked for."""
         began, before = time.perf_counter(), self.t
         complaints: list[str] = []
-        fixed_order = None if schedule.dt is None else schedule.order
         for report in self._steps(schedule, progress):
             self._monitor.follow(self._clock.past, fresh=schedule.lands_on(self.t))
             if schedule.lands_on(self.t):
                 final = self.t == schedule.end
                 when = "at the end" if final else f"at t = {self.t:g}"
-                complaints = self._complaints(when, fixed_order, final=final) or complaints
+                if schedule.dt is None:
+                    of_steps = self._critic.of_adaptive(schedule.rtol, when)
+                else:
+                    of_steps = self._critic.of_fixed(schedule.order, when, final=final)
+                complaints = self._complaints(of_steps, when) or complaints
             self._record(report, time.perf_counter() - began)
             progress.update(self.t, self.t - before, self.energy())
             signal = int(largest(self._comm, interrupts.signal))
@@ -267,9 +272,8 @@ class Simulation:
         fields, scalars = self._clock.snapshot()
         return fields, scalars | self._monitor.snapshot()
 
-    def _complaints(self, when: str, fixed_order: int | None, *, final: bool) -> list[str]:
-        steps = fixed_order and about_dt(self._clock, fixed_order, when, final=final)
-        return [text for text in (steps, self._monitor.complaint(self._clock.state, when)) if text]
+    def _complaints(self, of_steps: str | None, when: str) -> list[str]:
+        return list(filter(None, [of_steps, self._monitor.complaint(self._clock.state, when)]))
 
     def _warn(self, complaints: list[str]) -> None:
         if complaints:

@@ -146,6 +146,22 @@ def network(reactions, initial, diffusivity, source, bounds, times, meshes, **op
     return by_volumes(model, bounds, times, flux, meshes, source=source, **options)
 
 
+def annihilation(rate, meshes):
+    """A + B → C so fast that A and B never mix. A + C and B + C then just diffuse."""
+
+    def exact(t):
+        def total(sign):
+            return lambda x: (1 - erf((sign * x[0] + 0.25) / (2 * np.sqrt(t)))) / 2
+
+        a, b = total(1), total(-1)
+        made = lambda x: np.minimum(a(x), b(x))  # noqa: E731
+        return [lambda x: a(x) - made(x), lambda x: b(x) - made(x), made]
+
+    initial = {"A": block(-2, -0.25), "B": block(0.25, 2), "C": 0}
+    model = jko.reaction_diffusion({"A + B <=> C": (rate, 1e-3)}, initial, dict.fromkeys("ABC", 1))
+    return Known(model, [(-2, 2)], [0.05], exact, meshes, 1e-3)
+
+
 def membrane(x):
     return np.where(abs(x[0] - 0.525) < 0.005, 0.005, 1)
 
@@ -336,6 +352,7 @@ KNOWN = {
         [0.1, 1],
         [4, 9, 24],
     ),
+    "annihilation": annihilation(1e10, [16, 17, 32, 33, 128]),
     "Gray-Scott": network(
         {"u + 2 v <=> 3 v": (1, 1e-3), "v <=> p": (0.084, 8.4e-5), "u <=> q": (0.024, 2.4e-5)},
         {"u": lambda x: 1 - 2 * seed(x), "v": seed, "p": 1, "q": 1000},

@@ -42,6 +42,7 @@ def run(sim, *args, **options):
         ("strong singularity", 32),
         ("kink", 8),
         ("chambers", 5),
+        ("annihilation", 16),
     ],
     ids=str,
 )

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import time_cases
 from cases import assert_sound, error, scalar
+from known_solutions import annihilation, block
+from scipy.integrate import cumulative_trapezoid
 
 import jko_dolfinx as jko
 
@@ -26,9 +28,10 @@ def run(make, **options):
 @pytest.mark.parametrize(
     ("make", "bound"),
     [
-        pytest.param(time_cases.pulled, 0.01, marks=slow),
+        pytest.param(time_cases.pulled, 0.01, marks=serial),
         pytest.param(time_cases.epidemic, 0.01, marks=slow),
-        pytest.param(time_cases.short_invasion, 0.01, marks=serial),
+        pytest.param(time_cases.clock_reaction, 0.02, marks=serial),
+        pytest.param(time_cases.predators, 0.02, marks=slow),
         (time_cases.kuramoto, 0.02),
         pytest.param(time_cases.stable, 0.05, marks=serial),
         pytest.param(time_cases.faint_seed, 0.01, marks=serial),
@@ -50,6 +53,38 @@ def test_hard_start_gives_the_right_answer(make, bound):
     assert_sound(history, conserved=())
     assert error_of(sim) < bound
     assert len(history["t"]) < 400
+
+
+@serial
+def test_enzyme_that_is_fixed_apart_from_its_substrate_starts_quickly():
+    steps = {"E + S <=> ES": (10, 1), "ES <=> E + P": (2, 1e-6)}
+    initial = {"E": block(0, 0.25), "S": block(0.75, 1), "ES": 0, "P": 0}
+    model = jko.reaction_diffusion(steps, initial, {"S": 0.1, "P": 0.1})
+    history = jko.Simulation(model, jko.box([(0, 1)], 16)).run(0.01)
+    assert_sound(history, [{"E": 1, "ES": 1}, {"S": 1, "ES": 1, "P": 1}])
+    assert history["iterations"].sum() < 1000
+
+
+@pytest.mark.parametrize(("rate", "cells"), [(1e6, 32), pytest.param(1e10, 17, marks=serial)])
+def test_sharp_reaction_front_does_not_crawl(rate, cells):
+    known = annihilation(rate, [])
+    sim = known.simulation(cells)
+    assert len(sim.run(0.05)["t"]) < 200
+    assert sim.mass("C") == pytest.approx(0.0773, rel=0.1)
+
+
+@serial
+def test_sink_that_is_steep_at_zero_does_not_crawl():
+    """With ρ′ = −V2·μ and μ = ρ + 1, each point runs out by itself."""
+    energy = jko.PowerLaw(2, 0.5) + jko.Potential(lambda x: 1)
+    sink = jko.Reaction({"rho": 1}, lambda c: jko.log_mean(c["rho"], 1))
+    model = scalar(lambda x: x[0] / 2, energy, lambda rho: 1e-6 * rho, reactions=[sink])
+    sim = jko.Simulation(model, jko.box([(0, 1)], 8))
+    assert len(sim.run(0.5)["t"]) < 200
+    ends = np.linspace(1e-9, 0.5, 2001)
+    lifetime = cumulative_trapezoid(np.log(ends) / (ends**2 - 1), ends, initial=0)
+    right = np.interp(np.interp(sim.points[0] / 2, ends, lifetime) - 0.5, lifetime, ends)
+    assert error(sim, right) < 0.03
 
 
 @pytest.mark.parametrize("rtol", [1e-4, pytest.param(1e-7, marks=serial)])
@@ -124,14 +159,24 @@ def test_first_step_does_not_jump_over_a_race_between_fast_reactions():
     assert sim.mass("C") == pytest.approx(np.log(3) / 2, rel=0.01)  # dC/dA = −1/(1 + 2A)
 
 
-@serial
-def test_blow_up_ends_with_its_time_and_cause():
+def blowing_up():
     """With μ = ρ − 1e30 and V2 = 1e-30 ρ², ρ' = ρ² to 1e-15 until just before t = 1."""
     energy = jko.PowerLaw(2, 0.5) + jko.Potential(lambda x: -1e30)
     growth = jko.Reaction({"rho": 1}, lambda c: 1e-30 * c["rho"] ** 2)
-    sim = jko.Simulation(
-        scalar(1, energy, None, reactions=[growth]), jko.box([(0, 1)], 2), degree=1
-    )
+    model = scalar(1, energy, None, reactions=[growth])
+    return jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
+
+
+@serial
+def test_flow_that_amplifies_errors_warns_and_a_lower_rtol_cures_it():
+    with pytest.warns(jko.AccuracyWarning, match="amplifies.*Lower rtol"):
+        blowing_up().run(0.99)
+    assert run(lambda: (blowing_up(), 0.99, lambda sim: abs(sim.mass() - 100)), rtol=1e-5)[0] < 1
+
+
+@serial
+def test_blow_up_ends_with_its_time_and_cause():
+    sim = blowing_up()
     with pytest.raises(jko.ConvergenceError, match=r"collapsed.* at t = .*'rho'.*blow-up"):
         sim.run(2)
     assert sim.t == pytest.approx(1, abs=0.01)

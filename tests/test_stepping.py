@@ -94,6 +94,9 @@ def test_high_order_keeps_a_front_in_range():
         (time_cases.kuramoto, 100, 3, False),
         (time_cases.faint_seed, 40, 1, True),
         (time_cases.oscillator, 300, 2, True),
+        (time_cases.step, 20, 5, False),
+        (time_cases.escape, 50, 1, True),
+        (time_cases.escape, 20, 2, False),
     ],
 )
 def test_fixed_step_warns_if_it_costs_several_per_cent(make, steps, order, warns):

@@ -3,7 +3,6 @@
 from mpi4py import MPI
 
 import cases
-import finite_volumes as fv
 import numpy as np
 from cases import scalar, square, total
 from dolfinx.mesh import create_rectangle
@@ -21,14 +20,6 @@ def off(found, right):
 def pulled():
     model = scalar(block(0, 10), reactions=[cases.logistic(1)])
     return jko.Simulation(model, jko.box([(0, 400)], 200)), 100, lambda s: off(s.mass(), 200.63)
-
-
-def short_invasion():
-    """The same kind of front, over a fifth of the way."""
-    fluxes, growth = fv.linear(1), lambda u: u * (1 - u)
-    (right,) = fv.solve((0, 80), [block(0, 4)], fluxes, [30], source=growth, cells=1600)[30]
-    sim = jko.Simulation(scalar(block(0, 4), reactions=[cases.logistic(1)]), jko.box([(0, 80)], 40))
-    return sim, 30, lambda s: cases.error(s, right)
 
 
 def epidemic():
@@ -141,3 +132,36 @@ def oscillator():
 
     right = solve_ivp(rate, (0, 36), [1, 1], "LSODA", rtol=1e-10, atol=1e-12).y[:, -1]
     return sim, 36, lambda s: off(np.array([s.mass("X"), s.mass("Y")]), right).max()
+
+
+def predators():
+    """Lotka and Volterra's cycle, in which the prey falls to a thirtieth: over four periods."""
+    steps = {"F + X <=> 2 X": (1e-9, 1e-20), "X + Y <=> 2 Y": (1, 1e-20), "Y <=> W": (1, 1e-20)}
+    model = jko.reaction_diffusion(steps, {"X": 5, "Y": 0.5, "F": 1e9, "W": 0}, {})
+
+    def rate(_, c):
+        return c[0] * (1 - c[1]), c[1] * (c[0] - 1)
+
+    right = solve_ivp(rate, (0, 42), [5, 0.5], "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
+    sim = jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
+    return sim, 42, lambda s: off(np.array([s.mass("X"), s.mass("Y")]), right).max()
+
+
+def clock_reaction():
+    """B′ = (B + k)(1 − B) from 0: a trace that is made slowly, and then multiplies itself."""
+    k = 1e-14
+    steps = {"A + B <=> 2 B": (1, 1e-9), "A <=> B": (k, 1e-9 * k)}
+    model = jko.reaction_diffusion(steps, {"A": 1, "B": 0}, {})
+    sim = jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
+    return sim, -np.log(k), lambda s: off(s.mass("B"), 0.5)
+
+
+def escape():
+    """A barrier of 12 kT, for the time in which the two wells come a factor of e nearer."""
+    x = np.linspace(0, 2, 2001)
+    well, barrier = (np.exp(sign * 12 * (x**2 - 1) ** 2) for sign in (-1, 1))
+    end = np.trapezoid(well, x) * np.trapezoid(barrier[:1001], x[:1001])
+    energy = jko.Entropy() + jko.Potential(lambda x: 12 * (x[0] ** 2 - 1) ** 2)
+    sim = jko.Simulation(scalar(block(-1.125, -0.875, 4), energy), jko.box([(-2, 2)], 32))
+    right = (1 - np.exp(-1)) / 2
+    return sim, end, lambda s: off(total((s.weights * s.values())[s.points[0] > 0]), right)

@@ -50,6 +50,8 @@ class Indicators:
         self._volumes = space.by_cell(space.weights).sum(axis=1)
         self.centres: Array = space.by_cell(space.points) @ self._mean
         self._smooth = np.outer(flow.moves & ~flow.can_vanish, np.ones(space.cells))
+        involved = flow.changes != 0
+        self._partners = (involved.T @ involved & ~np.eye(len(flow.names), dtype=bool))[..., None]
         self._missed = np.zeros_like(self._smooth)
         for i, land in enumerate(landscapes):
             if land:
@@ -86,6 +88,8 @@ class Indicators:
         sums = total(flow.comm, np.sum([change, healing], axis=2, keepdims=True))
         coarse = share(np.minimum(jumps[0], top_modes[0]), varies + tuning.UNIFORM * mean)
         slip = coarse * (tuning.COARSE + tuning.REACTING * coarse * flow.reacts[:, None])
+        # A reaction goes only as fast as the mesh brings its reactants together.
+        slip += tuning.ROUGH_PARTNER * (self._partners * state.roughness.clip(0, 1)).max(axis=1)
         drag = share(change, sums[0]) * slip
 
         moves = flow.moves[:, None]

@@ -13,7 +13,7 @@ BETWEEN_PLATEAUS = 0.1  # the share of a cell that a jump's flank may take up
 DEEPEST_WELL = 20  # in units of ρU″: enough to spoil any cell, and far from overflow
 MOST_HIDDEN = 7  # in the logarithm: a layer that resists more than this is as good as a wall
 
-# The signs of an error (indicators.py, monitor.py). The first nine are fitted, by least squares in
+# The signs of an error (indicators.py, monitor.py). The first ten are fitted, by least squares in
 # log(estimate/error), to all of tests/known_solutions.py. benchmarks/estimate.py scores them.
 DETAIL = 0.17  # the L¹ error over the jumps of a cell's fit
 FRONT = 0.15  # that of an upwinded front, over its variation between two points,
@@ -22,6 +22,7 @@ LANDSCAPE = 1.3  # that over the mass that the points miss in a singular potenti
 MENDED = 0.3  # the share of a change to the initial data that outlasts the first steps
 COARSE = 0.036  # the error of a rate, over the share of a cell's variation that is not resolved
 REACTING = 0.3  # and over that share's square, where reactions depend on the shape
+ROUGH_PARTNER = 0.3  # and over the roughness of a species that it reacts with
 WATERFALL = 0.5  # that of the flow over a step in the potential, over the drop in μ there
 HEALING = 8  # how soon diffusion spreads an error that is one point wide
 TOP_MODES = 1.2  # the two highest modes, times this, bound the jumps that a cell itself causes

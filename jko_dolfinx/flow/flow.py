@@ -189,6 +189,7 @@ class Flow:
                 density[moves],
                 top=highest[moves],
                 can_vanish=self.can_vanish[moves],
+                reacts=self.reacts[moves],
             )
         density.flags.writeable = False
         energy, scale = sums[:2].tolist()

@@ -46,7 +46,8 @@ class Problem:
     @property
     def terms(self) -> tuple[Term, ...]:
         """What the equations consist of."""
-        return terms.terms_of_step(variational=self.variational)
+        can_run_out = bool((self.flow.can_vanish & self.flow.reacts).any())
+        return terms.terms_of_step(variational=self.variational, can_run_out=can_run_out)
 
     @cached_property
     def known_potential(self) -> Array:
@@ -91,3 +92,19 @@ class Problem:
         if not largest(flow.comm, weight.any()):
             return np.zeros_like(self.old)
         return weight.repeat(len(space.rule.weights), axis=1) / (1 + self.freedom / tuning.IMMOBILE)
+
+    @property
+    def running_out(self) -> Array:
+        """The weight of the reactions' cost in a backward Euler step.
+
+        A sink that is steeper than ρ at 0 empties a point in finite time, and Newton's method
+        stalls there. The cost makes that problem convex, and those points hold next to no mass.
+        """
+        flow = self.flow
+        assert flow.kinetics is not None
+        density = flow.inside(self.old + tuning.NOISE * self.scales.top[:, None])
+        loss = -self.dt * flow.kinetics.sources(density, flow.space.points, self.known_potential)
+        faint = density < tuning.LAST_OF_IT * self.scales.top[:, None]
+        return (flow.can_vanish[:, None] & faint) * ramp(
+            np.nan_to_num(loss / density), tuning.DRAINED
+        )

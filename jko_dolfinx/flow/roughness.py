@@ -17,6 +17,7 @@ def roughness(
     *,
     top: Array,
     can_vanish: np.ndarray,
+    reacts: np.ndarray,
 ) -> Array:
     """Return for each row and cell how much the density's fit jumps, as a share of its size there.
 
@@ -26,6 +27,7 @@ def roughness(
     Args:
         top: The largest value in each row.
         can_vanish: Which rows can have true vacuum.
+        reacts: Which rows a reaction changes.
     """
     noise = np.where(can_vanish, tuning.CLEARED, tuning.NOISE) * top
     noise = noise[:, None] + tuning.LEAST_DENSITY
@@ -35,8 +37,9 @@ def roughness(
         np.array([skeleton.nearby_max(row) for row in own]) + tuning.FAINT * top[:, None] + noise
     )
     plain = jumps.size[:count].max(axis=2) / level
-    # What log ρ does far below that level moves no mass.
+    # What log ρ does far below that level moves no mass, unless a reaction takes the mass there.
     there = np.exp(np.minimum(jumps.value[count:] - np.log(level)[..., None], 0))
+    there[reacts] = 1
     logarithmic = tuning.LOG_WEIGHT * (jumps.size[count:] * there).max(axis=2)
     narrow = (jumps.bend[count:] / tuning.NARROW_PEAK - 1) * (2 * own / level - 1).clip(0)
     return np.minimum(plain, np.maximum(logarithmic, narrow))

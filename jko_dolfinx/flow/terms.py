@@ -51,6 +51,11 @@ def reaction_cost(at: Point) -> Part:
     return Part(mu=-0.5 * at.dt * at.slopes(np.sum(positive(at.laws.rate) * (affinity * affinity))))
 
 
+def cost_of_running_out(at: Point) -> Part:
+    """The reactions' cost, where a backward Euler step keeps it."""
+    return Part(mu=at.field("running_out") * reaction_cost(at).mu)
+
+
 def _mobility(at: Point) -> np.ndarray:
     """V1 along each axis, taken from upstream where the density is rough."""
     factor, floor = (at.field(name, per_axis=True) for name in ("factor", "floor"))
@@ -80,6 +85,6 @@ MINIMISATION = frozenset(
 )
 
 
-def terms_of_step(*, variational: bool) -> tuple[Term, ...]:
+def terms_of_step(*, variational: bool, can_run_out: bool = False) -> tuple[Term, ...]:
     """Return the terms of the paper's step if `variational`, and else of a backward Euler step."""
-    return (*TERMS, reaction_cost) if variational else TERMS
+    return (*TERMS, *([reaction_cost] if variational else [cost_of_running_out] * can_run_out))

@@ -84,6 +84,8 @@ LEAST_LEVEL = 0.01  # the share of its peak down to which a density gets its ful
 DRIFT_HOLD = 0.01  # ερ over the mean change of the known potential across a cell
 KERNEL_HOLD = 2.0  # ε over the kernel's response at the scale of a cell
 
-# The transport cost in a backward Euler step (problem.py)
+# The costs in a backward Euler step (problem.py)
 IMMOBILE = 1e-8  # the share of the largest mobility below which it is kept
 COURANT = (1, 2)  # the cells that a tail crosses in a step, over which it is blended out
+LAST_OF_IT = 0.01  # the share of its peak below which a density may be running out,
+DRAINED = (0.25, 0.5)  # if a step takes this share of it. The reactions' cost is then blended in

@@ -21,12 +21,33 @@ from . import tuning
 
 
 @dataclass(frozen=True)
+class Swings:
+    """What the masses have done so far.
+
+    Attributes:
+        peaks: The largest that each species has had.
+        folds: By how many factors of e they have fallen, or grown back. Errors add up over those.
+    """
+
+    peaks: Array
+    folds: float = 0.0
+
+    def after(self, state: State, new: State) -> "Swings":
+        """Add a step."""
+        ends = np.array([state.masses, new.masses])
+        counts = (new.masses < self.peaks) & (ends > tuning.DIED_OUT * self.peaks).all(axis=0)
+        folds = np.ptp(np.log(ends[:, counts]), axis=0).max(initial=0)
+        return Swings(np.maximum(self.peaks, new.masses), self.folds + float(folds))
+
+
+@dataclass(frozen=True)
 class Tolerances:
-    """A run's `rtol`, its solver's tolerance, and the largest mass that each species has had."""
+    """A run's `rtol` and its solver's tolerance, and the step's `faint`."""
 
     rtol: float
     solver: float
-    peaks: Array
+    faint: Array
+    swings: Swings
 
 
 class Allowance:
@@ -65,6 +86,8 @@ class Allowance:
         flow, space, (before, state, new) = self._flow, self._flow.space, states
         change = new.density - state.density
         earlier = (state.density - before.density) * ((new.t - state.t) / (state.t - before.t))
+        # A species that dies away keeps its relative error.
+        earlier *= np.where(new.masses < state.masses, share(new.masses, state.masses), 1)[:, None]
         rows = np.array([change, earlier, change - earlier, *errors])
         means = space.integrate(rows)[..., None] / space.volume
         cells = space.by_cell(np.abs(rows) * space.weights).sum(axis=-1)
@@ -81,7 +104,8 @@ class Allowance:
         whole, uneven, at_fronts, tested, (unresolved,) = sums
 
         masses = np.array([s.masses for s in states])
-        least = np.maximum(tuning.DIED_OUT * tolerances.peaks, self._least)
+        least = np.minimum(self._least, tolerances.faint * new.t)
+        least = np.maximum(tuning.DIED_OUT * tolerances.swings.peaks, least)
         # A species that was 0 a moment ago has no size to compare with yet.
         size = np.where(masses[0] > 0, np.maximum(masses.max(axis=0), least), np.inf)
         norms = np.array([whole, uneven]) / size
@@ -91,6 +115,7 @@ class Allowance:
         fading = share(norms[:, 1] - norms[:, 0], norms[:, 2]) ** 2
         most = np.where(flow.reacts, tuning.FADING_IN_REACTIONS, tuning.FADING)
         allowed = tolerances.rtol * (tuning.LASTING + (most - tuning.LASTING) * fading) * moved
+        allowed /= 1 + tolerances.swings.folds / tuning.FOLDS
         # At a front the steps are of first order, and the mesh makes a larger error than they do.
         fronts = share(at_fronts, whole)
         floor = tolerances.rtol * tuning.AT_FRONTS * np.maximum(fronts[0], fronts[3:])

@@ -58,7 +58,7 @@ def local_error(past: Sequence[State], new: State, order: int, *, lag: float = 0
 
 
 def longest_step(past: Sequence[State], order: int) -> float:
-    """Return the longest next step that is stable. It may double once in each formula's span."""
+    """Return the longest next step. It may double once in each formula's span."""
     times = [state.t for state in past[-max(order, 2) :]]
     return float(tuning.LARGEST_GROWTH * np.diff(times).min(initial=np.inf))
 

@@ -4,7 +4,11 @@ import numpy as np
 
 from ..accuracy.tuning import WARNED
 from ..accuracy.wording import percent, worst_cell
+from ..arrays import Array
 from ..errors import ConvergenceError
+from ..flow.floors import share
+from ..flow.flow import State
+from ..flow.tuning import ROUGH
 from ..solvers.interface import Solver
 from . import tuning
 from .control import Clock
@@ -27,22 +31,67 @@ def usable_rtol(solver: Solver, rtol: float, order: int) -> tuple[float, str | N
     return used, f"rtol = {rtol:g} cannot be met, so the run used rtol = {used:g}. {reason}."
 
 
-def about_dt(clock: Clock, order: int, when: str, *, final: bool) -> str | None:
-    """Complain if fixed steps have spoilt the present state. Collective."""
-    flow, errors = clock.schemes.flow, clock.fixed_error.error
-    if final and len(clock.past) == 2 and order <= 2:
-        errors = _by_halves(clock, order)
-    if not errors.max() > WARNED:
-        return None
-    i, space = int(errors.argmax()), flow.space
-    change = np.abs(clock.state.density[i] - clock.past[-2].density[i]) * space.weights
-    cure = "Leave dt out for steps that adapt, or make it smaller"
-    return (
-        f"the fixed dt is too long: {when}, it leaves an error of about "
-        f"{percent(min(errors[i], 1))} in {flow.names[i]!r}, most of all in "
-        f"{worst_cell(space, space.by_cell(change).sum(axis=1))[1]}. {cure}"
-        f"{', or give `run` a higher order' if order == 1 else ''}."
-    )
+class Critic:
+    """Judges the steps that `clock` has taken. Everything is collective."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._flow = clock, clock.schemes.flow
+        self._shadow: Clock | None = None
+
+    def of_fixed(self, order: int, when: str, *, final: bool) -> str | None:
+        """Complain if fixed steps have spoilt the present state."""
+        clock, errors = self._clock, self._clock.fixed_error.error
+        wrong = clock.state.density - clock.past[-2].density
+        if (right := self._without_leaks()) is not None:
+            wrong = clock.state.density - right.density
+            errors = share(self._flow.space.integrate(np.abs(wrong)), right.masses)
+        elif final and len(clock.past) == 2 and order <= 2:
+            errors = _by_halves(clock, order)
+        if not errors.max() > WARNED:
+            return None
+        return (
+            f"the fixed dt is too long: {when}, it leaves {self._named(errors, wrong)}. Leave dt "
+            "out for steps that adapt, or make it smaller"
+            f"{', or give `run` a higher order' if order == 1 else ''}."
+        )
+
+    def of_adaptive(self, rtol: float, when: str) -> str | None:
+        """Complain if the densities now change so fast that a delay of rtol × t spoils them."""
+        before, state = self._clock.past[-2:][0], self._clock.state
+        if state is before:
+            return None
+        change = state.density - before.density
+        size = np.maximum(state.masses, tuning.NEWBORN * state.masses.max())
+        moved = share(self._flow.space.integrate(np.abs(change)), size)
+        delay = rtol * state.t / (1 + self._clock.swings.folds / tuning.FOLDS)
+        errors = moved * (state.roughest < ROUGH[0]) * delay / (state.t - before.t)
+        if not errors.max() > max(WARNED, tuning.AMPLIFIED_RTOL * rtol):
+            return None
+        return (
+            f"the flow amplifies the errors of its steps: {when}, they may leave "
+            f"{self._named(errors, change)}. Lower rtol."
+        )
+
+    def _without_leaks(self) -> State | None:
+        """Follow the flow from its start in adaptive steps, if there may have been a leak."""
+        clock, flow = self._clock, self._flow
+        if not clock.fixed_error.leaked.any() or clock.schemes.solver.tolerance is None:
+            return None
+        self._shadow = self._shadow or Clock(clock.schemes, flow.state(0.0, flow.initial))
+        try:
+            for _ in self._shadow.adaptive(clock.state.t, tuning.SHADOW_RTOL, tuning.HIGHEST_ORDER):
+                pass
+        except ConvergenceError:
+            return None
+        return self._shadow.state
+
+    def _named(self, errors: Array, wrong: Array) -> str:
+        i, space = int(errors.argmax()), self._flow.space
+        place = worst_cell(space, space.by_cell(np.abs(wrong[i]) * space.weights).sum(axis=1))[1]
+        return (
+            f"an error of about {percent(min(errors[i], 1))} in {self._flow.names[i]!r}, most of "
+            f"all in {place}"
+        )
 
 
 def _by_halves(clock: Clock, order: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..flow.flow import State
 from ..parallel import together
 from ..solvers.interface import Report
 from . import tuning
+from .allowance import Swings
 from .bdf import longest_step
 from .estimate import Estimate, Estimator
 from .fixed_error import FixedError
@@ -30,7 +31,7 @@ class Clock:
         carry: What the last step left for the next.
         proposal: The next adaptive step, or 0 if there is none yet.
         order: Its order.
-        peaks: The largest mass that each species has had.
+        swings: What the masses have done.
         pending: The times, latest first, that a split step has still to reach.
         fixed_error: What fixed steps have cost so far.
     """
@@ -41,7 +42,7 @@ class Clock:
         self.carry = Carry(schemes.solver.recalled({}))
         self._estimator = Estimator(schemes, state)
         self.proposal, self.order = 0.0, 1
-        self.peaks = state.masses
+        self.swings = Swings(state.masses)
         self.pending: list[float] = []
         self.fixed_error = FixedError.recalled({}, len(state.masses))
 
@@ -62,7 +63,9 @@ class Clock:
             longest = longest_step(past, order) if order > 2 else math.inf
             if order > 2 and len(past) == 1:
                 longest = (end - t) * tuning.FIRST_PART[order]
-            step = self.schemes.step(past, carry, _towards(t, end, longest), method, order=order)
+            # While the steps keep doubling, BDF5 would amplify its errors. They are short and few.
+            own = min(order, tuning.GROWING_ORDER) if 4 * longest < end - self.state.t else order
+            step = self.schemes.step(past, carry, _towards(t, end, longest), method, order=own)
             error = error.after(self._flow, past, step, variational=order == 1)
             past, carry = _extended(past, step.state, order), step.carry
             iterations += step.report.iterations
@@ -103,7 +106,7 @@ class Clock:
             self.proposal = 0.0  # for a later run, if this one gives up
             try:
                 tried = self._estimator.step(
-                    self.past, self.carry, end, method, order=order, peaks=self.peaks
+                    self.past, self.carry, end, method, order=order, swings=self.swings
                 )
             except ConvergenceError as failure:
                 dt = (end - t) * patience.failed(self.past, end - t, str(failure))
@@ -127,11 +130,12 @@ class Clock:
         scalars = {
             "proposal": self.proposal,
             "order": self.order,
+            "folds": self.swings.folds,
             "implicit": float(self.carry.implicit),
         }
         for age, state in enumerate(reversed(self.past)):
             fields[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
-        for name, values in (("peak", self.peaks.tolist()), ("pending", self.pending)):
+        for name, values in (("peak", self.swings.peaks.tolist()), ("pending", self.pending)):
             scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
         return fields, scalars | self.fixed_error.stored()
 
@@ -147,15 +151,16 @@ class Clock:
             for age, t in enumerate(listed("t"))
         ][::-1]
         self.proposal, self.order = scalars["proposal"], int(scalars.get("order", 2))
-        self.fixed_error = FixedError.recalled(scalars, len(self.peaks))
-        self.peaks, self.pending = np.array(listed("peak")), listed("pending")
+        self.fixed_error = FixedError.recalled(scalars, len(self._flow.names))
+        self.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))
+        self.pending = listed("pending")
         stored = {k.removeprefix(_SOLVER): v for k, v in fields.items() if k.startswith(_SOLVER)}
         self.carry = Carry(self.schemes.solver.recalled(stored), implicit=bool(scalars["implicit"]))
 
     def _accept(self, step: Step, past: list[State]) -> None:
         self._flow.check(step.state)
+        self.swings = self.swings.after(self.state, step.state)
         self.past, self.carry = past, step.carry
-        self.peaks = np.maximum(self.peaks, step.state.masses)
 
     def _choice(self, tried: Estimate, dt: float, *, accepted: bool) -> tuple[float, int]:
         """Return the longest step that any order promises after one of `dt`, and that order."""

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..arrays import Array
 from ..flow.flow import State
 from ..flow.tuning import ROUGH
-from .allowance import Allowance, Tolerances
+from .allowance import Allowance, Swings, Tolerances
 from .bdf import local_error
 from .schemes import Carry, Method, Schemes, Step
 
@@ -40,14 +39,14 @@ class Estimator:
         method: Method,
         *,
         order: int,
-        peaks: Array,
+        swings: Swings,
     ) -> Estimate:
-        """Step towards `end`. `peaks` holds the largest mass that each species has had."""
+        """Step towards `end`."""
         state, schemes, used, rtol = past[-1], self._schemes, self._allowance.used, method.rtol
         assert rtol is not None
         schemes.solver.tighten(self._allowance.for_solver(past, rtol))
-        tolerances = Tolerances(rtol, schemes.solver.tolerance or 0, peaks)
         whole = schemes.step(past, carry, end, method, order=min(order, len(past) - 1))
+        tolerances = Tolerances(rtol, schemes.solver.tolerance or 0, whole.faint, swings)
         if len(past) == 1:  # nothing to extrapolate: compare with half steps
             first = schemes.step(past, carry, (state.t + end) / 2, method, order=1)
             # The first step resets the part of the data that no continuous function tests,
@@ -64,5 +63,13 @@ class Estimator:
         own, new = whole.order, whole.state
         orders = range(max(own - 1, 1), min(own + 1, method.highest, len(past) - 1) + 1)
         errors = [local_error(past, new, order, lag=whole.lag) for order in orders]
+        # Upwinding looks at the old state, so a reaction that empties a point can switch it on and
+        # off in turn. That cancels over two steps, and shorter ones would not end it.
+        rough = max(state.roughest, new.roughest) > ROUGH[0] and schemes.flow.reacts.any()
+        if flickers := rough and own == 1 and len(past) > 3:
+            double = local_error(past[-4::2], new, 1, lag=whole.lag)
+            errors.append(double * ((end - state.t) / (end - past[-2].t)) ** 2)
         sizes = used(errors, [*past[-2:], new], tolerances)
+        if flickers:
+            sizes[0] = min(sizes[0], sizes.pop())
         return Estimate(whole, dict(zip(orders, sizes, strict=True)))

@@ -5,7 +5,7 @@ costs τ‖∂ρ/∂t‖. In a linear flow that decays, the error is simply the 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..flow.floors import share
 from ..flow.flow import Flow, State
 from . import tuning
 from .bdf import local_error
+from .leaks import may_leak
 from .schemes import Step
 
 
@@ -26,12 +27,14 @@ class FixedError:
         lag: τ.
         lasting: The part of τ from times at which the flow did not slow down.
         error: The estimate, over the mass.
+        leaked: 1 once mass may have crossed a barrier too fast, which that estimate cannot see.
     """
 
     span: Array
     lag: Array
     lasting: Array
     error: Array
+    leaked: Array
 
     @classmethod
     def recalled(cls, scalars: Mapping[str, float], species: int) -> "FixedError":
@@ -49,8 +52,11 @@ class FixedError:
         """Add `step`, which went on from `past`. A first step counts together with the second."""
         new, state = step.state, past[-1]
         dt = new.t - state.t
+        span, leaked = self.span + dt, self.leaked
+        if variational and (self.span[0] == 0 or np.frexp(span[0])[1] > np.frexp(self.span[0])[1]):
+            leaked = np.maximum(leaked, may_leak(flow, new, dt))  # each time that the span doubles
         if len(past) == 1:
-            return FixedError(self.span + dt, self.lag, self.lasting, self.error)
+            return replace(self, span=span, leaked=leaked)
         change = new.density - state.density
         earlier = (state.density - past[-2].density) * (dt / (state.t - past[-2].t))
         error = local_error(past, new, min(step.order, len(past) - 1), lag=step.lag)
@@ -63,9 +69,10 @@ class FixedError:
         moved, before, wrong = flow.space.integrate(np.abs([change, earlier, error])) / size
         slip = share(wrong, moved + tuning.NO_CHANGE)
         delay = slip * dt * (2 if len(past) == 2 and step.order == 1 else 1)
-        span, lag = self.span + dt, self.lag + delay
+        lag = self.lag + delay
         lasting = self.lasting + delay * (before - moved < tuning.SLOWING * wrong / step.order)
         worst = np.maximum(tuning.HEALED * np.minimum(span * slip, lag), tuning.AMPLIFIED * lasting)
         # A pattern that is still faint is judged by its own size.
         growth = np.log((moved + tuning.NO_CHANGE) / (before + tuning.NO_CHANGE))
-        return FixedError(span, lag, lasting, np.maximum(worst * moved, lasting * growth / 2) / dt)
+        error = np.maximum(worst * moved, lasting * growth / 2) / dt
+        return FixedError(span, lag, lasting, error, leaked)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ConvergenceError
 from ..flow.flow import Flow, State
 from ..flow.problem import Problem
@@ -38,6 +39,7 @@ class Step:
         order: The order that it had in the end.
         lowers: Whether it lowers the energy.
         lag: What it makes of an error in the densities that explicit interactions saw, as a share.
+        faint: The rate at which each species could gain mass from its reactants' faint tails.
     """
 
     state: State
@@ -45,6 +47,7 @@ class Step:
     carry: Carry
     order: int
     lowers: bool
+    faint: Array
     lag: float = 0.0
 
 
@@ -114,17 +117,18 @@ class Schemes:
             if accurate and not explicit_only and stiff:
                 carry = replace(carry, implicit=True)
             else:
-                step = self._checked(formula, new, solution, carry)
+                step = self._checked(problem, formula, new, solution=solution, carry=carry)
                 if step.lowers or explicit_only:
                     return replace(step, lag=lag)
             spent = solution.report.iterations
         solution = self.solver.solve(replace(problem, implicit=True), carry.memory)
-        step = self._checked(
-            formula, flow.successor(state, formula.end, solution.density), solution, carry
-        )
+        new = flow.successor(state, formula.end, solution.density)
+        step = self._checked(problem, formula, new, solution=solution, carry=carry)
         return replace(step, report=Report(spent + step.report.iterations, step.report.residual))
 
-    def _checked(self, formula: Formula, new: State, solution: Solution, carry: Carry) -> Step:
+    def _checked(
+        self, problem: Problem, formula: Formula, new: State, *, solution: Solution, carry: Carry
+    ) -> Step:
         # A higher order may not even raise the energy harmlessly, since a lower one can replace it.
         order = formula.order
         settled = lowering(self.flow, formula.state, new, self.solver.tolerance, strict=order > 1)
@@ -134,6 +138,7 @@ class Schemes:
             carry=replace(carry, memory=solution.memory),
             order=order,
             lowers=settled is not None,
+            faint=problem.scales.least * self.flow.space.volume / problem.dt,
         )
 
     def _problem(self, formula: Formula) -> Problem:

@@ -8,6 +8,7 @@ HIGHEST_ORDER = 5  # BDF6 is stable only near the real axis, and BDF7 nowhere
 LEAST_RTOL = 1e-12  # near round-off
 LEAST_MET = (1e-4, 1e-7, 1e-10)  # the rtol that orders 1, 2 and above reach in thousands of steps
 RTOL_ABOVE_SOLVER = 10  # in the tolerances of a solver that the user has loosened
+AMPLIFIED_RTOL = 10  # an error of so many rtol is worth a warning, if it is a few per cent too
 SAME_TIME = 1e-12  # the relative difference between two times that rounding explains
 
 # Fixed steps (control.py, fixed_error.py)
@@ -16,13 +17,21 @@ HEALED, AMPLIFIED = 0.4, 2  # the usual error over τ‖∂ρ/∂t‖, where a f
 NO_CHANGE = 1e-7  # a step that moves this share of the mass may be the solver's noise
 MOST_SPLITS = 20  # halvings of one step, to a millionth of it
 SLIVER = 1e-6  # a rest of this share of a step is rounding, and joins that step
+GROWING_ORDER = 4  # the highest that is stable if the step doubles once in each formula's span
 # The share of the first step that starts a high order. Its error is then as small as the others'
 # down to steps of a thousandth of the flow's own time.
 FIRST_PART = {3: 2.0**-8, 4: 2.0**-11, 5: 2.0**-14}
 
+# Barriers that the paper's step lowers (leaks.py, complaints.py), in units of ρU″
+BARRIER = 1  # the height above the mass from which the flow over it is in doubt,
+LOWERED = 0.02  # if the step takes this much off it
+SEEN = 1e-10  # the share of its peak below which a density's μ is noise
+SHADOW_RTOL = 0.01  # for the adaptive run that such steps are then compared with
+
 # The error that an adaptive step may make (allowance.py, estimate.py), over its species' mass
 LASTING, FADING = 2, 30  # in rtol × the step's change, where that travels or grows, and decays
 FADING_IN_REACTIONS = 6  # less, since what decays may be one phase of an oscillation
+FOLDS = 1  # once masses have swung by so many factors of e, that is halved, and so on as 1/n
 POOLED = 0.01  # the share of the fastest species' change that counts for each
 AT_FRONTS = 1.5  # in rtol, if all of the change, or of the error, is at rough places,
 CARRIED_WEIGHT, REACTING_WEIGHT = 8, 12  # or so many times less where drift or reactions keep it
@@ -38,7 +47,7 @@ SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
 SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the last change,
 FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
 DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is no longer controlled,
-NEWBORN = 1e-4  # nor that of a product below this share of the least reactant
+NEWBORN = 1e-4  # nor that of a product of faint tails, up to this share of the least reactant
 LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond this estimate
 
 # The choice of the next step (control.py, bdf.py)
