@@ -6,7 +6,7 @@ A swarm gathers into (1) a thin ring, (2) a disk, (3) an annulus, (4) an annulus
 or (5) clumps that merge. Cases 1 to 4 are judged by their second moment S = ∫|x|²ρ, and case 5 by
 the energy of a solution of the PDE. With --fixed-steps they differ from both by a time error.
 
-Cost: up to a minute for each case.
+Cost: a minute or two for each case.
 
     mpirun -n 2 python demos/aggregation.py --case 5
 """

@@ -6,7 +6,7 @@ Only u and v diffuse, and q is a reservoir that feeds u. The reference masses so
 paper's first-order steps of 0.1 (--fixed-steps) differ from them by their time error, which is 7%
 to 16% in 1D.
 
-Cost: seconds in 1D, and a minute in 2D. With --fixed-steps, several times that.
+Cost: seconds. With --fixed-steps, up to a minute in 1D and a few in 2D.
 
     mpirun -n 2 python demos/gray_scott.py --dimension 2
 """

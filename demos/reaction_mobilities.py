@@ -5,7 +5,7 @@
 V2 is 0.1 (type 1), 0.1 ρ (type 2) or 0.1 (ρ - 1) / log ρ (type 3). The paper finds that type 1
 loses the most mass, then type 3, then type 2.
 
-Cost: up to a minute for each type.
+Cost: a few minutes for each type, and under one with --fixed-steps.
 
     mpirun -n 2 python demos/reaction_mobilities.py --type 3
 """

@@ -113,6 +113,10 @@ class Flow:
         check_ceilings(self.names, highest, self.ceiling)
         self.can_vanish = vanishing(self.laws, typical)
         self.totals = Totals(space, self.changes, self.ceiling)
+        self._consumed = np.zeros((len(self.names), space.cells), dtype=bool)
+        if self.kinetics:
+            usual = np.minimum(typical, self.ceiling / 2)
+            self._consumed = self.kinetics.consumes(space, usual, self.potential)
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -189,7 +193,7 @@ class Flow:
                 density[moves],
                 top=highest[moves],
                 can_vanish=self.can_vanish[moves],
-                reacts=self.reacts[moves],
+                consumed=self._consumed[moves],
             )
         density.flags.writeable = False
         energy, scale = sums[:2].tolist()

@@ -17,7 +17,7 @@ def roughness(
     *,
     top: Array,
     can_vanish: np.ndarray,
-    reacts: np.ndarray,
+    consumed: np.ndarray,
 ) -> Array:
     """Return for each row and cell how much the density's fit jumps, as a share of its size there.
 
@@ -27,7 +27,7 @@ def roughness(
     Args:
         top: The largest value in each row.
         can_vanish: Which rows can have true vacuum.
-        reacts: Which rows a reaction changes.
+        consumed: For each row and cell, whether the reactions may take the last of it.
     """
     noise = np.where(can_vanish, tuning.CLEARED, tuning.NOISE) * top
     noise = noise[:, None] + tuning.LEAST_DENSITY
@@ -39,7 +39,7 @@ def roughness(
     plain = jumps.size[:count].max(axis=2) / level
     # What log ρ does far below that level moves no mass, unless a reaction takes the mass there.
     there = np.exp(np.minimum(jumps.value[count:] - np.log(level)[..., None], 0))
-    there[reacts] = 1
+    there[consumed] = 1
     logarithmic = tuning.LOG_WEIGHT * (jumps.size[count:] * there).max(axis=2)
     narrow = (jumps.bend[count:] / tuning.NARROW_PEAK - 1) * (2 * own / level - 1).clip(0)
     return np.minimum(plain, np.maximum(logarithmic, narrow))

@@ -50,7 +50,7 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
         mean = _anticipated(flow, problem, np.maximum(mean, tiny))
         present = present | (mean > tuning.MADE * tiny)
     # The solver's background makes a product too, so one that is still absent needs a size.
-    for _ in range(max(np.count_nonzero(flow.reacts & ~present), 1)):
+    for _ in range(max(int((flow.reacts & ~present).sum()), 1)):
         faint = tuning.OVERLAP * _if_mixed(flow, problem, mean)
         mean = np.maximum(mean, faint)
     top = np.maximum(state.highest, mean)
