@@ -5,7 +5,7 @@
 An elongated cloud of mass M becomes the unit ball, with the uniform density 3M/4π. There the
 second moment ∫|x|²ρ is 0.6 M, and the energy is 0.9 M². The kernel's singularity needs no care.
 
-Cost: about a minute.
+Cost: a few minutes.
 
     mpirun -n 2 python demos/aggregation_3d.py
 """

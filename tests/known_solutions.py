@@ -13,6 +13,7 @@ import numpy as np
 from cases import scalar, square
 from dolfinx.mesh import create_rectangle
 from scipy.integrate import quad
+from scipy.optimize import brentq
 from scipy.special import erf
 
 import jko_dolfinx as jko
@@ -160,6 +161,24 @@ def annihilation(rate, meshes):
     initial = {"A": block(-2, -0.25), "B": block(0.25, 2), "C": 0}
     model = jko.reaction_diffusion({"A + B <=> C": (rate, 1e-3)}, initial, dict.fromkeys("ABC", 1))
     return Known(model, [(-2, 2)], [0.05], exact, meshes, 1e-3)
+
+
+def catalyst(rate, meshes):
+    """A diffuses into a bed that turns it into P. Its slowest mode is all that is left."""
+    q = brentq(lambda q: q * np.tan(q / 2) - np.sqrt(rate - q * q), 1, np.pi - 1e-9)
+    s = np.sqrt(rate - q * q)
+    height = np.sin(q / 2) / q / (0.25 + np.sin(q) / 4 / q + np.cos(q / 2) ** 2 / 2 / s)
+
+    def exact(t):
+        def left(x):
+            shape = np.cos(q * np.minimum(x[0], 0.5)) * np.exp(-s * np.maximum(x[0] - 0.5, 0))
+            return height * np.exp(-q * q * t) * shape
+
+        return [left, block(0.5, 1), lambda x: cases.block_exact(t)(x) - left(x)]
+
+    initial = {"A": block(0, 0.5), "K": block(0.5, 1), "P": 0}
+    model = jko.reaction_diffusion({"A + K <=> P + K": (rate, 1e-6)}, initial, {"A": 1, "P": 1})
+    return Known(model, [(0, 1)], [0.3], exact, meshes, 1e-3)
 
 
 def membrane(x):
@@ -353,6 +372,19 @@ KNOWN = {
         [4, 9, 24],
     ),
     "annihilation": annihilation(1e10, [16, 17, 32, 33, 128]),
+    "catalyst": catalyst(1e5, [8, 16, 32]),
+    "fast catalyst": catalyst(1e7, [16, 32]),
+    "autocatalysis": network(
+        {"A + B <=> 2 B": (1, 1e-6)},
+        {"A": 1, "B": block(0, 0.125, 0.1)},
+        {"A": 1e-5, "B": 1e-5},
+        lambda c: np.outer([-1, 1], c[0] * c[1] - 1e-6 * c[1] ** 2),
+        (0, 1),
+        [79],
+        [16, 32, 64],
+        cells=4000,
+        rtol=1e-3,
+    ),
     "Gray-Scott": network(
         {"u + 2 v <=> 3 v": (1, 1e-3), "v <=> p": (0.084, 8.4e-5), "u <=> q": (0.024, 2.4e-5)},
         {"u": lambda x: 1 - 2 * seed(x), "v": seed, "p": 1, "q": 1000},

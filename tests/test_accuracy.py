@@ -43,6 +43,8 @@ def run(sim, *args, **options):
         ("kink", 8),
         ("chambers", 5),
         ("annihilation", 16),
+        ("catalyst", 8),
+        ("narrow front", 5),
     ],
     ids=str,
 )
@@ -91,6 +93,13 @@ def test_an_error_that_has_healed_warns_only_if_its_time_was_asked_for():
         assert history["space_error"].max() > 0.1
         assert len(said) == count
     assert "at t = 0.01," in said[0]
+
+
+def test_solid_that_has_dissolved_leaves_no_error():
+    initial = {"S": block(0, 0.31, 5), "A": 0}
+    model = jko.reaction_diffusion({"S <=> A": (10, 50)}, initial, {"A": 1})
+    history, _ = run(jko.Simulation(model, jko.box([(0, 1)], 2)), 20, rtol=0.01)
+    assert history["space_error"][-1] < history["space_error"][0] / 3
 
 
 def test_single_steps_warn_once():

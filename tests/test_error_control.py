@@ -31,6 +31,7 @@ def run(make, **options):
         pytest.param(time_cases.pulled, 0.01, marks=serial),
         pytest.param(time_cases.epidemic, 0.01, marks=slow),
         pytest.param(time_cases.clock_reaction, 0.02, marks=serial),
+        (time_cases.distant_fuel, 0.01),
         pytest.param(time_cases.predators, 0.02, marks=slow),
         (time_cases.kuramoto, 0.02),
         pytest.param(time_cases.stable, 0.05, marks=serial),

@@ -3,6 +3,7 @@
 from mpi4py import MPI
 
 import cases
+import finite_volumes as fv
 import numpy as np
 from cases import scalar, square, total
 from dolfinx.mesh import create_rectangle
@@ -154,6 +155,19 @@ def clock_reaction():
     model = jko.reaction_diffusion(steps, {"A": 1, "B": 0}, {})
     sim = jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
     return sim, -np.log(k), lambda s: off(s.mass("B"), 0.5)
+
+
+def distant_fuel():
+    """A tail of a millionth reaches the fuel, and multiplies itself there."""
+    initial = {"A": block(0.75, 1), "B": block(0, 0.125, 1e-3)}
+    model = jko.reaction_diffusion({"A + B <=> 2 B": (2000, 1e-6)}, initial, {"B": 1})
+
+    def source(c):
+        return np.outer([-1, 1], 2000 * c[0] * c[1])
+
+    flux, end = fv.linear([1e-300, 1]), 0.015
+    right = fv.solve((0, 1), initial.values(), flux, [end], source=source, cells=1600)[end][1]
+    return jko.Simulation(model, jko.box([(0, 1)], 32)), end, lambda s: cases.error(s, right, "B")
 
 
 def escape():

@@ -13,6 +13,7 @@ from ..flow.roughness import ramp
 from ..flow.tuning import NOISE, ROUGH
 from ..parallel import total
 from . import tuning
+from .fronts import front_errors
 from .landscape import Landscape
 
 _TINY = np.finfo(float).tiny
@@ -51,7 +52,8 @@ class Indicators:
         self.centres: Array = space.by_cell(space.points) @ self._mean
         self._smooth = np.outer(flow.moves & ~flow.can_vanish, np.ones(space.cells))
         involved = flow.changes != 0
-        self._partners = (involved.T @ involved & ~np.eye(len(flow.names), dtype=bool))[..., None]
+        self._involved = (involved.T @ involved)[..., None]
+        self._partners = self._involved & ~np.eye(len(flow.names), dtype=bool)[..., None]
         self._missed = np.zeros_like(self._smooth)
         for i, land in enumerate(landscapes):
             if land:
@@ -90,7 +92,9 @@ class Indicators:
         slip = coarse * (tuning.COARSE + tuning.REACTING * coarse * flow.reacts[:, None])
         # A reaction goes only as fast as the mesh brings its reactants together.
         slip += tuning.ROUGH_PARTNER * (self._partners * state.roughness.clip(0, 1)).max(axis=1)
-        drag = share(change, sums[0]) * slip
+        hurried, starved = front_errors(flow, state)
+        slip += (self._involved * hurried).max(axis=1)
+        drag = share(change, sums[0]) * slip + starved
 
         moves = flow.moves[:, None]
         return Reading(

@@ -170,7 +170,10 @@ class Monitor:
         # Without diffusion, a flow that slows down only as 1/t carries its errors along for ever.
         restless = share(pace, then) + (then == 0) + pace * (state.t - old.made) / spread
         fading = np.minimum(restless, spread**-0.5)
-        scar = old.scar * np.where(flow.moves, fading, 1)
+        # A species that stays put loses its error only as far as it has turned into one that moves.
+        involved = flow.changes != 0
+        kept = np.where(involved.T @ (involved @ flow.moves), 1 - old.path, 1) * ~flow.moves
+        scar = old.scar * np.maximum(fading, kept)
         deeper = shape >= scar
         new = Memory(
             t=np.full_like(dt, state.t),

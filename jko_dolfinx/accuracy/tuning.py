@@ -31,6 +31,13 @@ DIFFUSIVE = 5  # diffusion's part of μ counts so many times against drift's: it
 HIDDEN_PEAK = 5  # how far log ρ may rise between the points. That already spoils the cell
 FARTHEST = 2  # the L¹ distance between two densities of equal mass, over that mass
 
+# Fronts of reactions (fronts.py). φ is the points' spacing over the front's width. All are fitted.
+HURRIED = 0.015  # the error in the speed of one that grows, over φ³,
+UPWINDED = (0.005, 0.03)  # and the roughness over which that sets in
+STARVED = 0.6  # that of the flow into a sink, over the share of the peak that lies beside it,
+THIN_SINK = (1.5, 10)  # and the φ over which that sets in
+EMPTY = 0.1  # a front has a cell below this share of its neighbour
+
 # When to read, and to warn (monitor.py)
 FIRST_READING = 2  # in steps: the first one resets rough data, however short it is
 STEPS_BETWEEN_READINGS = 12  # a reading costs up to a third of a step

@@ -115,8 +115,9 @@ class Flow:
         self.totals = Totals(space, self.changes, self.ceiling)
         self._consumed = np.zeros((len(self.names), space.cells), dtype=bool)
         if self.kinetics:
-            usual = np.minimum(typical, self.ceiling / 2)
-            self._consumed = self.kinetics.consumes(space, usual, self.potential)
+            usual = np.outer(np.minimum(typical, self.ceiling / 2), np.ones(space.cells))
+            where = (space.by_cell(rows).mean(axis=2) for rows in (space.points, self.potential))
+            self._consumed = self.kinetics.own_sources(usual, tuning.FAINT * usual, *where) < 0
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -149,6 +150,20 @@ class Flow:
             drift / np.maximum(pressure, tuning.ROUNDING * drift + np.finfo(float).tiny),
             tuning.PECLET,
         )
+
+    def growth(self, state: State, density: Array, own: Array) -> Array:
+        """Return ∂source/∂ρ of each species just below `own`, among others at `density`.
+
+        All arrays have an entry for each species and cell.
+        """
+        assert self.kinetics is not None
+        known = (self.space.points, self.potential + state.attraction)
+        where = [self.space.by_cell(rows).mean(axis=2) for rows in known]
+        density, own = self.inside(density), self.inside(own)
+        full, half = (self.kinetics.own_sources(density, own / n, *where) for n in (1, 2))
+        # A species that is made far faster than it multiplies leaves only rounding here.
+        real = np.abs(full - half) > tuning.ROUNDING * np.abs(full)
+        return np.where(real, 2 * (full - half) / own, 0)
 
     def local_potential(self, state: State) -> Array:
         """Return U′. Below the solver's noise, all densities count as equal."""

@@ -7,7 +7,6 @@ from ..compiled.codegen import Writer, definitions
 from ..compiled.laws import POINT, Laws
 from ..compiled.library import source_file
 from ..compiled.sparse import Graphs, assignments, graphs
-from ..discretization.space import Space
 from . import terms, tuning
 from .equations import Point, source_of
 
@@ -42,16 +41,13 @@ class Kinetics:
         self._sources(points=points, density=density, potential=potential, out=out)
         return out
 
-    def consumes(self, space: Space, typical: Array, potential: Array) -> np.ndarray:
-        """Return for each species and cell whether a trace of it falls among `typical` others."""
-        points, potential = (
-            np.ascontiguousarray(space.by_cell(rows)[..., 0]) for rows in (space.points, potential)
-        )
-        trials = typical * np.where(np.eye(len(typical)), tuning.FAINT, 1)
-        sources = [
-            self.sources(np.outer(row, np.ones(space.cells)), points, potential) for row in trials
-        ]
-        return np.array([source[i] < 0 for i, source in enumerate(sources)])
+    def own_sources(self, density: Array, own: Array, points: Array, potential: Array) -> Array:
+        """Return each species' source if its density were `own`, and the others' as they are."""
+        count = len(density)
+        trials = np.where(np.eye(count, dtype=bool)[:, :, None], own[:, None], density[:, None])
+        tiled = (np.tile(rows, count) for rows in (points, potential))
+        sources = self.sources(trials.reshape(count, -1), *tiled)
+        return sources.reshape(trials.shape).diagonal().T
 
     def bias(self, density: Array, points: Array, potential: Array, *, dt: float) -> Array:
         """Return what the reactions' cost in the paper's step of `dt` adds to those rates."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ..flow.flow import State
 from ..flow.tuning import ROUGH
+from ..parallel import largest
+from . import tuning
 from .allowance import Allowance, Swings, Tolerances
 from .bdf import local_error
 from .schemes import Carry, Method, Schemes, Step
@@ -72,4 +74,21 @@ class Estimator:
         sizes = used(errors, [*past[-2:], new], tolerances)
         if flickers:
             sizes[0] = min(sizes[0], sizes.pop())
+        folds = self._growth_of_tails(new) * (end - state.t)
+        for i, k in enumerate(max(order, tuning.ORDER_IN_TAILS) for order in orders):
+            sizes[i] = max(sizes[i], folds**k / (k + 1) / (tuning.LASTING * rtol))
         return Estimate(whole, dict(zip(orders, sizes, strict=True)))
+
+    def _growth_of_tails(self, state: State) -> float:
+        """Return the largest rate at which a faint tail would multiply itself.
+
+        What grows there has come by diffusion, in a tail that rises at that same rate. It has too
+        little mass to show in any norm, so the step must follow that exponential as such.
+        """
+        flow, faint = self._schemes.flow, tuning.TAIL * state.highest
+        tailed = flow.moves & flow.reacts & ~flow.can_vanish & (state.lowest < faint)
+        if not tailed.any():
+            return 0.0
+        mean = flow.space.by_cell(state.density).mean(axis=2)
+        rates = flow.growth(state, mean, faint[:, None] + 0 * mean)
+        return float(largest(flow.comm, (rates * (mean < faint[:, None]))[tailed].max(initial=0)))

@@ -48,6 +48,8 @@ SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the las
 FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
 DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is no longer controlled,
 NEWBORN = 1e-4  # nor that of a product of faint tails, up to this share of the least reactant
+TAIL = 1e-3  # below this share of its peak, a density's growth hardly shows in its change,
+ORDER_IN_TAILS = 3  # and is judged as at this order at least, since a rough front allows no higher
 LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond this estimate
 
 # The choice of the next step (control.py, bdf.py)
