@@ -70,7 +70,7 @@ def test_enzyme_that_is_fixed_apart_from_its_substrate_starts_quickly():
 def test_sharp_reaction_front_does_not_crawl(rate, cells):
     known = annihilation(rate, [])
     sim = known.simulation(cells)
-    assert len(sim.run(0.05)["t"]) < 200
+    assert len(sim.run(0.05)["t"]) < 400
     assert sim.mass("C") == pytest.approx(0.0773, rel=0.1)
 
 

@@ -36,13 +36,16 @@ def front_errors(flow: Flow, state: State) -> tuple[Array, Array]:
     crossing = (space.widths / (space.degree + 1)) ** 2 / (diffusivity + LEAST_DENSITY)
     crossing *= moves & (diffusivity > 0) & (fullest > FAINT * top)
 
-    def thiele(own: Array, sign: int) -> Array:
-        rate = sign * flow.growth(state, mean, own)
-        return np.sqrt(rate.clip(0) * crossing)
-
-    hurried = np.minimum(tuning.HURRIED * thiele(FAINT * half, 1) ** 3, 1)
-    hurried *= (emptiest < tuning.EMPTY * fullest) * ramp(nearby(state.roughness), tuning.UPWINDED)
-    starved = tuning.STARVED * ramp(thiele(half, -1), tuning.THIN_SINK) * share(fullest, top)
+    grows = flow.growth(state, mean, FAINT * half).clip(0)
+    falls = -flow.growth(state, mean, half).clip(max=0)
+    # A tail that is smooth in log ρ is followed well, until the solver's noise has grown up.
+    sets_in = np.maximum(
+        ramp(nearby(state.roughness), tuning.UPWINDED), ramp(grows * state.t, tuning.GROWN_UP)
+    )
+    hurried = np.minimum(tuning.HURRIED * np.sqrt(grows * crossing) ** 3, 1)
+    hurried *= sets_in * (emptiest < tuning.EMPTY * fullest)
+    starved = tuning.STARVED * ramp(np.sqrt(falls * crossing), tuning.THIN_SINK) ** 2
+    starved *= share(fullest, top)
     starved *= mean < tuning.EMPTY * fullest
     worst = largest(flow.comm, starved.max(axis=1, initial=0))[:, None]
     return hurried, share(starved, total(flow.comm, starved.sum(axis=1))[:, None]) * worst

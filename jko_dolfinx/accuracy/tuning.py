@@ -15,12 +15,12 @@ MOST_HIDDEN = 7  # in the logarithm: a layer that resists more than this is as g
 
 # The signs of an error (indicators.py, monitor.py). The first ten are fitted, by least squares in
 # log(estimate/error), to all of tests/known_solutions.py. benchmarks/estimate.py scores them.
-DETAIL = 0.17  # the L¹ error over the jumps of a cell's fit
-FRONT = 0.15  # that of an upwinded front, over its variation between two points,
+DETAIL = 0.15  # the L¹ error over the jumps of a cell's fit
+FRONT = 0.13  # that of an upwinded front, over its variation between two points,
 SMEAR = 2.5  # and what drift adds to that
 LANDSCAPE = 1.3  # that over the mass that the points miss in a singular potential
 MENDED = 0.3  # the share of a change to the initial data that outlasts the first steps
-COARSE = 0.036  # the error of a rate, over the share of a cell's variation that is not resolved
+COARSE = 0.03  # the error of a rate, over the share of a cell's variation that is not resolved
 REACTING = 0.3  # and over that share's square, where reactions depend on the shape
 ROUGH_PARTNER = 0.3  # and over the roughness of a species that it reacts with
 WATERFALL = 0.5  # that of the flow over a step in the potential, over the drop in μ there
@@ -33,9 +33,10 @@ FARTHEST = 2  # the L¹ distance between two densities of equal mass, over that 
 
 # Fronts of reactions (fronts.py). φ is the points' spacing over the front's width. All are fitted.
 HURRIED = 0.015  # the error in the speed of one that grows, over φ³,
-UPWINDED = (0.005, 0.03)  # and the roughness over which that sets in
-STARVED = 0.6  # that of the flow into a sink, over the share of the peak that lies beside it,
-THIN_SINK = (1.5, 10)  # and the φ over which that sets in
+UPWINDED = (0.005, 0.03)  # and the roughness over which that sets in,
+GROWN_UP = (15, 40)  # or the factors of e that a trace has grown by
+STARVED = 0.5  # that of the flow into a sink, over the share of the peak that lies beside it,
+THIN_SINK = (1, 10)  # and the φ over which that sets in
 EMPTY = 0.1  # a front has a cell below this share of its neighbour
 
 # When to read, and to warn (monitor.py)
