@@ -54,8 +54,8 @@ schemes: Wasserstein gradient flows and reaction-diffusion systems</cite>, compu
 with {settings}.</p>
 <p>A column headed "paper" is the paper's own. A "reference" solves the PDE by an unrelated method,
 and "exact" and "steady" values come from formulas. The paper's own steps, which
-<code>--fixed-steps</code> takes, are of first order, and differ from the references by their time
-error, however well each is solved.</p>
+<code>--fixed-steps</code> takes, are of first order, and differ from the references by their
+time error, however well each is solved.</p>
 {sections}
 </html>
 """
