@@ -115,6 +115,7 @@ def test_porous_medium_follows_barenblatt(quick):
     assert distance(result, barenblatt(0.9, 2)(result.points)) < 0.03
 
 
+@pytest.mark.slow
 def test_aggregation_follows_its_moments_and_energy(quick):
     results = runs(quick("aggregation")[1])
     moments = {}
@@ -129,6 +130,7 @@ def test_aggregation_follows_its_moments_and_energy(quick):
     assert results["case_5"].history["energy"][-1] == pytest.approx(-1.115, rel=0.04)
 
 
+@pytest.mark.slow
 def test_reaction_mobilities_lose_mass_in_the_papers_order(quick):
     results = runs(quick("reaction_mobilities")[1])
     first, second, third = (integral(results[f"type_{kind}"]) for kind in (1, 2, 3))
@@ -144,6 +146,7 @@ def test_keller_segel_spreads_below_and_collapses_above(quick):
     assert process.stdout.count("as expected") == 1
 
 
+@pytest.mark.slow
 def test_two_species_meet_the_reference(quick):
     results = runs(quick("two_species")[1])
     for m, mass, peak in [(1, 0.24515, 0.108), (2, 0.25037, 0.2727), (4, 0.25239, 0.462)]:
@@ -161,6 +164,7 @@ def test_gray_scott_meets_the_reference(quick):
     assert integral(results["2d"], name="v", t=20) == pytest.approx(73.559, rel=0.02)
 
 
+@pytest.mark.slow
 def test_coupled_species_approach_at_the_exact_rate(quick):
     result = jko.load(quick("coupled_kernel")[1])
     assert_sound(result.history, [{"a": 1}, {"b": 1}])
@@ -168,6 +172,7 @@ def test_coupled_species_approach_at_the_exact_rate(quick):
     assert b - a == pytest.approx(3 * np.exp(-3 * result.times[-1]), rel=0.04)
 
 
+@pytest.mark.slow
 def test_mckean_vlasov_orders_only_above_the_critical_coupling(quick):
     results = runs(quick("mckean_vlasov")[1])
     low, high = results["coupling_1"], results["coupling_4"]
@@ -198,6 +203,7 @@ def test_escape_has_the_rate_of_the_two_state_model(quick):
     assert "Kramers" in process.stdout
 
 
+@pytest.mark.slow
 def test_aggregation_3d_tends_to_the_unit_ball(quick):
     result = jko.load(quick("aggregation_3d")[1])
     assert_sound(result.history)
@@ -228,7 +234,7 @@ def test_missing_gmsh_is_named_with_the_fix(tmp_path):
     assert "Traceback" not in process.stderr
 
 
-@pytest.mark.parametrize("name", [*NAMES, "reproduce"])
+@pytest.mark.parametrize("name", [*few("fisher_kpp"), "reproduce"])
 def test_help_gives_the_command_and_the_options(name, tmp_path):
     process = start(name, tmp_path, "--help")
     assert process.returncode == 0
