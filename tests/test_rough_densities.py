@@ -92,6 +92,7 @@ def test_block_is_carried_along():
     assert_close(sim, block(-1.5, -0.5), 0.14)
 
 
+@slow
 def test_low_block_is_carried_beside_a_high_one():
     sim = line((0, 5), 50, lambda x: block(1, 2, 0.02)(x) + block(3.5, 4.5)(x), slope(1))
     assert_sound(sim.run(0.5))
@@ -122,6 +123,7 @@ def test_weak_diffusion_at_a_high_peclet_number_does_not_crawl(diffusivity):
     assert_close(sim, lambda x: erf(x[0] / width) - erf((x[0] - 1) / width), 0.14)
 
 
+@slow
 def test_repelling_patch_stays_uniform():
     sim = line((-3, 3), 96, block(-0.5, 0.5), jko.Interaction(jko.radial(lambda r: -r)))
     assert_sound(sim.run(1))
@@ -138,12 +140,14 @@ def test_repelling_disc_stays_uniform():
     assert_close(sim, lambda x: square(x) < 1.75, 0.2)
 
 
+@slow
 def test_crowd_below_its_capacity_is_carried_along():
     sim = line((0, 4), 32, block(1, 3, 0.5), jko.PowerLaw(100) + slope(5))
     assert_sound(sim.run(0.15))
     assert_close(sim, block(0.25, 2.25), 0.07)
 
 
+@slow
 def test_traffic_forms_a_shock_and_a_fan():
     """The flux is ρ(1 − ρ). The last car moves at 0.8, and the jam's tail at −0.2."""
     cars = lambda x: np.where(x[0] < -0.5, 0.2, x[0] < 0.75)  # noqa: E731
@@ -221,7 +225,7 @@ def test_separate_drops_exchange_no_mass():
 @pytest.mark.parametrize(
     ("energy", "mobility", "growth"),
     [
-        (jko.Entropy(), lambda r: r**2, cases.logistic(1)),
+        pytest.param(jko.Entropy(), lambda r: r**2, cases.logistic(1), marks=slow),
         (
             jko.PowerLaw(2, 0.5) + jko.Potential(lambda x: -1),
             lambda r: r,

@@ -242,6 +242,7 @@ def test_capacity_that_depends_on_position_is_no_global_ceiling():
     assert error(sim, lambda x: np.exp(1.25 * x[0]) / np.expm1(1.25)) < 1e-5
 
 
+@pytest.mark.slow
 def test_clipped_mobility_is_a_ceiling():
     energy = jko.Entropy(0.1) + jko.Potential(lambda x: x[0])
     model = scalar(0.5, energy, lambda r: np.maximum(r * (1 - r), 0))
