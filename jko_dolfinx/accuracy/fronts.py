@@ -26,11 +26,10 @@ def front_errors(flow: Flow, state: State) -> tuple[Array, Array]:
         return 0 * state.roughness, 0 * state.roughness
     values, top = space.by_cell(state.density), state.highest[:, None]
     mean, centres = values.mean(axis=2), space.by_cell(space.points).mean(axis=2)
-
-    def nearby(rows: Array) -> Array:
-        return np.array([flow.skeleton.nearby_max(row) for row in rows])
-
+    nearby = flow.skeleton.nearby_max
     fullest, emptiest = nearby(mean), -nearby(-mean)
+    if not largest(flow.comm, (moves & (emptiest < tuning.EMPTY * fullest)).any()):
+        return 0 * state.roughness, 0 * state.roughness
     half = flow.inside(fullest / 2)
     diffusivity = flow.mobilities(half, centres).mean(axis=1) * flow.laws.energies(half)[2]
     crossing = (space.widths / (space.degree + 1)) ** 2 / (diffusivity + LEAST_DENSITY)

@@ -51,8 +51,7 @@ class Indicators:
         self._volumes = space.by_cell(space.weights).sum(axis=1)
         self.centres: Array = space.by_cell(space.points) @ self._mean
         self._smooth = np.outer(flow.moves & ~flow.can_vanish, np.ones(space.cells))
-        involved = flow.changes != 0
-        self._involved = (involved.T @ involved)[..., None]
+        self._involved = flow.partners[..., None]
         self._partners = self._involved & ~np.eye(len(flow.names), dtype=bool)[..., None]
         self._missed = np.zeros_like(self._smooth)
         for i, land in enumerate(landscapes):
@@ -78,7 +77,7 @@ class Indicators:
             return np.divide(of_mu, bend, out=of_density.copy(), where=bend * of_density > of_mu)
 
         detail = unbalanced(*np.minimum(jumps * max(1, FULL_DEGREE / space.degree) ** 2, top_modes))
-        fullest = np.array([flow.skeleton.nearby_max(row) for row in mean])
+        fullest = flow.skeleton.nearby_max(mean)
         stiffest = np.maximum(bend, flow.laws.energies(flow.inside(fullest))[2])
         carried = 1 - share(tuning.DIFFUSIVE * stiffest * varies, drift_varies + _TINY)
         smear = unbalanced(varies, mu_varies) * ramp(state.roughness, ROUGH) / space.degree

@@ -10,7 +10,6 @@ from ..arrays import Array
 from ..discretization.quadrature import Rule
 from ..flow.floors import share
 from ..flow.flow import Flow, State
-from ..model.expressions import in_order
 from ..parallel import largest, total
 from . import tuning
 from .landscape import Landscape, finer_rule, in_chunks, potential_between
@@ -20,7 +19,7 @@ def find_layers(flow: Flow, state: State, species: int, land: Landscape | None) 
     """Return the layers that one species meets, or None if the mesh resolves them. Collective."""
     space, pressure = flow.space, flow.pressure(state)[species, 0]
     barriers = land is not None and pressure > 0 and not flow.can_vanish[species]
-    if not (barriers or any(node.op == "x" for node in in_order(flow.laws.mobility[species]))):
+    if not (barriers or flow.laws.uneven[species]):
         return None
     typical = np.minimum(state.highest + (state.highest == 0), flow.ceiling / 2)[:, None, None]
     potential, rule = potential_between(flow, species) if barriers else None, finer_rule(space)

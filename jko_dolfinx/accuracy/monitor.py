@@ -171,8 +171,7 @@ class Monitor:
         restless = share(pace, then) + (then == 0) + pace * (state.t - old.made) / spread
         fading = np.minimum(restless, spread**-0.5)
         # A species that stays put loses its error only as far as it has turned into one that moves.
-        involved = flow.changes != 0
-        kept = np.where(involved.T @ (involved @ flow.moves), 1 - old.path, 1) * ~flow.moves
+        kept = np.where(flow.partners @ flow.moves, 1 - old.path, 1) * ~flow.moves
         scar = old.scar * np.maximum(fading, kept)
         deeper = shape >= scar
         new = Memory(

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
-from ..model.expressions import ZERO, Node
+from ..model.expressions import ZERO, Node, in_order
 from ..model.system import Model, names_of, stoichiometry
 from .codegen import PRELUDE, Writer
 from .library import Library, Routine, source_file
@@ -23,6 +23,7 @@ class Laws:
         constants: The array `p` that the compiled laws take.
         density, energy, mobility, rate: The graphs of ρ, U, V1 (by species and axis) and V2.
         changes: ν, of shape (reactions, species).
+        uneven: Which species' mobilities depend on the position.
     """
 
     def __init__(self, comm: MPI.Comm, model: Model, dimension: int) -> None:
@@ -33,6 +34,7 @@ class Laws:
             [np.resize(np.array(s._mobilities or ZERO), dimension) for s in model.species]
         )
         self.rate = np.array(model._rates, dtype=object)
+        self.uneven = np.array([any(n.op == "x" for n in in_order(v)) for v in self.mobility])
 
         writer, rho = Writer(self.names), self.density
         energy = assignments("u", _with_derivatives(self.energy, rho))

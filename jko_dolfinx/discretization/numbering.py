@@ -96,7 +96,9 @@ class Skeleton:
         return exchange.hand_out(exchange.vector).astype(np.int64), owned
 
     def nearby_max(self, per_cell: Array) -> Array:
-        """Return for each cell the largest value among it and the cells that touch it."""
+        """Return for each cell, along the last axis, the largest value among those it touches."""
+        if per_cell.ndim > 1:
+            return np.array([self.nearby_max(row) for row in per_cell])
         return self.vertex_max(per_cell).max(axis=1)
 
     def vertex_max(self, per_cell: Array) -> Array:

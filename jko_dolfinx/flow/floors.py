@@ -63,7 +63,7 @@ class Floors:
 
     def _nearby(self, values: Array) -> Array:
         """Return the largest of `values` in each cell and those that touch it."""
-        return np.array([self._flow.skeleton.nearby_max(r) for r in values.max(axis=2)])[..., None]
+        return self._flow.skeleton.nearby_max(values.max(axis=2))[..., None]
 
 
 def share(part: Array, whole: Array) -> Array:

@@ -59,6 +59,7 @@ class Flow:
     Attributes:
         changes: ν, of shape (reactions, species).
         moves: Which species have a mobility.
+        partners: Which two species one reaction changes, of shape (species, species).
         reacts: Which species a reaction changes.
         frozen: Which species no step changes.
         kinetics: The reactions' source, or None if there are no reactions.
@@ -79,7 +80,8 @@ class Flow:
         self.laws = Laws(self.comm, model, space.dimension)
         self.changes = self.laws.changes
         self.moves = np.array([species.mobility is not None for species in model.species])
-        self.reacts = (self.changes != 0).any(axis=0)
+        self.partners = (self.changes != 0).T @ (self.changes != 0)
+        self.reacts = self.partners.any(axis=0)
         self.continuous = [i for i, moves in enumerate(self.moves) if moves or not stabilize]
         self.frozen = ~(self.moves | self.reacts) & stabilize
         self.kinetics = Kinetics(self.laws) if self.reacts.any() else None

@@ -33,9 +33,7 @@ def roughness(
     noise = noise[:, None] + tuning.LEAST_DENSITY
     count, jumps = len(top), fits.jumps(np.concatenate([density, np.log(density + noise)]))
     own = space.by_cell(density).max(axis=2)
-    level = (
-        np.array([skeleton.nearby_max(row) for row in own]) + tuning.FAINT * top[:, None] + noise
-    )
+    level = skeleton.nearby_max(own) + tuning.FAINT * top[:, None] + noise
     plain = jumps.size[:count].max(axis=2) / level
     # What log ρ does far below that level moves no mass, unless a reaction takes the mass there.
     there = np.exp(np.minimum(jumps.value[count:] - np.log(level)[..., None], 0))

@@ -74,16 +74,15 @@ def _if_mixed(flow: Flow, problem: "Problem", mean: Array) -> Array:
     if flow.kinetics is None or mean[flow.reacts].min() > tuning.OVERLAP * most:
         return np.zeros(count)
     ladder = most * np.logspace(0, -tuning.MIXED_DECADES, tuning.MIXED_DECADES + 1)
-    own = np.eye(count, dtype=bool)[:, :, None]
-    density = flow.inside(np.where(own, ladder, mean[:, None, None]).reshape(count, -1))
+    own = flow.inside(np.tile(ladder, (count, 1)))
+    density = flow.inside(mean[:, None] + 0 * own)
     made = np.full(count, np.inf)
     if flow.space.cells:
         points, potential = (
             rows[:, :1].repeat(density.shape[1], axis=1)
             for rows in (flow.space.points, problem.potential)
         )
-        source = flow.kinetics.sources(density, points, potential).reshape(count, count, -1)
-        reached = problem.dt * source.diagonal().T >= ladder
+        reached = problem.dt * flow.kinetics.own_sources(density, own, points, potential) >= ladder
         # A species that multiplies itself would reach a high rung too, but not each one below it.
         below = np.logical_and.accumulate((reached | (ladder < mean[:, None]))[:, ::-1], axis=1)
         made = (ladder[::-1] * below).max(axis=1)

@@ -57,9 +57,9 @@ class Critic:
 
     def of_adaptive(self, rtol: float, when: str) -> str | None:
         """Complain if the densities now change so fast that a delay of rtol × t spoils them."""
-        before, state = self._clock.past[-2:][0], self._clock.state
-        if state is before:
+        if len(self._clock.past) == 1:  # the first step of rough data says nothing of their pace
             return None
+        before, state = self._clock.past[-2:]
         change = state.density - before.density
         size = np.maximum(state.masses, tuning.NEWBORN * state.masses.max())
         moved = share(self._flow.space.integrate(np.abs(change)), size)

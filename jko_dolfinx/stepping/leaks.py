@@ -9,7 +9,6 @@ import numpy as np
 from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..flow.tuning import LEAST_DENSITY
-from ..model.expressions import in_order
 from ..parallel import total
 from . import tuning
 
@@ -17,10 +16,7 @@ from . import tuning
 def may_leak(flow: Flow, state: State, dt: float) -> np.ndarray:
     """Return the species whose flow has a bottleneck that a step of `dt` widens. Collective."""
     space, pressure = flow.space, flow.pressure(state)
-    shaped = [
-        len(species.energy.terms) > 1 or any(node.op == "x" for node in in_order(mobility))
-        for species, mobility in zip(flow.model.species, flow.laws.mobility, strict=True)
-    ]
+    shaped = flow.laws.uneven | [len(species.energy.terms) > 1 for species in flow.model.species]
     suspects = flow.moves & ~flow.can_vanish & shaped & (state.masses > 0)
     if not suspects.any():
         return suspects
