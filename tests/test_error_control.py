@@ -88,6 +88,15 @@ def test_sink_that_is_steep_at_zero_does_not_crawl():
     assert error(sim, right) < 0.03
 
 
+@pytest.mark.slow
+def test_swarm_that_such_a_sink_eats_from_its_edges_does_not_crawl():
+    energy = jko.PowerLaw(2, 0.1) + jko.Potential(jko.radial(lambda r: -np.log(r) / 4))
+    energy += jko.Interaction(jko.radial(lambda r: r**2 / 2 - np.log(r)))
+    sink = jko.Reaction({"rho": 1}, lambda c: 0.1 * jko.log_mean(c["rho"], 1))
+    model = scalar(jko.radial(lambda r: np.exp(-25 / 8 * r**2)), energy, reactions=[sink])
+    assert len(jko.Simulation(model, jko.box([(-1.5, 1.5)] * 2, 16)).run(0.2)["t"]) < 60
+
+
 @pytest.mark.parametrize("rtol", [1e-4, pytest.param(1e-7, marks=serial)])
 def test_step_in_the_data_starts_at_any_rtol(rtol):
     found, history = run(time_cases.step, rtol=rtol)
