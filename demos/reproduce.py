@@ -86,13 +86,14 @@ def run(name):
 
 def section(name, printed, images):
     heading, finding = EXPERIMENTS[name]
+    table = printed.partition("The results are in")[0].strip("\n")
     shown = [f'<img src="{escape(p.as_posix())}" alt="{escape(p.as_posix())}">' for p in images]
     return "\n".join(
         [
             f"<h2>{heading}</h2>",
             f"<p>The paper: {finding}</p>",
             f"<p><code>python {' '.join([f'demos/{name}.py', *flags])}</code></p>",
-            f"<pre>{escape(printed.partition('The results are in')[0].strip('\n'))}</pre>",
+            f"<pre>{escape(table)}</pre>",
             *(shown or ["<p>No picture was drawn. The run's messages say why.</p>"]),
         ]
     )

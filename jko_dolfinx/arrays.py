@@ -1,15 +1,15 @@
 """Array types, and the checked call of a user's function of position."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import ModelError
 
-type Array = NDArray[np.float64]
-type PositionFunction = Callable[[Array], Any]
+Array: TypeAlias = NDArray[np.float64]
+PositionFunction: TypeAlias = Callable[[Array], Any]
 
 
 def evaluate(function: PositionFunction, x: Array, what: str) -> Array:

@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike
+from petsc4py import PETSc
 
 from .arrays import Array
 from .errors import ConvergenceError, ModelError
@@ -52,6 +53,11 @@ def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
             return known
     _lasting.append(comm.Dup())
     return _lasting[-1]
+
+
+def collect_garbage(comm: MPI.Comm) -> None:
+    """Free the PETSc objects on `comm` that every rank has dropped. petsc4py only queues them."""
+    PETSc.garbage_cleanup(comm)
 
 
 _SIDE_CHANNEL = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, twin: twin.Free())

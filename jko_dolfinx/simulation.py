@@ -5,16 +5,18 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import NoReturn
 
+import dolfinx
 from dolfinx import fem
 from dolfinx.mesh import Mesh
-from petsc4py import PETSc
 from threadpoolctl import ThreadpoolController
 
 from .accuracy.monitor import Monitor
 from .arrays import Array
 from .discretization.sampling import sample
 from .discretization.space import Space
+from .environment import check_dolfinx
 from .errors import AccuracyWarning, ConvergenceError, ModelError, positive_number
 from .flow.fingerprint import fingerprint
 from .flow.flow import Flow
@@ -23,7 +25,8 @@ from .output.folder import check_names
 from .output.history import History
 from .output.result import Result, gather
 from .output.saving import Saver
-from .parallel import largest, side_channel, together, warn
+from .parallel import collect_garbage, largest, side_channel, together, warn
+from .residency import Residency
 from .solvers.alg2.solver import ALG2, ALG2Solver
 from .solvers.interface import Report, Solver
 from .solvers.linear import LinearSolver, check_linear_solver
@@ -60,6 +63,7 @@ class Simulation:
         linear_solver: LinearSolver = "auto",
         stabilize: bool = True,
     ) -> None:
+        check_dolfinx(dolfinx.__version__)
         if not isinstance(model, Model):
             raise ModelError(f"the model is a {type(model).__name__}. Give Model([Species(...)]).")
         if not isinstance(solver, Newton | ALG2 | None):
@@ -69,7 +73,7 @@ class Simulation:
         check_names(self._names)
         self._space = Space(mesh, degree, periodic)
         self._comm = self._space.comm
-        PETSc.garbage_cleanup(self._comm)
+        collect_garbage(self._comm)
         # The arrays are small and the ranks fill the cores, so BLAS threads only get in the way.
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
@@ -82,10 +86,19 @@ class Simulation:
             self._clock = Clock(Schemes(flow, method), flow.state(0.0, flow.initial))
             self._monitor = Monitor(flow, self._clock.state)
         self._critic = Critic(self._clock)
-        self._saver = Saver(self._space, self._names, partial(fingerprint, flow), self._snapshot)
+        # No cycle of references may lead back here, so that a dropped simulation is freed at once.
+        snapshot = partial(_snapshot, self._clock, self._monitor)
+        self._saver = Saver(self._space, self._names, partial(fingerprint, flow), snapshot)
+        self._residency = Residency(self._comm, self._space.release, method.release)
         self._record(Report(0, 0.0), 0.0)
         self._asked = 0.0  # how far the script has got, which a resumed run may already be past
         self._running = self._step_warned = False
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Simulation cannot be pickled or copied, since its mesh lives on MPI's ranks. Send "
+            "its model, and send back its history, its values or what `load` gives."
+        )
 
     @property
     def t(self) -> float:
@@ -108,19 +121,18 @@ class Simulation:
 
     def density(self, name: str | None = None) -> fem.Function:
         """Return a copy of a species' density as a function in the quadrature space."""
-        index, space = self._index(name), self._space
-        function = fem.Function(space.quadrature_space, name=self._names[index])
-        own = space.quadrature_space.dofmap.list[: space.cells].ravel()
-        function.x.array[own] = self._clock.state.density[index]
-        function.x.scatter_forward()
-        return function
+        index = self._index(name)
+        self._residency.renew()
+        return self._space.function(self._clock.state.density[index], self._names[index])
 
     def sample(self, x: Array, name: str | None = None) -> Array:
         """Return a species' density at the points `x`, of shape (3, n) or (axes, n).
 
         Each rank gets the values at the points that it gives, wherever they lie.
         """
-        return sample(self._space, self._clock.state.density[self._index(name)], x)
+        values = self._clock.state.density[self._index(name)]
+        self._residency.renew()
+        return sample(self._space, lambda: self._flow.neighbours, values, x)
 
     def mass(self, name: str | None = None) -> float:
         """Return a species' total over all ranks."""
@@ -132,7 +144,7 @@ class Simulation:
 
     def step(self, dt: float) -> Report:
         """Take one first-order step. If this raises, the state is as before."""
-        self._check_idle()
+        self._begin()
         end = self.t + positive_number(dt, "the step dt")
         if end == self.t:
             raise ModelError(
@@ -181,7 +193,7 @@ class Simulation:
             if_exists: "fail", "replace" or "resume", for a folder that holds another run.
             callback: Called with the simulation after each step.
         """
-        self._check_idle()
+        self._begin()
         with together(self._comm):
             schedule = Schedule(self._asked, t_end, dt=dt, order=order, rtol=rtol, save_at=save_at)
             if not (callback is None or callable(callback)):
@@ -268,10 +280,6 @@ class Simulation:
         self._saver.add(state.t, species, **columns, **vars(report))
         self._asked = state.t
 
-    def _snapshot(self) -> tuple[dict[str, Array], dict[str, float]]:
-        fields, scalars = self._clock.snapshot()
-        return fields, scalars | self._monitor.snapshot()
-
     def _complaints(self, of_steps: str | None, when: str) -> list[str]:
         return list(filter(None, [of_steps, self._monitor.complaint(self._clock.state, when)]))
 
@@ -287,12 +295,13 @@ class Simulation:
         finally:
             self._running = False
 
-    def _check_idle(self) -> None:
+    def _begin(self) -> None:
         if self._running:
             raise ModelError(
                 "a callback cannot step or run its own simulation. End the run there, and go on "
                 "with another call."
             )
+        self._residency.renew()
 
     def _index(self, name: str | None) -> int:
         if name is None and len(self._names) > 1:
@@ -305,3 +314,8 @@ class Simulation:
         """Gather the present state on rank 0, for `plot`."""
         density, history = self._clock.state.density, self._saver.history
         return gather(self._space, self._names, self.t, density, history)
+
+
+def _snapshot(clock: Clock, monitor: Monitor) -> tuple[dict[str, Array], dict[str, float]]:
+    fields, scalars = clock.snapshot()
+    return fields, scalars | monitor.snapshot()

@@ -4,13 +4,13 @@ A matrix is a square array of nodes, in which `ZERO` marks an entry that is know
 is no pivoting, which makes the result blind to the scale of the unknowns.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..model.expressions import ZERO, Node, derivative, given
 
-type Graphs = Any  # an array of nodes, whose arithmetic NumPy's stubs cannot follow
+Graphs: TypeAlias = Any  # an array of nodes, whose arithmetic NumPy's stubs cannot follow
 
 derivatives: Any = np.frompyfunc(derivative, 2, 1)  # of each graph in its variable
 

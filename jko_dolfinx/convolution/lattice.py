@@ -30,7 +30,7 @@ class Lattice:
         self.degree, self.periodic, self.dimension = space.degree, space.periodic, space.dimension
         self._what = what
         if space.rule.simplex:
-            raise self._refusal(f"it has {space.mesh.topology.cell_name()} cells")
+            raise self._refusal(f"it has {space.mesh.cell_name} cells")
         if space.dimension != space.rule.dimension:
             raise self._refusal("it is a curve or a surface that leaves the first axes")
 

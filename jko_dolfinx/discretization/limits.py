@@ -1,5 +1,6 @@
-"""The sizes past which a problem is refused before it exhausts the memory."""
+"""The sizes past which a problem is refused before it exhausts the memory, or MPI."""
 
+import gc
 import os
 
 from mpi4py import MPI
@@ -10,6 +11,32 @@ from ..parallel import largest
 MAX_DEGREE = 8
 MAX_CELLS = 1_000_000_000
 _NUMBERS_PER_MESH_CELL = 50
+_SPARE_COMMUNICATORS = 24  # what making a mesh and its solvers takes at most
+
+
+def check_communicators(comm: MPI.Comm) -> None:
+    """Refuse to go on with so few communicators left that DOLFINx or MUMPS would abort."""
+    if largest(comm, not _enough_communicators()):
+        gc.collect()
+        if largest(comm, not _enough_communicators()):
+            raise ModelError(
+                "MPI has too few communicators left, which is the limit. Each DOLFINx mesh holds "
+                "four, also through a Function on it, and MPICH has 2,048. Keep fewer meshes, "
+                "share one between simulations, or free the communicators that you have made."
+            )
+
+
+def _enough_communicators() -> bool:
+    taken = []
+    try:
+        for _ in range(_SPARE_COMMUNICATORS):
+            taken.append(MPI.COMM_SELF.Dup())
+    except MPI.Exception:
+        return False
+    finally:
+        for comm in taken:
+            comm.Free()
+    return True
 
 
 def check_mesh_memory(comm: MPI.Comm, cells: int) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 
 from ..errors import ModelError, finite_number, whole_number
-from .limits import MAX_CELLS, check_mesh_memory
+from ..pools import check_not_pooled
+from .limits import MAX_CELLS, check_communicators, check_mesh_memory
 
 
 def box(
@@ -24,6 +25,8 @@ def box(
         cells: The number of cells along every axis, or one number per axis.
         comm: The ranks that share the mesh.
     """
+    check_not_pooled(comm)
+    comm.Barrier()  # where a rank that has exited is missed
     corners = _corners(bounds)
     dimension = len(corners[0])
     given = list(cells) if isinstance(cells, list | tuple | np.ndarray) else [cells] * dimension
@@ -33,6 +36,7 @@ def box(
             "or one per axis."
         )
     counts = [whole_number(n, "the number of cells along an axis", 1, MAX_CELLS) for n in given]
+    check_communicators(comm)
     check_mesh_memory(comm, math.prod(counts))
     # DOLFINx takes a box thinner than 4e-16 for an empty one, so build a unit box and stretch it.
     kinds = dolfinx_mesh.CellType

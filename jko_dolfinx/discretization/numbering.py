@@ -58,8 +58,9 @@ def shared_numbers(space: Space, element: Any) -> tuple[np.ndarray, int]:
         Their global numbers, joined across periodic faces, and how many numbers this rank owns.
     """
     size = element.dim - len(element.entity_dofs[-1][0])
-    dofmap = fem.functionspace(space.mesh, element).dofmap
-    local = dofmap.list[: space.cells, :size]
+    mesh, cells = space.mesh.get()
+    dofmap = fem.functionspace(mesh, element).dofmap
+    local = dofmap.list[cells, :size]
     numbers = dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
     return identify(
         space, element.basix_element.points[:size], numbers

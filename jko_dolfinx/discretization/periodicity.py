@@ -34,7 +34,9 @@ def _match(
     from scipy.spatial import KDTree  # slow to import, and most runs never get here
 
     axes = slice(space.dimension)
-    unit = (points[..., axes] - space.low[axes]) / (space.high - space.low)[axes]
+    extent = space.high - space.low
+    extent[extent <= tuning.FLAT * extent.max()] = np.inf  # as y is for a mesh in the xz plane
+    unit = (points[..., axes] - space.low[axes]) / extent[axes]
     faces = []
     for side in (1, 0):
         on = np.abs(unit[..., axis] - side) < tuning.SAME_PLACE

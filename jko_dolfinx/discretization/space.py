@@ -13,7 +13,8 @@ from ..arrays import Array, position
 from ..errors import ModelError, whole_number
 from ..parallel import largest, lasting, together, total
 from . import tuning
-from .limits import MAX_DEGREE, check_memory
+from .held_mesh import HeldMesh
+from .limits import MAX_DEGREE, check_communicators, check_memory
 from .quadrature import Rule
 
 _CELLS = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
@@ -39,21 +40,26 @@ class Space:
                 f"the mesh has {mesh.topology.cell_name()} cells in {mesh.geometry.x.dtype}. "
                 f"Use float64 coordinates, and one of: {', '.join(_CELLS)}."
             )
-        self.mesh, self.comm = mesh, lasting(mesh.comm)
+        comm = mesh.comm
+        comm.Barrier()  # where a rank that has exited is missed
+        check_communicators(comm)
+        self.comm = lasting(comm)
+        self.mesh = HeldMesh(mesh, self.comm)
+        self._quadrature_space: fem.FunctionSpace | None = None
         self.degree = whole_number(degree, "the degree", 1, MAX_DEGREE)
         self.rule = Rule(mesh.basix_cell(), self.degree)
         self.element = basix.ufl.element("Lagrange", self.rule.cell, self.degree)
-        self.cells: int = mesh.topology.index_map(mesh.topology.dim).size_local
+        self.cells: int = len(self.mesh.ids)
         self._check_size()
 
-        x = mesh.geometry.x
+        x = self.mesh.x
         self.low = -largest(self.comm, -x.min(axis=0, initial=np.inf))
         self.high = largest(self.comm, x.max(axis=0, initial=-np.inf))
         # gmsh's plane meshes arrive with a third coordinate that is constant.
         extent = self.high - self.low
         spanned = np.flatnonzero(extent > tuning.FLAT * extent.max())
         self.dimension = max(self.rule.dimension, int(spanned.max(initial=0)) + 1)
-        self.periodic = self._periodic_axes(periodic)
+        self.periodic = self._periodic_axes(periodic, spanned)
 
         self.points: Array = np.ascontiguousarray(self.map(self.rule.points).reshape(-1, 3).T)
         jacobian = self._jacobian(self.rule.points)
@@ -68,22 +74,23 @@ class Space:
         self.volume = float(total(self.comm, self.weights.sum()))
         self.points.flags.writeable = self.weights.flags.writeable = False
 
-    @property
-    def cell_ids(self) -> np.ndarray:
-        """The own cells' numbers in the mesh as it was made, the same on any number of ranks."""
-        topology = self.mesh.topology
-        try:
-            return np.asarray(topology.original_cell_index[: self.cells], dtype=np.int64)
-        except RuntimeError:  # a submesh has none
-            return np.arange(*topology.index_map(topology.dim).local_range, dtype=np.int64)
+    def function(self, values: Array, name: str) -> fem.Function:
+        """Return the DOLFINx function whose degrees of freedom are `values` at the points."""
+        mesh, cells = self.mesh.get()
+        if self._quadrature_space is None or self._quadrature_space.mesh is not mesh:
+            element = basix.ufl.quadrature_element(
+                self.rule.cell, points=self.rule.points, weights=self.rule.weights
+            )
+            self._quadrature_space = fem.functionspace(mesh, element)
+        function = fem.Function(self._quadrature_space, name=name)
+        function.x.array[self._quadrature_space.dofmap.list[cells].ravel()] = values
+        function.x.scatter_forward()
+        return function
 
-    @cached_property
-    def quadrature_space(self) -> fem.FunctionSpace:
-        """The DOLFINx space whose degrees of freedom are the values at the points."""
-        element = basix.ufl.quadrature_element(
-            self.rule.cell, points=self.rule.points, weights=self.rule.weights
-        )
-        return fem.functionspace(self.mesh, element)
+    def release(self) -> None:
+        """Let go of the DOLFINx objects, which hold communicators."""
+        self.mesh.release()
+        self._quadrature_space = None
 
     @cached_property
     def widths(self) -> Array:
@@ -117,12 +124,16 @@ class Space:
         """Map each reference point into its own cell: return x, (n, 3), and ∂x/∂X, (n, axes, 3)."""
         if not len(cells):
             return np.zeros((0, 3)), np.zeros((0, self.rule.dimension, 3))
-        nodes = self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][cells]]
+        nodes = self.mesh.x[self.mesh.dofmap[cells]]
         table = self._geometry_table(reference).swapaxes(0, 1) @ (nodes - nodes[:, :1])
         return nodes[:, 0] + table[:, 0], table[:, 1:]
 
-    def pull_back(self, x: Array, cells: np.ndarray, slack: float) -> tuple[Array, np.ndarray]:
-        """Invert `map` for each row of `x` in its own cell; also say which lie in that cell."""
+    def pull_back(self, x: Array, cells: np.ndarray) -> tuple[Array, Array]:
+        """Invert `map` for each row of `x` in its own cell, or project it if that is a surface.
+
+        Returns:
+            The reference points, and how far each is outside the reference cell.
+        """
         nodes = self.nodes()[cells] - x[:, None]
         reference = np.tile(self.rule.points.mean(axis=0), (len(x), 1))
         for _ in range(tuning.PULL_BACK_ITERATIONS):
@@ -130,27 +141,18 @@ class Space:
             step = np.einsum("prx,px->pr", np.linalg.pinv(table[1:].transpose(1, 2, 0)), table[0])
             reference = np.clip(reference - step, -0.5, 1 + 0.5)
             far = (np.abs(reference - 0.5) == 1).any(axis=1)
-            if (far | (np.abs(step).max(axis=1) < tuning.PULLED_BACK * slack)).all():
+            if (far | (np.abs(step).max(axis=1) < tuning.PULLED_BACK * tuning.SLACK)).all():
                 break
         beyond = reference.sum(axis=1) if self.rule.simplex else reference.max(axis=1)
-        outside = np.maximum(
-            np.maximum(-reference.min(axis=1), beyond - 1), np.abs(step).max(axis=1)
-        )
-        return reference, outside <= slack
+        outside = np.maximum(-reference.min(axis=1), beyond - 1)
+        return reference, np.maximum(outside, np.abs(step).max(axis=1))
 
     def nodes(self) -> Array:
         """Return the own cells' geometric nodes, of shape (cells, nodes, 3)."""
-        return self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][: self.cells]]
+        return self.mesh.x[self.mesh.dofmap]
 
     def _geometry_table(self, reference: Array) -> Array:
-        coordinates = self.mesh.geometry.cmaps[0]
-        element = basix.create_element(
-            basix.ElementFamily.P,
-            self.rule.cell,
-            coordinates.degree,
-            basix.LagrangeVariant(coordinates.variant),
-        )
-        return np.asarray(element.tabulate(1, reference))[..., 0]
+        return np.asarray(self.mesh.element.tabulate(1, reference))[..., 0]
 
     def _jacobian(self, reference: Array) -> Array:
         nodes = self.nodes()[:, :, : self.dimension]
@@ -160,12 +162,12 @@ class Space:
     def _check_size(self) -> None:
         basis, points = self.element.dim, len(self.rule.weights)
         needed = self.cells * (3 * basis**2 + tuning.NUMBERS_PER_POINT * points)
-        cells = self.mesh.topology.index_map(self.mesh.topology.dim).size_global
-        check_memory(self.comm, needed, f"a mesh of {cells:,} cells at degree {self.degree}")
+        what = f"a mesh of {self.mesh.count:,} cells at degree {self.degree}"
+        check_memory(self.comm, needed, what)
 
     def _check_cells(self) -> None:
         """Refuse a cell whose Jacobian vanishes or changes sign. One sign throughout is fine."""
-        divisions = 2 * self.mesh.geometry.cmaps[0].degree
+        divisions = 2 * self.mesh.element.degree
         lattice = basix.create_lattice(
             self.rule.cell, divisions, basix.LatticeType.equispaced, exterior=True
         )
@@ -184,7 +186,7 @@ class Space:
                 "or check the order of that cell's vertices."
             )
 
-    def _periodic_axes(self, periodic: Sequence[int]) -> tuple[int, ...]:
+    def _periodic_axes(self, periodic: Sequence[int], spanned: np.ndarray) -> tuple[int, ...]:
         try:
             axes = list(periodic)
         except TypeError:
@@ -192,4 +194,10 @@ class Space:
                 f"periodic is {periodic!r}. Give a tuple of axis numbers, such as (0,) or (0, 1)."
             ) from None
         what = f"a periodic axis of this {self.dimension}D mesh"
-        return tuple(sorted({whole_number(axis, what, 0, self.dimension - 1) for axis in axes}))
+        chosen = {whole_number(axis, what, 0, self.dimension - 1) for axis in axes}
+        if flat := chosen.difference(spanned.tolist()):
+            raise ModelError(
+                f"the mesh has no extent along axis {min(flat)}, so that cannot be periodic. Its "
+                f"axes are {spanned.tolist()}."
+            )
+        return tuple(sorted(chosen))

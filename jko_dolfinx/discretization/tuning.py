@@ -7,8 +7,9 @@ NUMBERS_PER_POINT = 40  # that a simulation keeps at least, for the check on mem
 
 # Finding the cell of a point (space.py, sampling.py)
 SLACK = 1e-8  # how far outside the reference cell a point may lie
-BULGE = 0.05  # how far curved cells reach past their nodes, as a share of a rank's extent,
-CELL_BULGE = 1.1  # and as a factor on a cell's radius
+CELL_BULGE = 1.1  # how far a curved cell reaches past its nodes, as a factor on its radius
+SHARP_EDGE = 0.88  # the sine of an angle between a surface's cells that is an edge, and no curve
+LEAST_SAG, MOST_SAG = 0.01, 0.6  # in radii: the true surface's distance from flat and coarse cells
 PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight cell
 PULLED_BACK = 1e-3  # the last step, as a share of the slack
 

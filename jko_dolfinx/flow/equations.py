@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class Point:
         return self._requests[kind][name]
 
 
-type Term = Callable[[Point], Part]
+Term: TypeAlias = Callable[[Point], Part]
 
 
 def source_of(laws: Laws, part: Part) -> Graphs:

@@ -73,7 +73,7 @@ def _probes(flow: Flow) -> dict[str, Array]:
 def _noise(space: Space, first: int, count: int) -> Array:
     """Return `count` rows of numbers in [0, 1), a hash (SplitMix64) of each point's own number."""
     per_cell = len(space.rule.weights)
-    points = (space.cell_ids.astype(np.int64)[:, None] * per_cell + np.arange(per_cell)).ravel()
+    points = (space.mesh.ids.astype(np.int64)[:, None] * per_cell + np.arange(per_cell)).ravel()
     z = (points + (np.arange(first, first + count)[:, None] << 44) + 1).astype(np.uint64)
     for factor, shift in (
         (0x9E3779B97F4A7C15, 30),

@@ -3,6 +3,7 @@
 import numbers
 from typing import Any
 
+import basix
 import numpy as np
 from dolfinx import fem
 
@@ -47,7 +48,7 @@ def _constant(values: Any) -> Any:
 
 def _from_function(space: Space, function: fem.Function, what: str) -> Any:
     source = function.function_space
-    if source.mesh is not space.mesh or function.ufl_shape != ():
+    if source.mesh is not space.mesh.get()[0] or function.ufl_shape != ():
         raise ModelError(
             f"{what} is a Function on another mesh, or has several components. Interpolate it "
             "into a scalar space on the simulation's own mesh."
@@ -61,5 +62,9 @@ def _from_function(space: Space, function: fem.Function, what: str) -> Any:
                 f"{space.degree}. Use the degree that it came from, or a Lagrange Function."
             )
         return _constant(function.x.array[source.dofmap.list[: space.cells]].ravel())
-    expression = fem.Expression(function, space.rule.points, comm=space.comm)
-    return _constant(expression.eval(space.mesh, np.arange(space.cells, dtype=np.int32)).ravel())
+    # A fem.Expression would be compiled, into a cache that may not be writable.
+    if source.element.needs_dof_transformations or element.map_type != basix.MapType.identity:
+        cells = np.arange(space.cells, dtype=np.int32).repeat(len(space.rule.weights))
+        return _constant(function.eval(space.points.T, cells).ravel())
+    table = element.tabulate(0, space.rule.points)[0]
+    return _constant((function.x.array[source.dofmap.list[: space.cells]] @ table.T).ravel())

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 from ..errors import ModelError
 from .system import check_known
 
-type Side = dict[str, float]
+Side: TypeAlias = dict[str, float]
 
 _ARROW = re.compile(r"<=>|<-->|<->|⇌|⇄|↔|⇔")
 _ONE_WAY = re.compile(r"-+>|=>|<-+|<=|→|←|⟶")

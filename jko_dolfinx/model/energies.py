@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,11 @@ class Interaction(Energy):
 def radial(f: Callable[[Array], Any]) -> PositionFunction:
     """Return the function of position f(|x|)."""
     _check_callable(f, "the argument of radial")
-    return lambda x: f(np.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2))
+    return partial(_of_radius, f)
+
+
+def _of_radius(f: Callable[[Array], Any], x: Array) -> Any:
+    return f(np.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2))
 
 
 def _check_callable(function: object, what: str) -> None:

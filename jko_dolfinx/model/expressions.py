@@ -7,7 +7,7 @@ vacuum. These graphs keep the user's order of operations, and cost no time to im
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 from weakref import WeakValueDictionary
 
 
@@ -51,6 +51,11 @@ class Node:
     __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
     __pow__ = _operator("power")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as a flat list, which no depth of the graph can overflow."""
+        places = {node: i for i, node in enumerate(in_order([self]))}
+        return _unpickled, ([(n.op, n.value, [places[a] for a in n.args]) for n in places],)
+
     def __neg__(self) -> "Node":
         return apply("subtract", 0, self)
 
@@ -61,7 +66,14 @@ class Node:
         return lambda: self**0.5 if op == "sqrt" else apply(op, self)
 
 
-type Operand = Node | float
+def _unpickled(rows: list[tuple[str, float | str, list[int]]]) -> Node:
+    nodes: list[Node] = []
+    for op, value, args in rows:
+        nodes.append(Node(op, *(nodes[i] for i in args), value=value))
+    return nodes[-1]
+
+
+Operand: TypeAlias = Node | float
 
 
 def number(value: float) -> Node:

@@ -4,14 +4,14 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from ..errors import ModelError
 from .expressions import ONE, SMOOTH_FUNCTIONS, Node, apply, maximum, number
 
-type Law = Callable[..., Any]
+Law: TypeAlias = Callable[..., Any]
 
 
 def _less(a: Node, b: Node) -> Node:

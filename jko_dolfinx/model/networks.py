@@ -1,8 +1,10 @@
 """Reversible mass-action networks as gradient flows."""
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,7 +80,7 @@ def reaction_diffusion(
 
 def _linear(name: str, diffusivity: Mapping[str, float]) -> Law | None:
     value = positive_number(diffusivity.get(name, 0), f"the diffusivity of {name!r}", or_zero=True)
-    return (lambda rho: value * rho) if value else None
+    return partial(operator.mul, value) if value else None
 
 
 def _rates(text: str, rates: Any) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,12 @@ from ..errors import ModelError, finite_number
 from .energies import Energy, Entropy, Interaction, Local
 from .expressions import Node
 from .laws import Law, Symbol, density, trace
+
+_Part = TypeVar("_Part")
+
+
+def _proportional(rho: Any) -> Any:
+    return rho
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class Species:
     name: str
     initial: Any
     energy: Energy = Entropy()
-    mobility: Law | tuple[Law, ...] | None = lambda rho: rho
+    mobility: Law | tuple[Law, ...] | None = _proportional
     _local_energy: Node = field(init=False, repr=False, compare=False)
     _mobilities: tuple[Node, ...] = field(init=False, repr=False, compare=False)
 
@@ -79,6 +85,9 @@ class Reaction:
                 "names to how much of each is made, such as {'A': -1, 'B': 1}."
             )
         object.__setattr__(self, "change", MappingProxyType(change))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self.change), self.mobility)
 
 
 @dataclass(frozen=True)
@@ -168,7 +177,7 @@ def check_known(name: object, names: Sequence[str], where: str) -> None:
         )
 
 
-def _listed[T](items: Iterable[T], kind: type[T]) -> tuple[T, ...]:
+def _listed(items: Iterable[_Part], kind: type[_Part]) -> tuple[_Part, ...]:
     listed = tuple(items) if isinstance(items, Iterable) else (None,)
     if not all(isinstance(item, kind) for item in listed):
         raise ModelError(

@@ -152,7 +152,7 @@ def pack(space: Space, checkpoint: Checkpoint) -> files.Arrays:
     """Return the content of this rank's HDF5 file."""
     values = space.by_cell(np.concatenate(list(checkpoint.fields.values())))
     return {
-        "cell_ids": space.cell_ids,
+        "cell_ids": space.mesh.ids,
         "landmarks": identity.landmarks(space),
         "values": values.swapaxes(0, 1),
     }
@@ -173,7 +173,7 @@ def unpack(folder: Path, record: Record, space: Space) -> Checkpoint:
     rows = [count for _, count in record.fields]
     values = np.empty((space.cells, sum(rows), len(space.rule.weights)))
     landmarks = np.full((space.cells, 3), np.nan)
-    ids = space.cell_ids
+    ids = space.mesh.ids
     order = np.argsort(ids)
     ids, missing = ids[order], space.cells
     names = list(record.data_files())

@@ -7,10 +7,11 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
-type Arrays = Mapping[str, np.ndarray]
+Arrays: TypeAlias = Mapping[str, np.ndarray]
 
 XDMF = "solution.xdmf"
 CSV = "history.csv"
@@ -19,6 +20,7 @@ DATA = "data"
 TABLE = f"{DATA}/history.f64"
 ADDED = f"{DATA}/history-added.f64"
 DRAFT = f"{DATA}/draft.tmp"
+_KERNELS_ENOTSUPP = 524  # Linux's own code, which Cray's DVS and some others let out
 
 
 def piece(kind: str, number: int, rank: int) -> str:
@@ -44,7 +46,7 @@ def create(path: Path, content: bytes) -> None:
         with open(path, "xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file)
     except OSError:
         with suppress(OSError):
             path.unlink()
@@ -69,6 +71,15 @@ def append(file: io.FileIO, content: bytes) -> None:
         with suppress(OSError):
             file.truncate(end)
         raise
+
+
+def sync(file: io.IOBase) -> None:
+    """Write a file through to the disk, if its file system can."""
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, _KERNELS_ENOTSUPP):
+            raise
 
 
 def sha256(path: Path) -> str | None:

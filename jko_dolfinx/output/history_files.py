@@ -6,7 +6,6 @@ keep their own file, so that a migration changes nothing that an old checkpoint 
 
 import csv
 import io
-import os
 import zlib
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -45,7 +44,7 @@ class HistoryFiles:
     def sync(self) -> None:
         """Wait until the numbers are on the disk."""
         for name in (files.ADDED, files.TABLE):
-            os.fsync(self._files[name].fileno())
+            files.sync(self._files[name])
 
 
 def read(folder: Path, names: Sequence[str], rows: int | None = None) -> History:

@@ -1,25 +1,24 @@
 """What a checkpoint must share with the simulation that resumes it."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
 from ..discretization.space import Space
 
-type Identity = Mapping[str, str | Sequence[float]]
-type Description = dict[str, str | list[str]]
+Identity: TypeAlias = Mapping[str, str | Sequence[float]]
+Description: TypeAlias = dict[str, str | list[str]]
 
 _TOLERANCE = 1e-10
 
 
 def describe(space: Space, names: Sequence[str], model: Identity) -> Description:
     """Join the discretization to the model's identity. Numbers become text, as JSON has no inf."""
-    topology = space.mesh.topology
-    cells = topology.index_map(topology.dim).size_global
     whole: Identity = {
         "the degree": str(space.degree),
-        "the mesh": f"{cells} {topology.cell_name()} cells",
+        "the mesh": f"{space.mesh.count} {space.mesh.cell_name} cells",
         "the list of periodic axes": str(list(space.periodic)),
         "the list of species": str(list(names)),
     }

@@ -1,6 +1,5 @@
 """The list of the files that the package wrote in a folder, which is also the folder's lock."""
 
-import errno
 import fcntl
 import io
 import os
@@ -89,7 +88,7 @@ class OwnedFiles:
     def _add(self, lines: list[str]) -> None:
         start = "" if self._file.seek(0, os.SEEK_END) else _HEADER
         files.append(self._file, (start + "\n".join(lines) + "\n").encode())
-        os.fsync(self._file.fileno())
+        files.sync(self._file)
 
     def _refuse_foreign(self, names: Iterable[str]) -> None:
         taken = [name for name in names if os.path.lexists(self._folder / name)]
@@ -110,9 +109,7 @@ class OwnedFiles:
                 f"the output folder '{self._folder}' is locked: another run is writing to it. "
                 "Wait for that run to end, or choose another folder."
             ) from None
-        except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise
+        except OSError:  # each file system without locks has a code of its own for that
             warnings.warn(
                 f"the file system of '{self._folder}' has no locks, so nothing stops a second run "
                 "from writing there.",

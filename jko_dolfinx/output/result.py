@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +52,13 @@ class Result:
             f"<Result of {list(self.names)} at {self.weights.size} points: {self.times.size} "
             f"frames from t = {self.times[0]:g} to {self.times[-1]:g}>"
         )
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle holds every frame, so that it outlives the folder."""
+        frames = [
+            [self._read(f, s) for s in range(len(self.names))] for f in range(self.times.size)
+        ]
+        return vars(self) | {"_read": partial(_from_array, np.array(frames))}
 
     def values(self, name: str | None = None, t: float | None = None) -> Array:
         """Return a species' density at the points.
@@ -145,7 +152,11 @@ def gather(
     if pieces is None:
         return None
     values = np.hstack([piece["densities"] for piece in pieces])[:, _order(pieces)]
-    return Result(names, [t], history.copy(), pieces, lambda _, species: values[species].copy())
+    return Result(names, [t], history.copy(), pieces, partial(_from_array, values[None]))
+
+
+def _from_array(frames: Array, frame: int, species: int) -> Array:
+    return frames[frame, species].copy()
 
 
 def _order(pieces: Sequence[files.Arrays]) -> np.ndarray:

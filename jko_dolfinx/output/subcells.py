@@ -24,7 +24,7 @@ def geometry(space: Space) -> dict[str, np.ndarray]:
     return {
         "vertices": vertices.reshape(-1, 3),
         "corners": corners[..., _ROUND[axes]].reshape(-1, 2**axes).astype(index),
-        "cell_ids": space.cell_ids,
+        "cell_ids": space.mesh.ids,
         "points": space.points,
         "weights": space.weights,
     }

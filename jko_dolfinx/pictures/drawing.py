@@ -6,7 +6,7 @@ It imports nothing from the package, which would start MPI.
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib
 import numpy as np
@@ -14,7 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-type Data = dict[str, Any]
+Data: TypeAlias = dict[str, Any]
 
 _STYLE: Any = {
     "font.size": 10,

@@ -17,7 +17,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 from mpi4py import MPI
 
@@ -25,6 +25,7 @@ import numpy as np
 
 from ..errors import ModelError, finite_number, positive_number
 from ..output.result import Result, load
+from ..pools import shares_world_with_pool
 
 __all__ = ["animation", "curves", "density", "snapshots"]
 
@@ -33,9 +34,9 @@ class _Simulation(Protocol):
     def _result(self) -> Result | None: ...
 
 
-type _File = str | os.PathLike[str]
-type _Source = _File | Result | _Simulation
-type _Limits = tuple[float, float] | None
+_File: TypeAlias = str | os.PathLike[str]
+_Source: TypeAlias = _File | Result | _Simulation
+_Limits: TypeAlias = tuple[float, float] | None
 
 _STILLS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _SNAPSHOTS = 5
@@ -165,10 +166,11 @@ def _style(limits: _Limits, cmap: str, title: str) -> dict[str, Any]:
 
 def _open(source: _Source, over_time: bool = False) -> Result | None:
     """Return the result on the rank that draws, and None on the others."""
+    draws = MPI.COMM_WORLD.rank == 0 or shares_world_with_pool()
     if isinstance(source, str | os.PathLike):
-        return load(source) if MPI.COMM_WORLD.rank == 0 else None
+        return load(source) if draws else None
     if isinstance(source, Result):
-        return source if MPI.COMM_WORLD.rank == 0 else None
+        return source if draws else None
     if not hasattr(source, "_result"):
         raise ModelError(f"cannot draw {source!r}. Give an output folder or a simulation.")
     if over_time:

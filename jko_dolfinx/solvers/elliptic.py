@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from ..arrays import Array
 from ..discretization.operators import Operators
 from ..errors import ConvergenceError
-from ..parallel import largest
+from ..parallel import collect_garbage, largest
 from . import tuning
 from .linear import Ksp, LinearSolver, factorisation, krylov
 
@@ -30,13 +30,13 @@ class Elliptic:
         self, operators: Operators, choice: LinearSolver, *, symmetric: bool, constant: bool = False
     ) -> None:
         self._operators, self._comm = operators, operators.space.comm
+        collect_garbage(self._comm)
         cells, shared = operators.numbers.shape
         inner = operators.interior * operators.fields
         self._factors = np.empty((2, cells, inner, inner + shared))
         self._schur = np.empty((cells, shared, shared))
         self._forward, self._backward = operators.sweeps(self._factors)
         self._solution = operators.exchange.vector.duplicate()
-        self._scale: PETSc.Vec | None = None
         self.iterations = 0
 
         self._matrix = matrix = PETSc.Mat().create(self._comm)
@@ -48,7 +48,7 @@ class Elliptic:
 
         size, dimension = matrix.getSize()[0], operators.space.rule.dimension
         small = dimension == 1 or size < (tuning.SMALL_IF_CONSTANT if constant else tuning.SMALL)
-        direct = factorisation(symmetric=symmetric, own=small and self._comm.size == 1)
+        direct = factorisation(symmetric=symmetric, small=small, ranks=self._comm.size)
         iterative = krylov(symmetric=symmetric, accurate=constant)
         self._spare, self._spared = None, 0
         if choice == "auto":
@@ -58,9 +58,11 @@ class Elliptic:
                 self._spare = Ksp(matrix, direct, guess=False)
                 iterative["ksp_max_it"] = tuning.SLOW_KRYLOV
         self.direct = choice == "direct"
+        self._scale = None if self.direct else self._solution.duplicate()
         options = {**iterative, **(choice if isinstance(choice, Mapping) else tuning.MULTIGRID)}
         guess = constant and choice == "gamg"
-        self._ksp = Ksp(matrix, direct if self.direct else options, guess=guess)
+        given = choice if isinstance(choice, Mapping) else ()
+        self._ksp = Ksp(matrix, direct if self.direct else options, guess=guess, given=given)
 
     def update(self, tangent: Array) -> None:
         """Take a new C, of shape (points, K, K), where K is the size of a point's jets."""
@@ -70,8 +72,8 @@ class Elliptic:
             raise ConvergenceError("the elliptic operator is not finite")
         self._matrix.setValuesCOO(schur.ravel())
         self._matrix.assemble()  # without it PETSc would keep the old factorisation
-        if not self.direct:
-            self._balance()
+        if self._scale is not None:
+            self._balance(self._scale)
         if self._symmetric:
             self._matrix.setOption(PETSc.Mat.Option.SPD, flag=True)
 
@@ -103,10 +105,9 @@ class Elliptic:
         if self._spare and self._spared:
             self.iterations = self._spare.solve(load, self._solution)
 
-    def _balance(self) -> None:
+    def _balance(self, scale: PETSc.Vec) -> None:
         """Scale each field's block to size one: PETSc's iterative methods hold absolute limits."""
         fields = self._operators.fields
-        self._scale = self._matrix.getDiagonal()
-        diagonal = self._scale.array.reshape(-1, fields)
+        diagonal = self._matrix.getDiagonal(scale).array.reshape(-1, fields)
         diagonal[:] = largest(self._comm, np.abs(diagonal).max(axis=0, initial=0)) ** -0.5
-        self._matrix.diagonalScale(self._scale, self._scale)
+        self._matrix.diagonalScale(scale, scale)

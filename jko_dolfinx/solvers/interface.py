@@ -47,6 +47,10 @@ class Solver(Protocol):
         """Ask for a tolerance of at most `wanted` from now on, in place of any earlier request."""
         ...
 
+    def release(self) -> None:
+        """Drop the factorisations, which hold communicators. All ranks must, before a next step."""
+        ...
+
     def solve(self, problem: Problem, memory: Any) -> Solution:
         """Solve a step, or raise ConvergenceError."""
         ...

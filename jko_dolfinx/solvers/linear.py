@@ -1,14 +1,17 @@
 """The choices of linear solver, as PETSc's KSP objects."""
 
 import itertools
-from collections.abc import Mapping
+import weakref
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 from petsc4py import PETSc
 
 from ..errors import ConvergenceError, ModelError
+from ..parallel import largest, warn
 from . import tuning
 
-type LinearSolver = str | Mapping[str, object]
+LinearSolver: TypeAlias = str | Mapping[str, object]
 
 _prefixes = (f"jko{n}_" for n in itertools.count())
 
@@ -23,14 +26,30 @@ def check_linear_solver(choice: LinearSolver) -> None:
 
 
 class Ksp:
-    """Solves with the present entries of `matrix`, by PETSc's `options`."""
+    """Solves with the present entries of `matrix`, by PETSc's `options`.
 
-    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, object], *, guess: bool) -> None:
+    They stay in PETSc's database for as long as it lives, since its parts look for them late.
+
+    Args:
+        given: The options that the user wrote. Those that PETSc ignores get a warning.
+    """
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        options: Mapping[str, object],
+        *,
+        guess: bool,
+        given: Iterable[str] = (),
+    ) -> None:
         self._options = {str(key).lstrip("-"): value for key, value in options.items()}
+        self._given = [str(key).lstrip("-") for key in given]
         self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOptionsPrefix(next(_prefixes))
+        self._ksp.setOptionsPrefix(prefix := next(_prefixes))
         self._ksp.setOperators(matrix)
         self._ksp.setInitialGuessNonzero(guess)
+        self._database = PETSc.Options(prefix)
+        weakref.finalize(self, _forget, self._database, list(self._options))
         self._configured = False
 
     def solve(self, load: PETSc.Vec, solution: PETSc.Vec) -> int:
@@ -46,33 +65,52 @@ class Ksp:
         return int(self._ksp.getIterationNumber())
 
     def _solve_first(self, load: PETSc.Vec, solution: PETSc.Vec) -> None:
-        """Solve with the options in PETSc's database, where parts of the KSP look for them late."""
-        database = PETSc.Options(self._ksp.getOptionsPrefix())
         for key, value in self._options.items():
-            database[key] = value
+            self._database[key] = value
         try:
             self._ksp.setFromOptions()
             self._ksp.solve(load, solution)
         except PETSc.Error as error:
+            other = "auto" if self._given else "gamg"
             raise ModelError(
                 f"PETSc cannot use the linear solver {self._options}. Check the options against "
-                f"PETSc's manual, or use linear_solver='auto'.\n{error}"
+                f"PETSc's manual, or use linear_solver={other!r}.\n{error}"
             ) from error
-        finally:
-            for key in self._options:
-                del database[key]
-        self._configured = True
+        self._configured, comm = True, self._ksp.comm.tompi4py()
+        prefix = self._ksp.getOptionsPrefix()  # which `used` does not add
+        used = largest(comm, [PETSc.Options().used(prefix + key) for key in self._given])
+        if ignored := [key for key, seen in zip(self._given, used, strict=True) if not seen]:
+            message = (
+                f"PETSc has not used the options {ignored} of linear_solver. Check their spelling, "
+                "and that they apply to this solver, size of problem and number of ranks."
+            )
+            warn(comm, UserWarning(message), stacklevel=1)
 
 
-def factorisation(*, symmetric: bool, own: bool) -> dict[str, object]:
+def _forget(database: PETSc.Options, keys: list[str]) -> None:
+    for key in keys:
+        del database[key]
+
+
+def has_mumps() -> bool:
+    """Whether PETSc was built with it, as Spack's is not by default."""
+    return bool(PETSc.Sys.hasExternalPackage("mumps"))
+
+
+def factorisation(*, symmetric: bool, small: bool, ranks: int) -> dict[str, object]:
     """Options for a factorisation without pivoting, which no scaling of the unknowns can upset."""
-    return {
+    own = not has_mumps() or (small and ranks == 1)
+    options: dict[str, object] = {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if symmetric else "lu",
         "pc_factor_mat_solver_type": "petsc" if own else "mumps",
         **({"pc_factor_mat_ordering_type": "nd"} if own else tuning.MUMPS),
         "pc_factor_zeropivot": 0,
     }
+    if own and ranks > 1:  # PETSc's own is serial, so each rank factorises the whole matrix
+        inner = {f"redundant_{key}": value for key, value in options.items()}
+        return {"ksp_type": "preonly", "pc_type": "redundant", **inner}
+    return options
 
 
 def krylov(*, symmetric: bool, accurate: bool) -> dict[str, object]:

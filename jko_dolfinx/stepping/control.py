@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from .schemes import Carry, Method, Schemes, Step
 
 _SOLVER = "solver_"  # the prefix of a solver's own fields in a checkpoint
 
-type Say = Callable[[str], None]
+Say: TypeAlias = Callable[[str], None]
 
 
 class Clock:

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, put off until the run has written a checkpoint."""
+"""Ctrl-C, SIGTERM and a closed terminal, put off until the run has written a checkpoint."""
 
 import signal as signals
 import threading
@@ -11,11 +11,9 @@ from mpi4py import MPI
 from ..parallel import largest
 from . import tuning
 
-# A launcher may forward the same Ctrl-C that the terminal has already delivered.
-
 
 class Interrupts:
-    """Notes SIGINT and SIGTERM instead of acting on them. A second Ctrl-C acts at once.
+    """Notes the signals that would end a run, and acts on none but a second Ctrl-C.
 
     Leaving the block normally is collective: it acts on a signal that came too late to be seen.
 
@@ -31,7 +29,10 @@ class Interrupts:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signals.SIGINT, signals.SIGTERM):
+            # A script's own handler for the rarer ones may not mean to end the run.
+            rarer = signals.SIGHUP, signals.SIGXCPU
+            fatal = [number for number in rarer if signals.getsignal(number) == signals.SIG_DFL]
+            for number in (signals.SIGINT, signals.SIGTERM, *fatal):
                 # None is a handler set outside Python, which could not be put back.
                 if signals.getsignal(number) not in (signals.SIG_IGN, None):
                     self._previous[number] = signals.signal(number, self._note)

@@ -54,9 +54,10 @@ class Progress:
     def say(self, text: str) -> None:
         """Print a line, above the bar if there is one."""
         if self._bar is not None:
-            self._bar.write(text, file=sys.stderr)
+            with suppress(OSError):
+                self._bar.write(text, file=sys.stderr)
         elif self._speaks:
-            with suppress(OSError):  # a closed pipe or a full log is no reason to lose the run
+            with suppress(OSError):  # a closed terminal or a full log is no reason to lose the run
                 print(text, file=sys.stderr, flush=True)
 
     def _line(self) -> None:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ..interface import Report, Solution
 from ..linear import LinearSolver
 from . import tuning
 
-type _Memory = Mapping[str, Array]
+_Memory: TypeAlias = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,8 @@ class ALG2Solver:
         self._coupling = coupling - np.diag(coupling.diagonal())
 
         count, _, jet = self._operators.jet_shape
-        self._elliptic = {}
-        for i in flow.continuous:
-            tangent = np.diag([self._diagonal[i]] + [float(flow.moves[i])] * (jet - 1))
-            self._elliptic[i] = Elliptic(
-                self._operators, linear_solver, symmetric=True, constant=True
-            )
-            self._elliptic[i].update(np.tile(tangent, (count, 1, 1)))
+        self._linear_solver = linear_solver
+        self._elliptic: dict[int, Elliptic] = {}
         species = len(flow.names)
         rows = {
             "flux": species * (jet - 1),
@@ -84,6 +80,10 @@ class ALG2Solver:
 
     def tighten(self, wanted: float) -> None:
         """Do nothing: the number of iterations is fixed."""
+
+    def release(self) -> None:
+        """Drop the solvers of Step A."""
+        self._elliptic.clear()
 
     def stored(self, memory: _Memory) -> _Memory:
         """Return all of `memory`."""
@@ -98,6 +98,7 @@ class ALG2Solver:
         if foreign := [term.__name__ for term in problem.terms if term not in MINIMISATION]:
             raise ModelError(f"ALG2 cannot solve the terms {foreign}. Use the default solver.")
         r = float(self._settings.r)
+        self._elliptic = self._elliptic or {i: self._solver_of(i) for i in self._flow.continuous}
         count, _, jet = self._operators.jet_shape
         density = problem.state.density.copy()
         flux, source = memory["flux"].copy(), memory["source"].copy()
@@ -130,6 +131,13 @@ class ALG2Solver:
         rows = load.swapaxes(1, 2).reshape(len(density) * jet, count)
         new = {"flux": flux, "source": source, "phi": jets[:, :, 0].copy(), "load": rows}
         return Solution(density, Report(self._settings.iterations, residual), new)
+
+    def _solver_of(self, i: int) -> Elliptic:
+        count, _, jet = self._operators.jet_shape
+        tangent = np.diag([self._diagonal[i]] + [float(self._flow.moves[i])] * (jet - 1))
+        elliptic = Elliptic(self._operators, self._linear_solver, symmetric=True, constant=True)
+        elliptic.update(np.tile(tangent, (count, 1, 1)))
+        return elliptic
 
     def _step_a(self, load: Array, jets: Array) -> None:
         """Update the jets of Φ, species by species. It uses up `load`."""

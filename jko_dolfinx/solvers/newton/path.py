@@ -1,5 +1,7 @@
 """Following the central path: the background falls until it lies far below the tolerance."""
 
+import weakref
+
 import numpy as np
 
 from ...arrays import Array
@@ -12,6 +14,7 @@ from .iterate import Iterate
 from .predictor import Predictor, cold_start
 from .region import Region
 from .tuning import Strategy
+from .workspace import Workspace
 
 
 class CentralPath:
@@ -23,7 +26,7 @@ class CentralPath:
 
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
-        self._factorised: tuple[object, float, Array] | None = None
+        self._factorised: tuple[weakref.ref[Workspace], float, Array] | None = None
         self.iterations = 0
 
     def follow(
@@ -101,11 +104,11 @@ class CentralPath:
         problem = iterate.problem
         key = iterate.region.workspace(problem.terms)
         padded = iterate.unknowns.density + tuning.STALE_BACKGROUNDS * iterate.delta[:, None]
-        if may_keep and self._factorised and self._factorised[0] is key:
+        if may_keep and self._factorised and self._factorised[0]() is key:
             _, dt, then = self._factorised
             change = float(largest(problem.flow.comm, np.abs(padded / then - 1).max(initial=0)))
             if max(change, abs(problem.dt / dt - 1)) < tuning.STALE:
                 return
         self._factorised = None
         iterate.factorise()
-        self._factorised = (key, problem.dt, padded)
+        self._factorised = (weakref.ref(key), problem.dt, padded)

@@ -43,10 +43,14 @@ class Region:
     def workspace(self, terms: tuple[Term, ...]) -> Workspace:
         """Return the arrays and the elliptic solver for `terms`. Only the last ones are kept."""
         if terms not in self._workspaces:
-            self._workspaces.clear()
+            self.release()
             pointwise, points = self._compiled(terms), self.take(self._flow.space.points)
             self._workspaces[terms] = Workspace(pointwise, self.operators, points, self._choice)
         return self._workspaces[terms]
+
+    def release(self) -> None:
+        """Drop the workspace."""
+        self._workspaces.clear()
 
     def take(self, values: Array) -> Array:
         """Return the part of `values`, given at all own points, that lies in the region."""
@@ -100,8 +104,14 @@ class Regions:
             if 0 < count <= tuning.LARGEST_SHARE * self._cells:
                 inside, size = needed, -1
         if current is None or current.size != size:
+            self.release()
             current = self._current = Region(flow, inside, self._choice, self._compiled)
         return current
+
+    def release(self) -> None:
+        """Drop the present region's workspace."""
+        if self._current:
+            self._current.release()
 
     def widen(self, region: Region, density: Array, masses: Array, tolerance: float) -> bool:
         """If `region` confined the step that gave `density`, widen the margin and say so."""

@@ -74,6 +74,10 @@ class NewtonSolver:
         wanted = max(wanted, tuning.TOLERANCES[0]) if self._asked <= tuning.TOLERANCE else np.inf
         self._path.tolerance = min(self._asked, wanted)
 
+    def release(self) -> None:
+        """Drop the arrays and the elliptic solver."""
+        self._regions.release()
+
     def solve(self, problem: Problem, memory: _Memory) -> Solution:
         """Solve the step to the tolerance."""
         state, tolerance = problem.state, self.tolerance
