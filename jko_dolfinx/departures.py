@@ -2,7 +2,8 @@
 
 An exit alone is no fault, whatever its status: the others may have work of their own. MPI cannot
 say who waits, so a thread looks at the call that its own process is in. A rank speaks up only once
-it has exited or has long been waiting, and the job ends only when all of them have.
+it has exited or has long been waiting, and the job ends only when all of them have. A call that
+holds the GIL while it waits, as DOLFINx's do, cannot be seen.
 """
 
 import atexit

@@ -55,6 +55,14 @@ def lasting(comm: MPI.Intracomm) -> MPI.Intracomm:
     return _lasting[-1]
 
 
+def meet(comm: MPI.Comm) -> None:
+    """Wait for all ranks in a way in which one that has exited is missed: see `departures`."""
+    comm.Barrier()
+    if comm.size > 1:
+        # mpi4py's first reduction of an object holds the GIL while it waits, so get that done.
+        comm.allreduce(0)
+
+
 def collect_garbage(comm: MPI.Comm) -> None:
     """Free the PETSc objects on `comm` that every rank has dropped. petsc4py only queues them."""
     PETSc.garbage_cleanup(comm)

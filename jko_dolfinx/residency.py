@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from mpi4py import MPI
 
-from .parallel import largest
+from .parallel import largest, meet
 
 MOST_RESIDENT = 32
 
@@ -28,7 +28,7 @@ class Residency:
     def renew(self) -> None:
         """Note a use. Collective, since ranks that also work alone may have dropped it apart."""
         comm = self._comm
-        comm.Barrier()  # where a rank that has exited is missed
+        meet(comm)
         if largest(comm, self._released):
             self._release()
         self._released = False

@@ -30,7 +30,7 @@ import numpy as np  # noqa: E402
 
 from .departures import Watch  # noqa: E402
 from .errors import ConvergenceError, ModelError  # noqa: E402
-from .parallel import abort, completes  # noqa: E402
+from .parallel import abort, completes, meet  # noqa: E402
 
 _WORLD = MPI.COMM_WORLD
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
@@ -61,4 +61,5 @@ if _WORLD.size > 1 and not _POOLED:
     _farewell = _WORLD.Dup()
     sys.excepthook = _end_job
     if MPI.Query_thread() == MPI.THREAD_MULTIPLE:
+        meet(_WORLD)
         Watch().start()

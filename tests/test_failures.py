@@ -3,19 +3,16 @@
 import os
 import random
 import resource
-import shutil
 import signal
-import subprocess
 import sys
 import time
-from contextlib import contextmanager
-from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
 import pytest
 from cases import block, scalar
+from jobs import finish, job
 
 import jko_dolfinx as jko
 
@@ -134,49 +131,6 @@ def test_a_size_past_a_limit_is_refused_at_once(folder, attempt):
     assert not (folder / "out").exists()
 
 
-PRELUDE = """
-import os, sys, time
-from mpi4py import MPI
-import numpy as np
-import jko_dolfinx as jko
-
-world = MPI.COMM_WORLD
-
-def simulation(initial=lambda x: 2 + np.cos(np.pi * x[0])):
-    return jko.Simulation(jko.Model([jko.Species("rho", initial)]), jko.box([(0, 1)], 6), degree=2)
-"""
-
-
-@contextmanager
-def job(folder, script, ranks):
-    (folder / "script.py").write_text(PRELUDE + script)
-    command = [sys.executable, "script.py"]
-    if ranks > 1:
-        beside = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        command = [shutil.which("mpirun", path=beside), "-n", str(ranks), *command]
-    package = str(Path(jko.__file__).parents[1])
-    paths = os.pathsep.join(filter(None, [package, os.environ.get("PYTHONPATH")]))
-    with subprocess.Popen(
-        command,
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": paths},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def finish(folder, script, ranks):
-    with job(folder, script, ranks) as process:
-        output, errors = process.communicate(timeout=120)
-    return process.returncode, output + errors
-
-
 FAULT = """
 def fault(*_, ranks=(1,), waiting=False):
     if world.rank in ranks:
@@ -240,15 +194,21 @@ def run(t_end, output="out", **options):
         (signal.SIGTERM, 2),
         pytest.param(signal.SIGTERM, 1, marks=slow),
         pytest.param(signal.SIGINT, 2, marks=slow),
+        pytest.param(signal.SIGHUP, 1, marks=slow),
+        pytest.param(signal.SIGHUP, 2, marks=slow),
+        pytest.param(signal.SIGXCPU, 1, marks=slow),
     ],
 )
-def test_ctrl_c_and_sigterm_leave_a_checkpoint(folder, number, ranks):
+def test_a_signal_to_end_leaves_a_checkpoint(folder, number, ranks):
     # A shell starts its background jobs with SIGINT ignored, and their children inherit that.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with job(folder, LONG_RUN + "run(1e4, save_at=[0], callback=announce)", ranks) as process:
-            assert process.stdout.readline(), process.stderr.read()
-            process.send_signal(number)
+            pids = process.stdout.readline().split()
+            assert pids, process.stderr.read()
+            # MPICH's launcher does not pass a hang-up on. The terminal sends it to the ranks too.
+            for pid in pids if number == signal.SIGHUP else [process.pid]:
+                os.kill(int(pid), number)
             _, errors = process.communicate(timeout=120)
     finally:
         signal.signal(signal.SIGINT, before)
@@ -261,6 +221,13 @@ def test_ctrl_c_and_sigterm_leave_a_checkpoint(folder, number, ranks):
     reached = jko.load(folder / "out").history["t"][-1]
     sim.run(0, output=folder / "out", if_exists="resume")
     assert sim.t == reached > 0
+
+
+@pytest.mark.serial
+@slow
+def test_a_run_under_nohup_outlives_its_terminal(folder):
+    script = "simulation().run(1, 0.25, callback=lambda sim: os.kill(os.getpid(), 1))"
+    assert finish(folder, script, 1, "nohup", sys.executable)[0] == 0
 
 
 @pytest.mark.serial

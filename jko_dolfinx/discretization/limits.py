@@ -21,8 +21,8 @@ def check_communicators(comm: MPI.Comm) -> None:
         if largest(comm, not _enough_communicators()):
             raise ModelError(
                 "MPI has too few communicators left, which is the limit. Each DOLFINx mesh holds "
-                "four, also through a Function on it, and MPICH has 2,048. Keep fewer meshes, "
-                "share one between simulations, or free the communicators that you have made."
+                "four or five, also through a Function on it, and MPICH has 2,048. Keep fewer "
+                "meshes, share one between simulations, or free your own communicators."
             )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 
 from ..errors import ModelError, finite_number, whole_number
+from ..parallel import meet
 from ..pools import check_not_pooled
 from .limits import MAX_CELLS, check_communicators, check_mesh_memory
 
@@ -26,7 +27,7 @@ def box(
         comm: The ranks that share the mesh.
     """
     check_not_pooled(comm)
-    comm.Barrier()  # where a rank that has exited is missed
+    meet(comm)
     corners = _corners(bounds)
     dimension = len(corners[0])
     given = list(cells) if isinstance(cells, list | tuple | np.ndarray) else [cells] * dimension

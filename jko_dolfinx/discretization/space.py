@@ -11,7 +11,7 @@ from dolfinx.mesh import Mesh
 
 from ..arrays import Array, position
 from ..errors import ModelError, whole_number
-from ..parallel import largest, lasting, together, total
+from ..parallel import largest, lasting, meet, together, total
 from . import tuning
 from .held_mesh import HeldMesh
 from .limits import MAX_DEGREE, check_communicators, check_memory
@@ -41,7 +41,7 @@ class Space:
                 f"Use float64 coordinates, and one of: {', '.join(_CELLS)}."
             )
         comm = mesh.comm
-        comm.Barrier()  # where a rank that has exited is missed
+        meet(comm)
         check_communicators(comm)
         self.comm = lasting(comm)
         self.mesh = HeldMesh(mesh, self.comm)

@@ -1,0 +1,82 @@
+"""Meshes of a lower dimension than the space that they lie in."""
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import pytest
+import ufl
+from cases import error, scalar
+from dolfinx import mesh
+from scipy.spatial import ConvexHull
+
+import jko_dolfinx as jko
+
+COMM = MPI.COMM_WORLD
+
+
+def from_cells(kind, x, cells):
+    element = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(x.shape[1],)))
+    mine = slice(None if COMM.rank == 0 else 0)
+    return mesh.create_mesh(COMM, np.array(cells, dtype=np.int64)[mine], element, x[mine])
+
+
+def on_sphere(n):
+    z, turn = (2 * np.arange(n) + 1) / n - 1, np.pi * (3 - np.sqrt(5)) * np.arange(n)
+    return np.array([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
+
+
+def assert_refused(sim, *points):
+    for point in points:
+        with pytest.raises(jko.ModelError, match="outside the mesh"):
+            sim.sample(np.array(point, dtype=float)[:, None])
+
+
+@pytest.mark.parametrize("kind", [mesh.CellType.tetrahedron, mesh.CellType.hexahedron])
+@pytest.mark.parametrize("n", [1, 3])
+def test_sample_on_a_cubes_skin_takes_only_the_face_that_holds_the_point(kind, n):
+    cube = mesh.create_unit_cube(COMM, n, n, n, kind)
+    cube.topology.create_connectivity(2, 3)
+    skin = mesh.create_submesh(cube, 2, mesh.exterior_facet_indices(cube.topology))[0]
+    sim = jko.Simulation(scalar(lambda x: 1 + 10 * x[2] + x[0] * x[1]), skin, degree=2)
+    x = np.random.default_rng(0).random((3, 60))
+    x[np.arange(60) % 3, np.arange(60)] = np.arange(60) % 2
+    x[:, :3] = np.transpose([(0, 0.2, 0.1), (0, 0, 0.3), (1, 1, 1)])
+    assert sim.sample(x) == pytest.approx(1 + 10 * x[2] + x[0] * x[1])
+    assert_refused(sim, (-0.2, 0.2, 0.1), (0.5, 0.5, 0.5), (0.2, 0.4, 0.5), (1.1, 1.1, 0.5))
+
+
+@pytest.mark.parametrize("size", [1, 1e-7])
+@pytest.mark.parametrize("n", [40, 400])
+def test_a_point_of_the_true_sphere_is_sampled_on_the_nearest_facet(n, size):
+    nodes = on_sphere(n).T
+    sphere = from_cells("triangle", size * nodes, ConvexHull(nodes).simplices)
+    sim = jko.Simulation(scalar(lambda x: 2 + x[2] / size), sphere, degree=2)
+    x = on_sphere(333)
+    assert sim.sample(size * x) == pytest.approx(2 + x[2], abs=5 / n)
+    assert_refused(sim, *(size * radius * x[:, 100] for radius in (0, 1 + 20 / n, 1 - 20 / n)))
+
+
+def test_a_point_of_the_true_circle_is_sampled_on_the_nearest_segment():
+    turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    cells = np.c_[np.arange(24), (np.arange(24) + 1) % 24]
+    ring = from_cells("interval", np.c_[np.cos(turn), np.sin(turn)], cells)
+    sim = jko.Simulation(scalar(lambda x: 2 + x[1]), ring, degree=2)
+    x = np.array([np.cos(np.arange(50)), np.sin(np.arange(50))])
+    assert sim.sample(x) == pytest.approx(2 + x[1], abs=1 - np.cos(np.pi / 24))
+    assert_refused(sim, (1.1, 0), (0, 0.9))
+
+
+def test_a_mesh_in_the_xz_plane_may_be_periodic():
+    x = np.array([(i / 4, 0, j / 4) for i in range(5) for j in range(5)])
+    cells = [5 * i + j + np.array([0, 1, 5, 6]) for i in range(4) for j in range(4)]
+    plane = from_cells("quadrilateral", x, cells)
+
+    def wave(t):
+        return lambda x: 2 + np.exp(-8 * np.pi**2 * t) * np.sin(2 * np.pi * (x[0] + x[2]))
+
+    sim = jko.Simulation(scalar(wave(0)), plane, periodic=(0, 2))
+    sim.run(0.01)
+    assert error(sim, wave(0.01)) < 1e-3
+    with pytest.raises(jko.ModelError, match="no extent along axis 1"):
+        jko.Simulation(scalar(1), plane, periodic=(1,))
