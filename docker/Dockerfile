@@ -9,17 +9,18 @@ FROM ${BASE}
 USER root
 
 COPY docker/install.sh pyproject.toml /opt/jko/
-RUN bash /opt/jko/install.sh
+RUN bash /opt/jko/install.sh && rm -rf /var/lib/apt/lists/*
 
 COPY README.md LICENSE /opt/jko/
 COPY jko_dolfinx /opt/jko/jko_dolfinx
 RUN /opt/jko/bin/python -m pip install --no-cache-dir --no-deps /opt/jko
 COPY demos /opt/jko/demos
-COPY --chmod=755 docker/entrypoint.sh /opt/jko/bin/entrypoint
+COPY docker/entrypoint.sh /opt/jko/bin/entrypoint
 
 # Anyone may write here, so that --user can match the owner of the mounted folder.
 RUN useradd --uid 10001 --no-create-home --home-dir /home/jko jko \
     && install -d -m 1777 /home/jko /home/jko/results \
+    && chmod +x /opt/jko/bin/entrypoint \
     && chmod -R a+rX /opt/jko
 
 # PYTHONPATH stays as it is: the official image finds DOLFINx through it.

@@ -1,23 +1,30 @@
 #!/usr/bin/env bash
-# Install the package's dependencies in the image, and make /opt/jko/bin/python see them.
+# Make this folder an environment with the package's dependencies, which also sees the base's.
 set -euo pipefail
-cd /opt/jko
+cd "$(dirname "$0")"
 
-has_dolfinx() { python3 -c 'import importlib.util as u; exit(not u.find_spec("dolfinx"))'; }
+has_dolfinx() {
+    python3 - 2>/dev/null <<'PYTHON'
+import importlib.metadata, importlib.util, re
+
+assert importlib.util.find_spec("dolfinx") and importlib.util.find_spec("petsc4py")
+for package in importlib.metadata.distributions(name="fenics-dolfinx"):
+    assert [int(n) for n in re.findall(r"\d+", package.version)[:2]] >= [0, 11]
+PYTHON
+}
 
 packages=(gcc libc6-dev libegl1 libgl1 libgl1-mesa-dri libopengl0 libxcursor1 libxrender1)
-if command -v python3 >/dev/null && has_dolfinx; then
-    extras=(plot)
-else
-    extras=(plot dolfinx)
-    packages+=(ca-certificates python3-dev python3-venv)
-fi
+packages+=(ca-certificates python3-dev python3-venv)
+extras=(plot)
+has_dolfinx || extras+=(dolfinx)
 apt-get update
 DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "${packages[@]}"
-rm -rf /var/lib/apt/lists/*
 
 if [[ ${extras[*]} == *dolfinx* ]]; then
-    python3 -m venv /opt/jko
+    python3 -m venv .
+elif python3 -c 'import sys; exit(sys.prefix != sys.base_prefix)'; then
+    # pip refuses to install into a distribution's own Python (PEP 668).
+    python3 -m venv --system-site-packages .
 else
     # A new environment would not see the one in which the base keeps mpi4py and petsc4py.
     mkdir bin

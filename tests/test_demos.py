@@ -109,6 +109,13 @@ def test_fisher_kpp_grows_as_the_reference_does(quick):
         assert integral(result, t=1) == pytest.approx(reference, rel=0.02)  # on 8 × 4 cells
 
 
+@pytest.mark.slow
+def test_sweep_finds_bramsons_speed_on_its_workers(tmp_path):
+    process = start("sweep", tmp_path, "--rate", "2", "8", ranks=3)
+    rates, speeds, _ = np.loadtxt(process.stdout.splitlines()[1:3]).T
+    assert speeds == pytest.approx(2 * np.sqrt(rates) - 1.5 / np.sqrt(rates) / 9, rel=0.01)
+
+
 def test_porous_medium_follows_barenblatt(quick):
     result = jko.load(quick("porous_medium")[1])
     assert_sound(result.history)
@@ -256,7 +263,7 @@ def test_second_run_on_two_ranks_replaces_the_first_and_agrees(name, quick, tmp_
     shutil.copytree(folder, tmp_path / "again")
     second = finish(name, tmp_path, "--output", "again", ranks=2)
     assert len(second.stdout.splitlines()) == len(first.stdout.splitlines())
-    assert list((tmp_path / "again").rglob("*rank1.h5"))
+    assert bool(list((tmp_path / "again").rglob("*rank1.h5"))) == (name != "sweep")
     for path in folder.rglob("solution.xdmf"):
         old = jko.load(path.parent)
         new = jko.load(tmp_path / "again" / path.parent.relative_to(folder))

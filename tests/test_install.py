@@ -128,3 +128,33 @@ def test_open_mpi_launcher_is_refused_by_an_mpich_build():
     result = start("import jko_dolfinx", launcher, *options)
     assert result.returncode != 0
     assert "another MPI" in result.stderr
+
+
+def test_the_container_needs_no_buildkit_and_the_workflow_no_network_device():
+    assert not re.search(r"^(COPY|RUN|ADD) +--", (ROOT / "docker/Dockerfile").read_text(), re.M)
+    (workflow,) = (ROOT / ".github/workflows").iterdir()
+    assert "UCX_TLS: self,sm,tcp" in workflow.read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("base", ["system", "environment"])
+def test_the_container_keeps_a_bases_dolfinx_and_leaves_a_systems_python_alone(tmp_path, base):
+    """apt and DOLFINx are faked, and pip refuses to work outside an environment, as on Debian."""
+    shutil.copy(ROOT / "docker/install.sh", tmp_path)
+    (tmp_path / "pyproject.toml").write_text(
+        "[project]\ndependencies = ['pip']\noptional-dependencies.plot = []"
+    )
+    fake = tmp_path / "fake"
+    fake.mkdir()
+    (fake / "apt-get").symlink_to(shutil.which("true"))
+    for name in ("dolfinx", "petsc4py"):
+        (fake / f"{name}.py").touch()
+    prefix = Path(sys.base_prefix)
+    if base == "environment":
+        run(sys.executable, "-m", "venv", prefix := tmp_path / "base")
+    path = os.pathsep.join([str(fake), str(prefix / "bin"), os.defpath])
+    variables = {"PATH": path, "PYTHONPATH": str(fake), "PIP_REQUIRE_VIRTUALENV": "1"}
+    run("bash", tmp_path / "install.sh", **variables)
+    code = "import sys, dolfinx; print(sys.prefix)"
+    used = run(tmp_path / "bin/python", "-c", code, **variables).stdout.strip()
+    assert Path(used) == (tmp_path if base == "system" else prefix)

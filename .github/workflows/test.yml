@@ -8,6 +8,10 @@ on:
 permissions:
   contents: read
 
+env:
+  # UCX aborts MPI_Init on runners with a network device that it cannot open.
+  UCX_TLS: self,sm,tcp
+
 jobs:
   test:
     runs-on: ubuntu-24.04
