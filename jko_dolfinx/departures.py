@@ -52,27 +52,26 @@ class Watch(threading.Thread):
             comm = _called_on(frame) if frame and looks > 3 else None
             if self._round is None:
                 if comm is not None:
-                    self._speak(_WAITING if self._holds_departed(comm) else _BUSY)
+                    self._speak(_WAITING if self._departed(comm) else _BUSY)
             elif self._round.Test():
                 self._round = None
                 rounds = rounds + 1 if comm is not None and self._states.all() else 0
-                if rounds > _ROUNDS / 2:
-                    abort(self._comm, functools.partial(self._report, frame))
+                if comm is not None and rounds > _ROUNDS / 2:
+                    abort(self._comm, functools.partial(self._report, frame, comm))
             del frame, comm  # or they would keep the script's objects alive
 
     def _speak(self, state: int) -> None:
         self._states[self._comm.rank] = state
         self._round = self._comm.Iallgather(MPI.IN_PLACE, self._states)
 
-    def _holds_departed(self, comm: MPI.Intracomm) -> bool:
+    def _departed(self, comm: MPI.Intracomm) -> list[int]:
+        """Return the ranks of the world that are in `comm`, and have exited."""
+        left = np.flatnonzero(self._states == _LEFT).tolist()
         groups = self._comm.Get_group(), comm.Get_group()
-        ranks = groups[0].Translate_ranks(self._departed(), groups[1])
+        places = groups[0].Translate_ranks(left, groups[1])
         for group in groups:
             group.Free()
-        return any(rank != MPI.UNDEFINED for rank in ranks)
-
-    def _departed(self) -> list[int]:
-        return np.flatnonzero(self._states == _LEFT).tolist()
+        return [rank for rank, place in zip(left, places, strict=True) if place != MPI.UNDEFINED]
 
     def _leave(self) -> None:
         """Answer the others until all have left, as MPI_Finalize would wait for them anyway."""
@@ -89,9 +88,9 @@ class Watch(threading.Thread):
             else:
                 time.sleep(pause := min(2 * pause, 0.02))
 
-    def _report(self, frame: FrameType | None) -> None:
+    def _report(self, frame: FrameType | None, comm: MPI.Intracomm) -> None:
         traceback.print_stack(frame)
-        first, *more = self._departed()
+        first, *more = self._departed(comm)
         print(
             f"RuntimeError: rank {first}{f' and {len(more)} more' if more else ''} exited, while "
             f"rank {self._comm.rank} waits in the call above. Call sys.exit on every rank, or give "
@@ -102,15 +101,17 @@ class Watch(threading.Thread):
 
 def _called_on(frame: FrameType) -> MPI.Intracomm | None:
     """Return the communicator whose method `frame` is calling, as in `mesh.comm.barrier()`."""
-    names = _dotted_name(frame.f_code, frame.f_lasti)[:-1]
-    if not names:
-        return None
-    found = {**frame.f_globals, **frame.f_locals}.get(names[0])
+    names = _dotted_name(frame.f_code, frame.f_lasti)
+    found = {**frame.f_globals, **frame.f_locals}.get(names[0]) if len(names) > 1 else None
     for name in names[1:]:
+        if isinstance(found, MPI.Intracomm):
+            return found if found != MPI.COMM_NULL else None
+        if isinstance(found, MPI.Request) or found is MPI.Request:  # which does not tell its own
+            return MPI.COMM_WORLD
         # No code of the user's may run in this thread, so of all properties only a mesh's is read.
         own = name == "comm" and type(found).__module__.startswith("dolfinx.")
         found = getattr(found, name) if own else inspect.getattr_static(found, name, None)
-    return found if isinstance(found, MPI.Intracomm) and found != MPI.COMM_NULL else None
+    return None
 
 
 @functools.lru_cache(maxsize=1)

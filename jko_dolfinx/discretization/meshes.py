@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from dolfinx import graph
 from dolfinx import mesh as dolfinx_mesh
 
 from ..errors import ModelError, finite_number, whole_number
@@ -41,17 +43,23 @@ def box(
     check_mesh_memory(comm, math.prod(counts))
     # DOLFINx takes a box thinner than 4e-16 for an empty one, so build a unit box and stretch it.
     kinds = dolfinx_mesh.CellType
+    # ParMETIS, which conda's DOLFINx uses, fails on a single cell.
+    options: dict[str, Any] = {"partitioner": _on_first_rank} if math.prod(counts) == 1 else {}
     if dimension == 1:
-        mesh = dolfinx_mesh.create_unit_interval(comm, counts[0])
+        mesh = dolfinx_mesh.create_unit_interval(comm, counts[0], **options)
     elif dimension == 2:
-        mesh = dolfinx_mesh.create_unit_square(comm, counts[0], counts[1], kinds.quadrilateral)
+        nx, ny = counts
+        mesh = dolfinx_mesh.create_unit_square(comm, nx, ny, kinds.quadrilateral, **options)
     else:
-        mesh = dolfinx_mesh.create_unit_cube(
-            comm, counts[0], counts[1], counts[2], kinds.hexahedron
-        )
+        nx, ny, nz = counts
+        mesh = dolfinx_mesh.create_unit_cube(comm, nx, ny, nz, kinds.hexahedron, **options)
     unit = mesh.geometry.x[:, :dimension]
     unit[:] = (1 - unit) * corners[0] + unit * corners[1]
     return mesh
+
+
+def _on_first_rank(comm: Any, parts: int, kinds: Any, cells: Sequence[np.ndarray]) -> Any:
+    return graph.adjacencylist(np.zeros((int(len(cells[0]) > 0), 1), np.int32))._cpp_object
 
 
 def _corners(bounds: Sequence[tuple[float, float]]) -> np.ndarray:

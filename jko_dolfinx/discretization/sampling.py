@@ -56,7 +56,7 @@ def sample(space: Space, neighbours: Callable[[], Neighbours], values: Array, x:
         if np.isinf(least).any():
             raise ModelError(
                 f"the point {position(x[np.argmax(least)], 3)} lies outside the mesh. Sample "
-                f"only points {'on' if surface else 'inside'} it."
+                f"only points {'on it, or refine it where it bends' if surface else 'inside it'}."
             )
     nearest = distance <= least[point] + tie
     sums, counts = (np.bincount(point, nearest * part, len(x)) for part in (fitted, 1.0))

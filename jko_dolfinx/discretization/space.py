@@ -182,8 +182,8 @@ class Space:
             centre = self.by_cell(self.points)[:, bad[0]].mean(axis=1)
             raise ModelError(
                 f"the Jacobian of the cell at {position(centre, self.dimension)} vanishes or "
-                "changes sign, so the cell is flat, tangled or not convex. Mend the mesh there, "
-                "or check the order of that cell's vertices."
+                "changes sign, so the cell is flat, tangled, not convex or bent by over 90°. Mend "
+                "or refine the mesh there, or check the order of that cell's vertices."
             )
 
     def _periodic_axes(self, periodic: Sequence[int], spanned: np.ndarray) -> tuple[int, ...]:
