@@ -37,8 +37,11 @@ class Options(argparse.Namespace):
         return list(runs.items())[-1 if self.quick else 0 :]
 
 
-def parse(description, **cases):
-    """Read the command line. Each keyword adds an option that picks from its values."""
+def parse(description, *, paper=True, **cases):
+    """Read the command line. Each other keyword adds an option that picks from its values.
+
+    Without `paper` there is no --published, since the paper's method cannot solve the model.
+    """
     script = Path(sys.argv[0])
     parser = argparse.ArgumentParser(
         script.name, description=description, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -50,7 +53,9 @@ def parse(description, **cases):
         add(f"--{name}", nargs="+", type=type(values[0]), choices=values, default=values, help=text)
     add("--quick", action="store_true", help="a coarse or short run, with one picture")
     text = "the paper's ALG2, without stabilisation, and its fixed steps unless --rtol is given"
-    add("--published", action="store_true", help=text)
+    parser.set_defaults(published=False)
+    if paper:
+        add("--published", action="store_true", help=text)
     steps = parser.add_mutually_exclusive_group().add_argument
     steps("--fixed-steps", action="store_true", help="the paper's first-order steps of a fixed dt")
     steps("--rtol", type=_fraction, metavar="X", help="the error that adaptive steps may leave")

@@ -3,8 +3,10 @@
 from . import runtime  # noqa: F401  (first: it starts MPI and finds DOLFINx)
 from .discretization.meshes import box
 from .errors import AccuracyWarning, ConvergenceError, ModelError
+from .model.coefficients import Coefficient
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
-from .model.laws import log_mean
+from .model.initial_data import gridded, point_masses
+from .model.laws import density_of, log_mean
 from .model.networks import reaction_diffusion
 from .model.system import Model, Reaction, Species
 from .output.result import load
@@ -16,6 +18,7 @@ from .solvers.newton.solver import Newton
 __all__ = [
     "ALG2",
     "AccuracyWarning",
+    "Coefficient",
     "ConvergenceError",
     "Entropy",
     "Interaction",
@@ -29,9 +32,12 @@ __all__ = [
     "Simulation",
     "Species",
     "box",
+    "density_of",
+    "gridded",
     "load",
     "log_mean",
     "plot",
+    "point_masses",
     "radial",
     "reaction_diffusion",
 ]

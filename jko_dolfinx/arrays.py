@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .errors import ModelError
 
 Array: TypeAlias = NDArray[np.float64]
-PositionFunction: TypeAlias = Callable[[Array], Any]
+PositionFunction: TypeAlias = Callable[..., Any]  # of x, or of x and t
 
 
 def evaluate(function: PositionFunction, x: Array, what: str) -> Array:
@@ -26,6 +26,8 @@ def evaluate(function: PositionFunction, x: Array, what: str) -> Array:
     try:
         with np.errstate(all="ignore"):
             values = np.asarray(function(x.copy()))
+    except ModelError as error:
+        raise ModelError(f"in {what.rstrip(',')}: {error}") from None
     except Exception as error:
         raise ModelError(
             f"{what} raised {type(error).__name__}: {error}. It gets x of shape (3, n) and must "

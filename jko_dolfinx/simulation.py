@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import dolfinx
 from dolfinx import fem
@@ -18,7 +18,7 @@ from .discretization.sampling import sample
 from .discretization.space import Space
 from .environment import check_dolfinx
 from .errors import AccuracyWarning, ConvergenceError, ModelError, positive_number
-from .flow.fingerprint import fingerprint
+from .flow.fingerprint import Course, fingerprint
 from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
 from .output.folder import check_names
@@ -38,13 +38,16 @@ from .stepping.progress import Progress
 from .stepping.schedule import Schedule
 from .stepping.schemes import Schemes
 
+if TYPE_CHECKING:
+    from dolfinx.io.gmsh import MeshData
+
 
 class Simulation:
     """A model on a mesh, at some time. Every rank must make the same calls.
 
     Args:
         model: What to solve.
-        mesh: Any DOLFINx mesh.
+        mesh: Any DOLFINx mesh, or the `MeshData` of its gmsh reader, which names regions.
         degree: The k of Q^k, from 1 to 8.
         periodic: The axes along which the mesh wraps round.
         solver: `Newton(...)`, the default, or the paper's `ALG2(...)`.
@@ -55,7 +58,7 @@ class Simulation:
     def __init__(
         self,
         model: Model,
-        mesh: Mesh,
+        mesh: "Mesh | MeshData",
         *,
         degree: int = 4,
         periodic: Sequence[int] = (),
@@ -87,8 +90,14 @@ class Simulation:
             self._monitor = Monitor(flow, self._clock.state)
         self._critic = Critic(self._clock)
         # No cycle of references may lead back here, so that a dropped simulation is freed at once.
-        snapshot = partial(_snapshot, self._clock, self._monitor)
-        self._saver = Saver(self._space, self._names, partial(fingerprint, flow), snapshot)
+        self._course = course = Course(flow)
+        self._saver = Saver(
+            self._space,
+            self._names,
+            partial(fingerprint, flow),
+            partial(_snapshot, self._clock, self._monitor, course),
+            objection=course.difference,
+        )
         self._residency = Residency(self._comm, self._space.release, method.release)
         self._record(Report(0, 0.0), 0.0)
         self._asked = 0.0  # how far the script has got, which a resumed run may already be past
@@ -159,7 +168,9 @@ class Simulation:
                     f"the step of {dt:g} at t = {self.t:g} was not solved: {error}. Take a smaller "
                     "one, or call `run`, which splits steps by itself."
                 ) from None
-            read = self._monitor.follow(self._clock.past, fresh=self._monitor.is_stale(self.t))
+            read = self._monitor.follow(
+                self._clock.past, self._clock.swings.peaks, fresh=self._monitor.is_stale(self.t)
+            )
             self._record(report, time.perf_counter() - began)
             if read and not self._step_warned:
                 when = f"at t = {self.t:g}"
@@ -212,6 +223,7 @@ class Simulation:
             if checkpoint:
                 self._clock.restore(checkpoint.fields, checkpoint.scalars)
                 self._monitor.restore(checkpoint.scalars, self._clock.state)
+                self._course.restore(checkpoint.scalars)
             progress = stack.enter_context(Progress(self._comm, self.t, schedule.end))
             if checkpoint:
                 past = f", which is past t_end = {t_end:g}" if self.t > schedule.end else ""
@@ -238,7 +250,9 @@ class Simulation:
         began, before = time.perf_counter(), self.t
         complaints: list[str] = []
         for report in self._steps(schedule, progress):
-            self._monitor.follow(self._clock.past, fresh=schedule.lands_on(self.t))
+            self._monitor.follow(
+                self._clock.past, self._clock.swings.peaks, fresh=schedule.lands_on(self.t)
+            )
             if schedule.lands_on(self.t):
                 final = self.t == schedule.end
                 when = "at the end" if final else f"at t = {self.t:g}"
@@ -268,7 +282,9 @@ class Simulation:
     def _steps(self, schedule: Schedule, progress: Progress) -> Iterator[Report]:
         for stop in schedule.stops(self.t):
             if schedule.dt is None:
-                yield from self._clock.adaptive(stop, schedule.rtol, schedule.order)
+                yield from self._clock.adaptive(
+                    stop, schedule.rtol, schedule.order, span=schedule.end - schedule.start
+                )
             else:
                 yield from self._clock.fixed(stop, schedule.dt, schedule.order, progress.say)
 
@@ -278,6 +294,7 @@ class Simulation:
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self._monitor.error}
         self._saver.add(state.t, species, **columns, **vars(report))
+        self._course.note(state.t)
         self._asked = state.t
 
     def _complaints(self, of_steps: str | None, when: str) -> list[str]:
@@ -316,6 +333,8 @@ class Simulation:
         return gather(self._space, self._names, self.t, density, history)
 
 
-def _snapshot(clock: Clock, monitor: Monitor) -> tuple[dict[str, Array], dict[str, float]]:
+def _snapshot(
+    clock: Clock, monitor: Monitor, course: Course
+) -> tuple[dict[str, Array], dict[str, float]]:
     fields, scalars = clock.snapshot()
-    return fields, scalars | monitor.snapshot()
+    return fields, scalars | monitor.snapshot() | course.snapshot()

@@ -26,13 +26,18 @@ PAPER = [
     "two_species",
     "gray_scott",
 ]
+RATES = ["epidemic", "gray_scott_classical", "turing"]  # which the paper's method cannot solve
 # Drawing takes as long as a quick run, so the pictures of the other demos are slow tests.
 DRAWN = {"fisher_kpp"}
 
 
-def few(*fast):
+def few(*fast, without=()):
     """Every demo, with all but these marked slow."""
-    return [n if n in fast else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
+    return [
+        n if n in fast else pytest.param(n, marks=pytest.mark.slow)
+        for n in NAMES
+        if n not in without
+    ]
 
 
 def start(name, cwd, *arguments, ranks=1, without=("matplotlib",)):
@@ -114,6 +119,31 @@ def test_sweep_finds_bramsons_speed_on_its_workers(tmp_path):
     process = start("sweep", tmp_path, "--rate", "2", "8", ranks=3)
     rates, speeds, _ = np.loadtxt(process.stdout.splitlines()[1:3]).T
     assert speeds == pytest.approx(2 * np.sqrt(rates) - 1.5 / np.sqrt(rates) / 9, rel=0.01)
+
+
+@pytest.mark.slow
+def test_turing_grows_spots_and_balances_its_feed(quick):
+    """u + v is fed at 1 and u removed at 1, so the mean of u comes back to 1."""
+    result = jko.load(quick("turing")[1])
+    assert np.ptp(result.values("u")) > 1
+    assert integral(result, name="u") == pytest.approx(result.weights.sum(), rel=0.02)
+
+
+@pytest.mark.slow
+def test_classical_gray_scott_balances_its_feed(quick):
+    for name, (feed, kill) in {"spots": (0.03, 0.062), "worms": (0.046, 0.063)}.items():
+        history = runs(quick("gray_scott_classical")[1])[name].history
+        whole = history["mass_u"] + history["mass_v"]
+        fed = np.trapezoid(feed * (0.24**2 - whole) - kill * history["mass_v"], history["t"])
+        assert whole[-1] - whole[0] == pytest.approx(fed, rel=0.02)
+
+
+@pytest.mark.slow
+def test_epidemic_keeps_its_people_and_grows_at_the_linear_rate(quick):
+    history = runs(quick("epidemic")[1])["lockdown_0"].history
+    everyone = sum(history[f"mass_{name}"] for name in "SIR")
+    assert np.ptp(everyone) < 1e-12 * everyone[0] and everyone[0] % 1e4 == pytest.approx(50)
+    assert history["mass_I"][-1] == pytest.approx(50 * np.exp(3), rel=0.03)
 
 
 def test_porous_medium_follows_barenblatt(quick):
@@ -245,7 +275,7 @@ def test_missing_gmsh_is_named_with_the_fix(tmp_path):
 def test_help_gives_the_command_and_the_options(name, tmp_path):
     process = start(name, tmp_path, "--help")
     assert process.returncode == 0
-    flags = "--quick", "--published", "--fixed-steps", "--rtol", "--output"
+    flags = "--quick", "--fixed-steps", "--rtol", "--output", *["--published"] * (name not in RATES)
     for text in (f"python demos/{name}.py", "Cost", *flags):
         assert text in process.stdout
     assert not (tmp_path / "results").exists()
@@ -271,7 +301,7 @@ def test_second_run_on_two_ranks_replaces_the_first_and_agrees(name, quick, tmp_
         assert new.history["energy"][-1] == pytest.approx(old.history["energy"][-1], rel=1e-4)
 
 
-@pytest.mark.parametrize("name", few("porous_medium"))
+@pytest.mark.parametrize("name", few("porous_medium", without=RATES))
 def test_published_takes_the_papers_200_iterations(name, tmp_path):
     finish(name, tmp_path, "--published")
     for result in runs(tmp_path / "results").values():
@@ -284,7 +314,7 @@ def test_published_takes_the_papers_200_iterations(name, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in RATES])
 def test_fixed_steps_are_the_papers(name, tmp_path):
     finish(name, tmp_path, "--fixed-steps")
     for result in runs(tmp_path / "results").values():

@@ -79,13 +79,18 @@ def test_mobility_may_use_functions_of_position():
 )
 def test_equations_are_read_as_chemists_write_them(text, left, right):
     names = [*"ABEINS", "H2O", "H3O+", "OH-", "Ca2+", "Ca2", "Ca(OH)2"]
-    assert read_equation(text, names) == (left, right)
+    assert read_equation(text, names) == (left, right, True)
+
+
+@pytest.mark.parametrize("text", ["A->2B", "A --> 2 B", "A → 2B", "A => 2 B", "2 B <- A", "2B ← A"])
+def test_a_one_way_arrow_may_point_either_way(text):
+    assert read_equation(text, ["A", "B"]) == ({"A": 1}, {"B": 2}, False)
 
 
 @given(st.text("AB2 +<=>-0.(_'", max_size=12))
 def test_any_text_is_read_or_refused(text):
     try:
-        left, right = read_equation(text, ["A", "B"])
+        left, right, _ = read_equation(text, ["A", "B"])
     except jko.ModelError as error:
         assert repr(text) in str(error) or text in str(error)
     else:
@@ -141,7 +146,7 @@ BAD = {
     "differentiated.*branches": lambda: jko.LocalEnergy(lambda r: r if r > 1 else 0),
     "differentiated.*jumps": lambda: start(1, mobility=np.floor),
     "differentiated.*gamma": lambda: start(1, mobility=special.gamma),
-    "differentiated.*one number": lambda: start(1, mobility=lambda r: [r, r]),
+    "differentiated.*one number": lambda: start(1, mobility=lambda r: r * np.ones(40)),
     "Give a function": lambda: start(1, mobility="rho"),
     "not convex": lambda: start(1, jko.LocalEnergy(lambda r: -(r**2))),
     "length 2.*1 axes": lambda: start(1, mobility=(abs, abs)),
@@ -179,11 +184,6 @@ BAD = {
     "diffusivity.*'a'.*Did you mean 'A'": lambda: chemistry({}, {"a": 1}),
     r"character 5(.|\n)*\n {8}\^": lambda: chemistry({"A + + B <=> C": (1, 1)}),
     "forward rate.*negative": lambda: chemistry({"A <=> B": (-1, 1)}),
-    "irreversible.*small one serves": lambda: chemistry({"A -> B": (1, 1)}),
-    "backward rate is 0.*small one serves": lambda: chemistry({"A <=> B": (1, 0)}),
-    "cycle 'A <=> B', 'B <=> C', 'C <=> A'.*backward rate of 30 for 'C <=> A'": lambda: chemistry(
-        {"A <=> B": (2, 1), "0 <=> H2O": (1, 1), "B <=> C": (3, 1), "C <=> A": (5, 1)}
-    ),
 }
 
 

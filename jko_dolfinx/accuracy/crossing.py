@@ -30,10 +30,10 @@ class Doubt:
 class Crossing:
     """One species at the jumps of its potential. Everything is collective."""
 
-    def __init__(self, flow: Flow, species: int, land: Landscape) -> None:
+    def __init__(self, flow: Flow, state: State, species: int, land: Landscape) -> None:
         self._flow, self._species, self._land, space = flow, species, land, flow.space
         self._jumps = land.height > 0
-        potential, weights = space.by_cell(flow.potential[species]), space.by_cell(space.weights)
+        potential, weights = space.by_cell(state.potential[species]), space.by_cell(space.weights)
         middle = flow.skeleton.nearby_max(np.where(self._jumps, land.middle, -np.inf))
         self._high = np.isfinite(middle)[:, None] & (potential > middle[:, None])
         self._split = self._jumps & self._high.any(axis=1) & ~self._high.all(axis=1)

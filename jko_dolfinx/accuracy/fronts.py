@@ -25,7 +25,7 @@ def front_errors(flow: Flow, state: State) -> tuple[Array, Array]:
     if flow.kinetics is None or not moves.any():
         return 0 * state.roughness, 0 * state.roughness
     values, top = space.by_cell(state.density), state.highest[:, None]
-    mean, centres = values.mean(axis=2), space.by_cell(space.points).mean(axis=2)
+    mean, centres = values.mean(axis=2), space.by_cell(state.places).mean(axis=2)
     nearby = flow.skeleton.nearby_max
     fullest, emptiest = nearby(mean), -nearby(-mean)
     if not largest(flow.comm, (moves & (emptiest < tuning.EMPTY * fullest)).any()):

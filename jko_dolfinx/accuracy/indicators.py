@@ -45,11 +45,10 @@ class Indicators:
         self._flow, self._landscapes, space = flow, landscapes, flow.space
         rule, finer = space.rule, Rule(space.rule.cell, space.degree + 2)
         self._mean, self._finer_mean = (r.weights / r.weights.sum() for r in (rule, finer))
-        self._to_finer = np.ascontiguousarray(space.interpolation(finer.points).T)
+        self._to_finer = np.ascontiguousarray(space.rule.interpolation(finer.points).T)
         modes = rule.modes(max(space.degree - 2, 0))
         self._to_top_modes = np.eye(len(rule.weights)) - (modes * rule.weights).T @ modes
         self._volumes = space.by_cell(space.weights).sum(axis=1)
-        self.centres: Array = space.by_cell(space.points) @ self._mean
         self._smooth = np.outer(flow.moves & ~flow.can_vanish, np.ones(space.cells))
         self._involved = flow.partners[..., None]
         self._partners = self._involved & ~np.eye(len(flow.names), dtype=bool)[..., None]
@@ -62,7 +61,7 @@ class Indicators:
     def read(self, state: State, before: State) -> Reading:
         """Measure `state`, which the densities have reached from `before`."""
         flow, space, volumes = self._flow, self._flow.space, self._volumes
-        density, drift = state.density, flow.potential + state.attraction
+        density, drift = state.density, state.outer
         rows = np.array([density, flow.chemical_potential(state)])
         jumps = flow.fits.jumps(np.concatenate(rows)).size.mean(axis=2)
         jumps = jumps.reshape(2, len(density), space.cells)
@@ -84,7 +83,7 @@ class Indicators:
         smear *= tuning.FRONT + tuning.SMEAR * carried * share(mu_varies, drift_varies)
 
         change = space.by_cell(np.abs(density - before.density) * space.weights).sum(axis=2)
-        mobility = flow.mobilities(mean, self.centres).mean(axis=1)
+        mobility = flow.mobilities(mean, space.by_cell(state.places) @ self._mean).mean(axis=1)
         healing = change * mobility * bend * ((space.degree + 1) / space.widths) ** 2
         sums = total(flow.comm, np.sum([change, healing], axis=2, keepdims=True))
         coarse = share(np.minimum(jumps[0], top_modes[0]), varies + tuning.UNIFORM * mean)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.quadrature import Rule
 from ..discretization.space import Space
-from ..flow.flow import Flow
+from ..flow.flow import Flow, State
 from ..flow.probe import Probe
 from ..model.energies import Potential
 from ..parallel import largest, total
@@ -53,10 +53,14 @@ class Between:
         return any(probe.failed for probe in self._probes)
 
 
-def potential_between(flow: Flow, species: int) -> Between | None:
+def potential_between(flow: Flow, state: State, species: int) -> Between | None:
     """Return a species' potential, if it has one with values between the points. Collective."""
     space, terms = flow.space, flow.model.species[species].energy.terms
-    probes = [Probe(space, term.V) for term in terms if isinstance(term, Potential)]
+    probes = [
+        Probe(space, flow.data.function(term.V, state.t))
+        for term in terms
+        if isinstance(term, Potential)
+    ]
     known = probes and all(p.depends_on_position_alone(p(space.points)) for p in probes)
     return Between(probes) if known else None
 
@@ -75,17 +79,29 @@ def in_chunks(space: Space, rule: Rule) -> Iterator[tuple[slice, Array]]:
         yield cells, space.map(rule.points, cells)
 
 
-def survey(flow: Flow, species: int, pressure: float) -> Landscape | None:
+def nearest_points(space: Space, rule: Rule) -> np.ndarray:
+    """Return the Gauss point that is nearest to each point of `rule`."""
+    return ((rule.points[:, None] - space.rule.points) ** 2).sum(axis=2).argmin(axis=1)
+
+
+def places_between(flow: Flow, state: State, rule: Rule, cells: slice, x: Array) -> Array:
+    """Return the laws' places, of shape (rows, cells, points), for what `in_chunks` yields."""
+    nearest = flow.space.by_cell(state.places)[:, cells][..., nearest_points(flow.space, rule)]
+    flat = flow.data.between(state.t, x.reshape(-1, 3).T, nearest.reshape(len(nearest), -1))
+    return flat.reshape(nearest.shape)
+
+
+def survey(flow: Flow, state: State, species: int, pressure: float) -> Landscape | None:
     """Return the landscape for differences in μ of the size `pressure`, or None if all is smooth.
 
     Noise and stored arrays have no values between the points, and count as smooth. Collective.
     """
     space, nearby = flow.space, flow.skeleton.nearby_max
-    if (potential := potential_between(flow, species)) is None:
+    if (potential := potential_between(flow, state, species)) is None:
         return None
     rule = finer_rule(space)
     parts = [
-        _measured(flow, species, pressure, cells, rule, fine=potential(x))
+        _measured(flow, state, species, pressure, cells, rule=rule, fine=potential(x))
         for cells, x in in_chunks(space, rule)
     ]
     low, high, rough, missed, split, misplaced = np.hstack(parts)
@@ -112,7 +128,14 @@ def survey(flow: Flow, species: int, pressure: float) -> Landscape | None:
 
 
 def _measured(
-    flow: Flow, species: int, pressure: float, cells: slice, rule: Rule, *, fine: Array
+    flow: Flow,
+    state: State,
+    species: int,
+    pressure: float,
+    cells: slice,
+    *,
+    rule: Rule,
+    fine: Array,
 ) -> Array:
     """Compare the values `fine`, at the points of `rule`, with those at the Gauss points.
 
@@ -121,7 +144,7 @@ def _measured(
         jump splits it, and `misplaced`.
     """
     space = flow.space
-    own = space.by_cell(flow.potential[species])[cells]
+    own = space.by_cell(state.potential[species])[cells]
     low, high = fine.min(axis=1), fine.max(axis=1)
     modes = rule.modes(max(space.degree, tuning.SMOOTH_DEGREE))
     misfit = np.abs(fine - (fine * rule.weights) @ modes.T @ modes).max(axis=1)

@@ -12,7 +12,7 @@ from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..parallel import largest, total
 from . import tuning
-from .landscape import Landscape, finer_rule, in_chunks, potential_between
+from .landscape import Landscape, finer_rule, in_chunks, places_between, potential_between
 
 
 def find_layers(flow: Flow, state: State, species: int, land: Landscape | None) -> "Layers | None":
@@ -22,18 +22,23 @@ def find_layers(flow: Flow, state: State, species: int, land: Landscape | None) 
     if not (barriers or flow.laws.uneven[species]):
         return None
     typical = np.minimum(state.highest + (state.highest == 0), flow.ceiling / 2)[:, None, None]
-    potential, rule = potential_between(flow, species) if barriers else None, finer_rule(space)
+    potential, rule = (
+        potential_between(flow, state, species) if barriers else None,
+        finer_rule(space),
+    )
 
-    def logs(x: Array, known: Array | float) -> Array:
-        mobility = flow.mobilities(typical, np.moveaxis(x, 2, 0))[species].max(axis=0)
+    def logs(places: Array, known: Array | float) -> Array:
+        mobility = flow.mobilities(typical, places)[species].max(axis=0)
         return known - np.log(mobility + np.finfo(float).tiny)
 
     parts = []
     for cells, x in in_chunks(space, rule):
-        own = space.by_cell(flow.potential[species])[cells] / pressure if potential else 0
-        fine = logs(x, potential(x) / pressure if potential else 0)
+        own = space.by_cell(state.potential[species])[cells] / pressure if potential else 0
+        fine = logs(
+            places_between(flow, state, rule, cells, x), potential(x) / pressure if potential else 0
+        )
         parts.append(
-            _resistances(rule, fine, space.rule, logs(space.map(space.rule.points, cells), own))
+            _resistances(rule, fine, space.rule, logs(space.by_cell(state.places)[:, cells], own))
         )
     least, true, found, eased = np.concatenate(parts, axis=2)
     # Beside a cell that resists throughout, as in a thick wall, a layer no longer matters.
@@ -60,7 +65,7 @@ class Layers:
         """Return each cell's part of the flow's relative error, by its share of the dissipation."""
         flow, space, i = self._flow, self._flow.space, self._species
         mu = _lines(space.rule, space.by_cell(flow.chemical_potential(state)[i]))
-        mobility = flow.mobilities(state.density, space.points)[i].max(axis=0) * space.weights
+        mobility = flow.mobilities(state.density, state.places)[i].max(axis=0) * space.weights
         dissipation = (np.ptp(mu, axis=-1) ** 2).mean(axis=-1) * self._eased
         dissipation *= space.by_cell(mobility).sum(axis=1) / space.widths**2
         return (share(dissipation, total(flow.comm, dissipation.sum())) * self._missed).sum(axis=0)

@@ -14,6 +14,7 @@ from .crossing import Crossing
 from .indicators import Indicators
 from .landscape import survey
 from .layers import find_layers
+from .sources import missed_sources, uneven_rates
 from .wording import percent, worst_cell
 
 
@@ -32,6 +33,7 @@ class Memory:
         path: ∫‖∂ρ/∂t‖ dt, over the mass.
         hindered: The same, weighted with the relative error that thin layers cause in the flow.
         moment: That again, weighted with t too.
+        unmade: The mass from narrow sources that the points have missed, less its decay.
     """
 
     t: Array
@@ -44,6 +46,7 @@ class Memory:
     path: Array
     hindered: Array
     moment: Array
+    unmade: Array
 
     @classmethod
     def fresh(cls, t: float, scar: Array) -> "Memory":
@@ -67,19 +70,9 @@ class Monitor:
     """
 
     def __init__(self, flow: Flow, state: State) -> None:
-        self._flow, pressures = flow, flow.pressure(state)[:, 0].tolist()
-        landscapes = [
-            survey(flow, i, pressure) if flow.moves[i] else None
-            for i, pressure in enumerate(pressures)
-        ]
-        self._indicators = Indicators(flow, landscapes)
-        self._crossings = {
-            i: Crossing(flow, i, land)
-            for i, land in enumerate(landscapes)
-            if land and largest(flow.comm, land.height.any())
-        }
-        layers = (find_layers(flow, state, i, land) for i, land in enumerate(landscapes))
-        self._layers = {i: found for i, found in enumerate(layers) if found}
+        self._flow = flow
+        self._survey(state)
+        self._uneven, self._peaks = uneven_rates(flow), state.masses
         mended = np.abs(flow.initial - flow.sampled) * flow.space.weights
         self._mended = self._relative(flow.space.by_cell(mended).sum(axis=2), state)
         self._errors, self._places = total(flow.comm, self._mended.sum(axis=1)), self._mended
@@ -87,12 +80,13 @@ class Monitor:
         self._spilt = np.zeros_like(self._errors)
         self.error, self._wait = float(self._errors.max()), tuning.FIRST_READING
 
-    def follow(self, past: list[State], *, fresh: bool) -> bool:
+    def follow(self, past: list[State], peaks: Array, *, fresh: bool) -> bool:
         """Note a step to `past[-1]`, and return whether that renewed `error`.
 
+        `peaks` are the largest masses so far: a species that has died out has no error that counts.
         A reading that is only taken to be `fresh` leaves no trace, so stops change no later one.
         """
-        self._wait -= 1
+        self._wait, self._peaks = self._wait - 1, peaks
         if len(past) == 1 or not (fresh or self._wait <= 0):
             return False
         memory = self._read(past[-1], past[-3:][0])
@@ -122,6 +116,8 @@ class Monitor:
         """Return all that later estimates depend on."""
         scalars = {"mesh_error": self.error, "mesh_wait": float(self._wait)}
         for name, values in vars(self._memory).items():
+            if name == "unmade" and not self._uneven.any():
+                continue
             scalars |= {f"mesh_{name}{i}": value for i, value in enumerate(values.tolist())}
         return scalars
 
@@ -134,10 +130,26 @@ class Monitor:
         self.error, self._wait = scalars["mesh_error"], int(scalars["mesh_wait"])
         self._memory = Memory(
             *(
-                np.array([scalars[f"mesh_{f.name}{i}"] for i in range(count)])
+                np.array([scalars.get(f"mesh_{f.name}{i}", 0.0) for i in range(count)])
                 for f in fields(Memory)
             )
         )
+
+    def _survey(self, state: State) -> None:
+        """Look at the data between the points."""
+        flow = self._flow
+        landscapes = [
+            survey(flow, state, i, pressure) if flow.moves[i] else None
+            for i, pressure in enumerate(flow.pressure(state)[:, 0].tolist())
+        ]
+        self._indicators = Indicators(flow, landscapes)
+        self._crossings = {
+            i: Crossing(flow, state, i, land)
+            for i, land in enumerate(landscapes)
+            if land and largest(flow.comm, land.height.any())
+        }
+        layers = (find_layers(flow, state, i, land) for i, land in enumerate(landscapes))
+        self._layers = {i: found for i, found in enumerate(layers) if found}
 
     def _doubted(self, state: State, when: str) -> str | None:
         for i, crossing in self._crossings.items():
@@ -152,6 +164,8 @@ class Monitor:
         return None
 
     def _read(self, state: State, before: State) -> Memory:
+        if self._flow.data.unsteady:
+            self._survey(state)
         flow, old, reading = self._flow, self._memory, self._indicators.read(state, before)
         falls, hindrance, dt = np.zeros_like(old.lag), np.zeros_like(reading.drag), state.t - old.t
         for i, crossing in self._crossings.items():
@@ -174,7 +188,12 @@ class Monitor:
         kept = np.where(flow.partners @ flow.moves, 1 - old.path, 1) * ~flow.moves
         scar = old.scar * np.maximum(fading, kept)
         deeper = shape >= scar
+        unmade, unseen = old.unmade, np.zeros_like(reading.drag)
+        if self._uneven.any():
+            missed, unseen, decay = missed_sources(flow, state, self._uneven)
+            unmade = (unmade + missed * dt) / (1 + decay * dt)
         new = Memory(
+            unmade=unmade,
             t=np.full_like(dt, state.t),
             scar=np.where(deeper, shape, old.scar),
             pace=np.where(deeper, pace, then),
@@ -187,14 +206,17 @@ class Monitor:
             moment=old.moment + pace * dt * hindered * (old.t + state.t) / 2,
         )
 
+        lacking = share(unmade, np.maximum(state.masses, unmade))
         late, behind, self._spilt = new.lag * pace, new.behind_layers(), new.spill * pace
-        errors = np.linalg.norm([np.maximum(shape, scar), weight, late, behind], axis=0)
+        errors = np.linalg.norm([np.maximum(shape, scar), weight, late, behind, lacking], axis=0)
+        errors *= share(state.masses + unmade, tuning.DIED_OUT * self._peaks) + (self._peaks == 0)
         self._errors = np.minimum(errors, tuning.FARTHEST)
         self.error = float(self._errors.max())
         self._places = (
             np.abs(parts).sum(axis=0)
             + share(reading.drag + hindrance, (dragged + hindered)[:, None]) * late[:, None]
             + share(hindrance, hindered[:, None]) * behind[:, None]
+            + share(unseen, total(flow.comm, unseen.sum(axis=1))[:, None]) * lacking[:, None]
             + self._mended * ~flow.moves[:, None]
         )
         return new

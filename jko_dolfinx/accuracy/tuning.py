@@ -51,3 +51,5 @@ REACHED = 1e-9  # the share of its peak from which a density is more than the so
 RESOLVED = 1e-6  # and from which the errors of all steps together leave it right to a tenth
 ON_FACE = 0.03  # the error over μ's range in a cell beside the jump
 IN_CELL = 0.08  # and over its range round a cell that a jump splits, beside the misplaced share
+
+DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is not controlled or reported

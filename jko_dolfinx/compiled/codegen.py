@@ -34,17 +34,20 @@ class Writer:
 
     Args:
         names: The species, in the order of `rho`.
+        data: The leaves that follow the coordinates in `x`.
     """
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], data: Sequence[Node] = ()) -> None:
         self._index = {name: i for i, name in enumerate(names)}
-        self._constants: dict[Node, int] = {}
+        self._data = {leaf: row for row, leaf in enumerate(data, 3)}
+        self._constants: list[float] = []
+        self._places: dict[tuple[float, ...], int] = {}
         self.text = ""
 
     @property
     def constants(self) -> Array:
         """The array `p`."""
-        return np.array([node.value for node in self._constants], dtype=float)
+        return np.array(self._constants, dtype=float)
 
     def function(self, name: str, parameters: Sequence[str], outputs: Mapping[str, Node]) -> None:
         """Add a function that reads all its inputs, and then assigns each node to its key."""
@@ -65,14 +68,25 @@ class Writer:
         body = "".join(f"  {line}\n" for line in lines)
         self.text += f"\n{_signature(name, parameters)}\n{body}}}\n"
 
+    def _place(self, numbers: tuple[float, ...]) -> int:
+        if numbers not in self._places:
+            self._places[numbers] = len(self._constants)
+            self._constants += numbers
+        return self._places[numbers]
+
     def _value(self, node: Node, text: Mapping[Node, str]) -> str:
         match node.op:
             case "number":
-                return f"p[{self._constants.setdefault(node, len(self._constants))}]"
+                return f"p[{self._place((node.value,))}]"
             case "density":
                 return f"rho[{self._index[str(node.value)]}]"
             case "x":
                 return f"x[{node.value}]"
+            case "time" | "datum" | "frozen":
+                return f"x[{self._data[node]}]"
+            case "interp" | "interp_slope":
+                table = f"p + {self._place(node.value)}, {len(node.value) // 2}"
+                return f"{node.op}({text[node.args[0]]}, {table})"
             case "unknown" | "input":
                 return str(node.value)
         args = [text[arg] for arg in node.args]
@@ -107,7 +121,7 @@ def _power(node: Node, base: str, exponent: str) -> str:
 
 
 def _signature(name: str, parameters: Sequence[str]) -> str:
-    lines = [f"INLINE void {name}("]
+    lines = [f"LAW void {name}("]
     indent = " " * len(lines[0])
     for i, parameter in enumerate(parameters):
         piece = parameter + ("," if i + 1 < len(parameters) else ") {")

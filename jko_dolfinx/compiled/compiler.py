@@ -19,6 +19,8 @@ from ..parallel import together
 # Laws test for NaN and infinity. Intel's compiler assumes by default that there are none.
 _FLAGS = ["-std=gnu11", "-O3", "-fno-fast-math", "-fno-finite-math-only"]
 _FLAGS += ["-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+# The time of optimising grows far faster than the number of lines, so long code gets less of it.
+_LONG, _HUGE = 2500, 30_000
 _GUARD = """#if __FINITE_MATH_ONLY__
 #error "the compiler insists on finite-only math: take -ffast-math out of its wrapper"
 #endif
@@ -53,6 +55,8 @@ def cache_folder() -> Path:
 
 def _load(source: str) -> ctypes.CDLL:
     command = [*compiler(), *_FLAGS]
+    if (lines := source.count("\n")) > _LONG:
+        command += ["-O0" if lines > _HUGE else "-O1", "-DLONG_SOURCE"]
     if platform.machine() in ("x86_64", "AMD64"):
         command += ["-march=native", "-mtune=generic"]
     key = _digest(f"{source}{command}{_processor()}".encode())

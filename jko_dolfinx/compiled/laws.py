@@ -7,8 +7,9 @@ from mpi4py import MPI
 import numpy as np
 
 from ..arrays import Array
-from ..model.expressions import ZERO, Node, in_order
-from ..model.system import Model, names_of, stoichiometry
+from ..errors import ModelError
+from ..model.expressions import ZERO, Node, in_order, is_never_negative, order_at_zero, substituted
+from ..model.system import Model, Species, names_of, stoichiometry
 from .codegen import PRELUDE, Writer
 from .library import Library, Routine, source_file
 from .sparse import Graphs, assignments, derivatives, graphs
@@ -17,70 +18,132 @@ POINT = ("const double *p", "const double *rho", "const double *x")
 
 
 class Laws:
-    """U, V1 and V2. Densities have the shape (species, n), and points (3, n).
+    """U, V1, V2 and the rates. Densities have the shape (species, n).
+
+    *Places* have the shape (3 + data, n): the coordinates, and under them the values of `data`.
+    The compiled V1 reads other species' densities from there, so that its own can be varied alone.
 
     Attributes:
-        constants: The array `p` that the compiled laws take.
-        density, energy, mobility, rate: The graphs of ρ, U, V1 (by species and axis) and V2.
+        density, energy: The graphs of ρ and U.
+        tensor, mobility: Those of V1, by species and two axes, and of its diagonal.
+        reaction_mobility, rate: Those of V2 and of the rate. Each reaction has `ZERO` for one.
         changes: ν, of shape (reactions, species).
-        uneven: Which species' mobilities depend on the position.
+        has_rate: Which reactions have a rate.
+        steep: Where a rate may take a species faster than in proportion to its density, like ν.
+        regrows: Which species may multiply themselves through rates, alone or with others.
+        data: The leaves for the time, the Coefficients and those other species.
+        uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
+            species, and have entries off the diagonal.
     """
 
     def __init__(self, comm: MPI.Comm, model: Model, dimension: int) -> None:
         self._comm, self.names, self.changes = comm, names_of(model), stoichiometry(model)
-        self.density = np.array([Node("density", value=name) for name in self.names])
+        self.density = rho = np.array([Node("density", value=name) for name in self.names])
         self.energy = np.array([species._local_energy for species in model.species])
-        self.mobility = np.array(
-            [np.resize(np.array(s._mobilities or ZERO), dimension) for s in model.species]
-        )
-        self.rate = np.array(model._rates, dtype=object)
-        self.uneven = np.array([any(n.op == "x" for n in in_order(v)) for v in self.mobility])
+        self.tensor = np.array([_tensor(species, dimension) for species in model.species])
+        self.mobility = self.tensor.diagonal(axis1=1, axis2=2)
+        self.has_rate = np.array([r.rate is not None for r in model.reactions], dtype=bool)
+        reactions = np.array(model._laws, dtype=object)
+        self.rate = np.where(self.has_rate, reactions, graphs(len(reactions)))
+        self.reaction_mobility = np.where(self.has_rate, graphs(len(reactions)), reactions)
 
-        writer, rho = Writer(self.names), self.density
-        energy = assignments("u", _with_derivatives(self.energy, rho))
-        mobility = assignments("v", _with_derivatives(self.mobility, rho[:, None]))
-        rate = assignments("w", _with_derivatives(self.rate[:, None], rho))
-        changes = assignments("nu", graphs(self.changes.shape) + self.changes)
+        self.steep = np.zeros(self.changes.shape, dtype=bool)
+        for r, i in np.argwhere(self.changes * self.has_rate[:, None]):
+            only_makes = self.changes[r, i] > 0 and is_never_negative(self.rate[r])
+            self.steep[r, i] = not only_makes and order_at_zero(self.rate[r], rho[i]) < 1
+
+        self.regrows = _regrowing(self)
+
+        alone = np.array([_alone(v, own) for v, own in zip(self.tensor, rho, strict=True)])
+        nodes = in_order([*alone.flat, *reactions])
+        self.data = [node for node in nodes if node.op in ("time", "datum", "frozen")]
+        kinds = [{node.op for node in in_order(v.flat)} for v in alone]
+        self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds])
+        self.coupled = np.array(["frozen" in ops for ops in kinds])
+        off_diagonal = self.tensor[:, ~np.eye(dimension, dtype=bool)]
+        self.skewed = np.array([any(node is not ZERO for node in v) for v in off_diagonal])
+
+        self._sizes = {"M": len(rho), "R": len(reactions), "DIM": dimension}
+        self._sizes["X"] = 3 + len(self.data)
+        writer = self.writer()
+        energy = assignments("u", with_derivatives(self.energy, rho))
         writer.function("energy_law", [*POINT[:2], "double u[M][3]"], energy)
-        writer.function("mobility_law", [*POINT, "double v[M][DIM][3]"], mobility)
-        writer.function("reaction_law", [*POINT, "double (*w)[M][3]"], rate)
-        writer.function("stoichiometry", ["double (*nu)[M]"], changes)
-        self.constants = writer.constants
-        self._header = PRELUDE + writer.text + "\n" + source_file(__file__, "laws.h")
-        self._sizes = {"M": len(self.names), "R": len(self.rate), "DIM": dimension}
-        library = self.compile(source_file(__file__, "laws.c"))
-        self._energies, self._mobilities, self._rates = (
-            library[name].bind(p=self.constants) for name in ("energies", "mobilities", "rates")
+        writer.function("tensor_law", [*POINT, "double v[M][DIM][DIM]"], assignments("v", alone))
+        writer.function("reaction_law", [*POINT, "double *w"], assignments("w", reactions))
+        library = self.compile(writer, source_file(__file__, "laws.c"))
+        self._energies, self._mobilities, self._tensors, self._reactions = (
+            library[name].bind(p=writer.constants)
+            for name in ("energies", "mobilities", "tensors", "reactions")
         )
 
-    def compile(self, source: str, sizes: Mapping[str, int] | None = None) -> Library:
-        """Compile `source` with the laws inlined."""
-        whole = {**self._sizes, "P": len(self.constants), **(sizes or {})}
-        return Library(self._comm, f"{self._header}\n{source.lstrip()}", whole)
+    def writer(self) -> Writer:
+        """Return a writer for graphs that hold these laws."""
+        return Writer(self.names, self.data)
+
+    def compile(
+        self, writer: Writer, source: str, sizes: Mapping[str, int] | None = None
+    ) -> Library:
+        """Compile `source` after the functions of `writer`, whose constants have the size P."""
+        whole = {**self._sizes, "P": len(writer.constants), **(sizes or {})}
+        return Library(self._comm, f"{PRELUDE}{writer.text}\n{source.lstrip()}", whole)
 
     def energies(self, density: Array) -> Array:
         """Return U, U′ and U″, of shape (3, species, n)."""
         return self._call(self._energies, (3, len(self.names)), density)
 
-    def mobilities(self, density: Array, points: Array) -> Array:
-        """Return V1, of shape (species, axes, n)."""
-        return self._call(self._mobilities, self.mobility.shape, density, points)
+    def mobilities(self, density: Array, places: Array) -> Array:
+        """Return the diagonal of V1, of shape (species, axes, n)."""
+        return self._call(self._mobilities, self.mobility.shape, density, places)
 
-    def rates(self, density: Array, points: Array) -> Array:
-        """Return V2, of shape (reactions, n)."""
-        return self._call(self._rates, self.rate.shape, density, points)
+    def tensors(self, density: Array, places: Array) -> Array:
+        """Return V1, of shape (species, axes, axes, n)."""
+        return self._call(self._tensors, self.tensor.shape, density, places)
+
+    def reactions(self, density: Array, places: Array) -> Array:
+        """Return each reaction's V2 or rate, of shape (reactions, n)."""
+        return self._call(self._reactions, self.rate.shape, density, places)
 
     def _call(
-        self, routine: Routine, shape: tuple[int, ...], density: Array, points: Array | None = None
+        self, routine: Routine, shape: tuple[int, ...], density: Array, places: Array | None = None
     ) -> Array:
         count = density.shape[1]
         out = np.empty((*shape, count))
-        given = {} if points is None else {"points": np.ascontiguousarray(points)}
+        given = {} if places is None else {"places": np.ascontiguousarray(places)}
         routine(n=count, density=np.ascontiguousarray(density), out=out, **given)
         return out
 
 
-def _with_derivatives(laws: Graphs, densities: Graphs) -> Graphs:
+def with_derivatives(laws: Graphs, densities: Graphs) -> Graphs:
     """Return each law and its first two derivatives in its density, along a new last axis."""
     slopes = derivatives(laws, densities)
     return np.stack(np.broadcast_arrays(laws, slopes, derivatives(slopes, densities)), axis=-1)
+
+
+def _tensor(species: Species, axes: int) -> Graphs:
+    given = species._mobility
+    if given.shape not in ((), (axes,), (axes, axes)):
+        listed = isinstance(species.mobility, tuple)
+        kind = f"a tuple of length {len(given)}" if listed else f"an array of shape {given.shape}"
+        raise ModelError(
+            f"the mobility of {species.name!r} is {kind}, but the mesh has {axes} axes. Give one "
+            f"law per axis, or a single law of a number or a {axes} × {axes} array."
+        )
+    return given if given.ndim == 2 else np.where(np.eye(axes), given, graphs((axes, axes)))
+
+
+def _alone(tensor: Graphs, own: Node) -> Graphs:
+    """Return `tensor` with the other species' densities as data."""
+    others = {v for node in tensor.flat for v in node.variables} - own.variables
+    frozen = {Node(op, value=name): Node("frozen", value=name) for op, name in others}
+    return np.frompyfunc(lambda node: substituted(node, frozen), 1, 1)(tensor)
+
+
+def _regrowing(laws: Laws) -> np.ndarray:
+    """Follow who makes whom. A cycle in which nothing is gained, as in A ⇌ B, counts too."""
+    makes = np.zeros((len(laws.names),) * 2, dtype=bool)
+    for rate, nu in zip(laws.rate, laws.changes, strict=True):
+        needs = [rho.variables <= rate.variables for rho in laws.density]
+        makes |= np.outer(needs, nu > 0 if is_never_negative(rate) else nu != 0)
+    for k in range(len(makes)):
+        makes |= np.outer(makes[:, k], makes[k])
+    return makes.diagonal()

@@ -29,6 +29,31 @@ def assignments(name: str, values: Graphs) -> dict[str, Node]:
     return {_entry(name, index): node for index, node in np.ndenumerate(values)}
 
 
+def elimination_order(matrix: Graphs, *groups: range) -> list[int]:
+    """Order the unknowns to keep the factors sparse, by Markowitz's rule within each group.
+
+    The groups keep their places, and so do the unknowns after them.
+    """
+    pattern = np.frompyfunc(lambda node: node is not ZERO, 1, 1)(matrix).astype(bool)
+    order: list[int] = []
+    for group in groups:
+        left = list(group)
+        while left:
+            np.fill_diagonal(pattern, val=False)
+            k = left.pop(int(np.argmin((pattern.sum(axis=0) * pattern.sum(axis=1))[left])))
+            pattern |= np.outer(pattern[:, k], pattern[k])
+            pattern[k] = pattern[:, k] = False
+            order.append(k)
+    return [*order, *range(len(order), len(matrix))]
+
+
+def pivots_of(matrix: Graphs) -> list[Node]:
+    """Return the pivots of a square matrix, in an order that keeps the work small."""
+    order = elimination_order(matrix, range(len(matrix)))
+    lu = factorised(matrix[np.ix_(order, order)], len(matrix))
+    return [node.args[1] if node.op == "divide" else 1 / node for node in lu.diagonal()]
+
+
 def factorised(matrix: Graphs, pivots: int) -> Graphs:
     """Eliminate the first `pivots` unknowns.
 

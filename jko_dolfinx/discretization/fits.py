@@ -34,8 +34,8 @@ class Fits:
     def __init__(self, space: Space, skeleton: Skeleton) -> None:
         self._space, self._skeleton, rule = space, skeleton, space.rule
         table = np.asarray(space.element.basix_element.tabulate(1, rule.points))[..., 0]
-        self._to_shared = np.ascontiguousarray(space.fit[: skeleton.size].T)
-        self._to_slopes = np.ascontiguousarray((table[1:] @ space.fit).swapaxes(1, 2))[:, None]
+        self._to_shared = np.ascontiguousarray(space.rule.fit[: skeleton.size].T)
+        self._to_slopes = np.ascontiguousarray((table[1:] @ space.rule.fit).swapaxes(1, 2))[:, None]
         hats = basix.create_element(basix.ElementFamily.P, rule.cell, 1)
         self._hats = np.asarray(hats.tabulate(0, rule.points))[0, :, :, 0]
         self._exchanges: dict[int, Exchange] = {}

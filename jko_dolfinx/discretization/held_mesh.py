@@ -58,6 +58,10 @@ class HeldMesh:
         assert self._mesh is not None
         return self._mesh, self._cells
 
+    def is_same(self, mesh: Mesh) -> bool:
+        """Whether `mesh` is this one."""
+        return mesh is self._weak()
+
     def release(self) -> None:
         """Keep the mesh only for as long as somebody else does."""
         self._mesh = None

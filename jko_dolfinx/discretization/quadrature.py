@@ -1,8 +1,10 @@
 """Gauss rules with (k+1)^d points and positive weights, and the sub-cells that they induce."""
 
 import itertools
+from functools import cached_property
 
 import basix
+import basix.ufl
 import numpy as np
 from basix.quadrature import gauss_jacobi_rule
 
@@ -15,12 +17,14 @@ class Rule:
     It is exact to degree 2k+1. The last axis runs fastest through its points.
 
     Attributes:
+        element: The Lagrange element of degree k.
         points: Shape (points, dimension).
         weights: Shape (points,).
     """
 
     def __init__(self, cell: basix.CellType, degree: int) -> None:
         self.cell = cell
+        self.element = basix.ufl.element("Lagrange", cell, degree)
         self.dimension = len(basix.topology(cell)) - 1
         self.simplex = cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
         self._powers = range(self.dimension) if self.simplex else [0] * self.dimension
@@ -29,6 +33,23 @@ class Rule:
         self._cube = _product([np.asarray(nodes) for nodes, _ in lines])
         self.points = self.collapse(self._cube)
         self.weights: Array = _product(self._line_weights).prod(axis=1)
+
+    @cached_property
+    def fit(self) -> Array:
+        """The matrix from a cell's values to the nodal values of the polynomial that fits them."""
+        root = np.sqrt(self.weights)
+        basis = self.element.basix_element.tabulate(0, self.points)[0, :, :, 0]
+        return np.linalg.pinv(root[:, None] * basis) * root
+
+    def interpolation(self, reference: Array) -> Array:
+        """Return the matrix from a cell's values to those of their fit at `reference` points."""
+        return self.element.basix_element.tabulate(0, reference)[0, :, :, 0] @ self.fit
+
+    def fitted(self, values: Array, reference: Array) -> Array:
+        """Return the fit of each row of `values` at its own reference point."""
+        if not len(values):
+            return np.zeros(0)
+        return np.einsum("pq,pq->p", self.interpolation(np.ascontiguousarray(reference)), values)
 
     def modes(self, degree: int) -> Array:
         """Return the orthonormal polynomials up to `degree`, of shape (polynomials, points)."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import basix
 import basix.ufl
@@ -30,9 +31,11 @@ class Space:
         points: Shape (3, n).
         weights: Shape (n,), all positive.
         inverse_jacobian: ∂X/∂x, of shape (n, reference axes, dimension).
+        regions: For each named group of cells, which of the own cells belong to it.
     """
 
-    def __init__(self, mesh: Mesh, degree: int, periodic: Sequence[int] = ()) -> None:
+    def __init__(self, mesh: Any, degree: int, periodic: Sequence[int] = ()) -> None:
+        given, mesh = mesh, mesh.mesh if hasattr(mesh, "physical_groups") else mesh
         if not isinstance(mesh, Mesh):
             raise ModelError(f"the mesh is {mesh!r}. Give a DOLFINx mesh, such as box(...) makes.")
         if mesh.topology.cell_name() not in _CELLS or mesh.geometry.x.dtype != np.float64:
@@ -48,9 +51,10 @@ class Space:
         self._quadrature_space: fem.FunctionSpace | None = None
         self.degree = whole_number(degree, "the degree", 1, MAX_DEGREE)
         self.rule = Rule(mesh.basix_cell(), self.degree)
-        self.element = basix.ufl.element("Lagrange", self.rule.cell, self.degree)
+        self.element = self.rule.element
         self.cells: int = len(self.mesh.ids)
         self._check_size()
+        self.regions = {} if given is mesh else _regions(given, self.cells)
 
         x = self.mesh.x
         self.low = -largest(self.comm, -x.min(axis=0, initial=np.inf))
@@ -97,17 +101,6 @@ class Space:
         """Each own cell's mean width."""
         return self.by_cell(self.weights).sum(axis=1) ** (1 / self.rule.dimension)
 
-    @cached_property
-    def fit(self) -> Array:
-        """The matrix from a cell's values to the nodal values of the polynomial that fits them."""
-        root = np.sqrt(self.rule.weights)
-        basis = self.element.basix_element.tabulate(0, self.rule.points)[0, :, :, 0]
-        return np.linalg.pinv(root[:, None] * basis) * root
-
-    def interpolation(self, reference: Array) -> Array:
-        """Return the matrix from a cell's values to those of their fit at `reference` points."""
-        return self.element.basix_element.tabulate(0, reference)[0, :, :, 0] @ self.fit
-
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
         return total(self.comm, (values * self.weights).sum(axis=-1))
@@ -127,25 +120,6 @@ class Space:
         nodes = self.mesh.x[self.mesh.dofmap[cells]]
         table = self._geometry_table(reference).swapaxes(0, 1) @ (nodes - nodes[:, :1])
         return nodes[:, 0] + table[:, 0], table[:, 1:]
-
-    def pull_back(self, x: Array, cells: np.ndarray) -> tuple[Array, Array]:
-        """Invert `map` for each row of `x` in its own cell, or project it if that is a surface.
-
-        Returns:
-            The reference points, and how far each is outside the reference cell.
-        """
-        nodes = self.nodes()[cells] - x[:, None]
-        reference = np.tile(self.rule.points.mean(axis=0), (len(x), 1))
-        for _ in range(tuning.PULL_BACK_ITERATIONS):
-            table = np.einsum("rpn,pnx->rpx", self._geometry_table(reference), nodes)
-            step = np.einsum("prx,px->pr", np.linalg.pinv(table[1:].transpose(1, 2, 0)), table[0])
-            reference = np.clip(reference - step, -0.5, 1 + 0.5)
-            far = (np.abs(reference - 0.5) == 1).any(axis=1)
-            if (far | (np.abs(step).max(axis=1) < tuning.PULLED_BACK * tuning.SLACK)).all():
-                break
-        beyond = reference.sum(axis=1) if self.rule.simplex else reference.max(axis=1)
-        outside = np.maximum(-reference.min(axis=1), beyond - 1)
-        return reference, np.maximum(outside, np.abs(step).max(axis=1))
 
     def nodes(self) -> Array:
         """Return the own cells' geometric nodes, of shape (cells, nodes, 3)."""
@@ -201,3 +175,13 @@ class Space:
                 f"axes are {spanned.tolist()}."
             )
         return tuple(sorted(chosen))
+
+
+def _regions(data: Any, cells: int) -> dict[str | int, np.ndarray]:
+    """Read the `MeshData` of DOLFINx's gmsh reader. A group without a name goes by its number."""
+    if data.cell_tags is None:
+        return {}
+    tags, comm, axes = data.cell_tags, data.mesh.comm, data.mesh.topology.dim
+    names = {g.tag: name for name, g in data.physical_groups.items() if g.dim == axes and name}
+    numbers = sorted({*names, *np.concatenate(comm.allgather(np.unique(tags.values))).tolist()})
+    return {names.get(tag, tag): np.isin(np.arange(cells), tags.find(tag)) for tag in numbers}

@@ -5,11 +5,13 @@ FLAT = 1e-12  # an extent or a volume below this share of the largest is roundin
 SAME_PLACE = 1e-9  # as a share of the mesh's extent, or of the reference cell's
 NUMBERS_PER_POINT = 40  # that a simulation keeps at least, for the check on memory
 
-# Finding the cell of a point (space.py, sampling.py)
+# Finding the cell of a point (locating.py, sampling.py)
 SLACK = 1e-8  # how far outside the reference cell a point may lie
 CELL_BULGE = 1.1  # how far a curved cell reaches past its nodes, as a factor on its radius
 SHARP_EDGE = 0.88  # the sine of an angle between a surface's cells that is an edge, and no curve
 LEAST_SAG, MOST_SAG = 0.01, 0.6  # in radii: the true surface's distance from flat and coarse cells
+OTHER_MESH = 0.3  # in radii: how far outside a stored mesh another one of the same shape may reach
+SAMPLED_AT_ONCE = 2**15  # points, which bounds the memory
 PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight cell
 PULLED_BACK = 1e-3  # the last step, as a share of the slack
 

@@ -1,6 +1,7 @@
-"""Are the laws admissible: mobilities that are never negative, and convex energies?"""
+"""Are the laws admissible: semidefinite mobilities, finite rates, and convex energies?"""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from ..arrays import Array, position
 from ..compiled.laws import Laws
 from ..discretization.space import Space
 from ..errors import ModelError
-from ..model.system import Model, names_of
+from ..model.expressions import TIME
+from ..model.system import Model, describe, names_of
 from ..parallel import together
 from . import tuning
 
@@ -16,8 +18,12 @@ from . import tuning
 _SHARES = np.concatenate([np.geomspace(*tuning.LOW_TRIALS), np.linspace(*tuning.EVEN_TRIALS)])
 
 
-def try_laws(laws: Laws, space: Space, model: Model, initial: Array, typical: Array) -> Array:
+def try_laws(
+    laws: Laws, space: Space, model: Model, initial: Array, *, typical: Array, places: Array
+) -> Array:
     """Check the laws on the `initial` densities, and on a range up to the `typical` ones.
+
+    Rates, and mobilities that depend on other species, need only hold where the run goes.
 
     Returns:
         The largest density of that range, for each species.
@@ -28,11 +34,11 @@ def try_laws(laws: Laws, space: Space, model: Model, initial: Array, typical: Ar
         # The laws may depend on position: try every point once, at a share that cycles.
         swept = trial[:, np.arange(initial.shape[1]) % len(_SHARES)]
         actual = np.maximum(initial, tuning.LOWEST_TRIED * typical[:, None])
-        for density in (actual, swept):
-            check_mobilities(laws, space, model, density)
+        check_laws(laws, space, model, actual, places)
+        check_laws(laws, space, model, swept, places, reached=False)
         if space.cells:
-            first = np.repeat(space.points[:, :1], trial.shape[1], axis=1)
-            check_mobilities(laws, space, model, trial, first)
+            first = np.repeat(places[:, :1], trial.shape[1], axis=1)
+            check_laws(laws, space, model, trial, first, reached=False)
     return trial[:, -1]
 
 
@@ -53,30 +59,66 @@ def vanishing(laws: Laws, typical: Array) -> np.ndarray:
     return pressure[:, 0] <= pressure[:, 1] / 2
 
 
-def check_mobilities(
-    laws: Laws, space: Space, model: Model, density: Array, points: Array | None = None
+def check_laws(
+    laws: Laws, space: Space, model: Model, density: Array, places: Array, *, reached: bool = True
 ) -> None:
-    """Raise ModelError, on this rank alone, if a mobility is negative or NaN at `density`."""
-    points = space.points if points is None else points
-    values = laws.mobilities(density, points).min(axis=1)
+    """Raise ModelError, on this rank alone, for a mobility or a rate that is wrong at `density`."""
+
+    def refuse(what: str, value: str, wrong: np.ndarray, fix: str) -> NoReturn:
+        q = np.argmax(wrong)
+        at = ", ".join(f"{n} = {rho:.4g}" for n, rho in zip(laws.names, density[:, q], strict=True))
+        when = f" and t = {places[3 + laws.data.index(TIME), q]:.6g}" if TIME in laws.data else ""
+        raise ModelError(
+            f"{what} is {value} for {at} at {position(places[:, q], space.dimension)}{when}. {fix}"
+        )
+
+    for i in np.flatnonzero(laws.skewed & (reached | ~laws.coupled)):
+        tensor = np.moveaxis(laws.tensors(density, places)[i], 2, 0)
+        slack = tuning.OVERFILLED if laws.coupled[i] else tuning.ROUNDING
+        for fault, wrong in _tensor_faults(tensor, slack):
+            if wrong.any():
+                value = f"{np.array2string(tensor[wrong][0], precision=4)}, which is {fault},"
+                fix = "A tensor must be symmetric and positive semidefinite: check its entries."
+                refuse(f"the mobility of {laws.names[i]!r}", " ".join(value.split()), wrong, fix)
+
+    values = laws.mobilities(density, places).min(axis=1)
     if model.reactions:
-        values = np.concatenate([values, laws.rates(density, points)])
-    if values.min(initial=0) >= 0 and values.max(initial=0) < np.inf:
+        values = np.concatenate([values, laws.reactions(density, places)])
+    signed = np.append(np.zeros_like(laws.coupled), laws.has_rate)
+    if values[~signed].min(initial=0) >= 0 and np.isfinite(values.sum()):
         return
-    names = names_of(model)
-    labels = [f"the mobility of {name!r}" for name in names]
-    labels += [f"the mobility of the reaction {dict(r.change)}" for r in model.reactions]
-    for what, mobility in zip(labels, values, strict=True):
-        finite = np.isfinite(mobility)
-        wrong = ~finite | (mobility < -tuning.ROUNDING * np.abs(mobility[finite]).max(initial=0))
-        if wrong.any():
-            q = np.argmax(wrong)
-            at = ", ".join(f"{n} = {rho:.4g}" for n, rho in zip(names, density[:, q], strict=True))
-            raise ModelError(
-                f"{what} is {mobility[q]:.4g} for {at} at "
-                f"{position(points[:, q], space.dimension)}. A mobility must be finite and never "
-                "negative: check its sign, or clip it with np.maximum(..., 0)."
+    labels = [f"the mobility of {name!r}" for name in laws.names]
+    labels += [describe(reaction) for reaction in model.reactions]
+    coupled = np.append(laws.coupled, np.zeros_like(laws.has_rate))
+    for k in np.flatnonzero(reached | ~(signed | coupled)):
+        wrong, fix = (
+            ~np.isfinite(values[k]),
+            "A rate cannot be NaN or infinite: clip its law.",
+        )
+        if not signed[k]:
+            slack = tuning.OVERFILLED if coupled[k] else tuning.ROUNDING
+            wrong |= values[k] < -slack * np.abs(values[k, ~wrong]).max(initial=0)
+            fix = (
+                "A mobility must be finite and never negative: check its sign, or clip it with "
+                "np.maximum(..., 0)."
             )
+        if wrong.any():
+            refuse(labels[k], f"{values[k, wrong][0]:.4g}", wrong, fix)
+
+
+def _tensor_faults(tensor: Array, slack: float) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each fault, and where tensors of shape (n, axes, axes) have it, in any units."""
+    yield "not finite", ~np.isfinite(tensor).all(axis=(1, 2))
+    roots = np.sqrt(np.abs(tensor.diagonal(axis1=1, axis2=2)))
+    sizes, transposed = roots[:, None] * roots[..., None], tensor.swapaxes(1, 2)
+    uneven = np.abs(tensor - transposed) > tuning.SKEW * (sizes + np.abs(tensor))
+    yield "not symmetric", uneven.any(axis=(1, 2))
+    # Rounding may leave an entry beside a diagonal one that is exactly 0.
+    floor = tuning.ROUNDING * sizes.max(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
+    beyond = (np.abs(tensor) > (1 + tuning.SKEW) * sizes + floor).any(axis=(1, 2))
+    if tensor.shape[1] == 3:
+        beyond |= np.linalg.det(tensor / (sizes + floor)) < -max(slack, tuning.SKEW)
+    yield "not positive semidefinite", beyond
 
 
 def check_energies(laws: Laws, model: Model, trial: Array) -> None:

@@ -13,7 +13,13 @@ from .kinetics import Kinetics
 
 
 def find_ceilings(
-    laws: Laws, kinetics: Kinetics | None, space: Space, *, start: Array, potential: Array | None
+    laws: Laws,
+    kinetics: Kinetics | None,
+    space: Space,
+    *,
+    start: Array,
+    places: Array,
+    potential: Array | None,
 ) -> Array:
     """Return for each species where, above `start`, its energy or its mobility ends, or infinity.
 
@@ -24,10 +30,10 @@ def find_ceilings(
 
     def mobile(density: Array, points: Array) -> np.ndarray:
         mobility = laws.mobilities(density, points)
-        return (mobility >= 0).all(axis=1) & (mobility > 0).any(axis=1)
+        return (mobility >= 0).all(axis=1) & (mobility > 0).any(axis=1) | laws.coupled[:, None]
 
     def mobile_here(density: Array) -> np.ndarray:
-        return mobile(density, np.repeat(space.points[:, :1], density.shape[1], axis=1))
+        return mobile(density, np.repeat(places[:, :1], density.shape[1], axis=1))
 
     by_energy = _first_failure(lambda density: ~np.isnan(laws.energies(density)[0]), start)
     # A law such as √(1 − ρ) has a value at its end, but no slope.
@@ -42,10 +48,10 @@ def find_ceilings(
 
     at = np.where(np.isinf(by_mobility), start, by_mobility)[:, None] + 0 * space.weights
     under, over = at * (1 - tuning.BESIDE_CEILING), at * (1 + tuning.BESIDE_CEILING)
-    below, above = mobile(under, space.points), mobile(over, space.points)
-    doubtful = above | (below != mobile(at / 2, space.points))
+    below, above = mobile(under, places), mobile(over, places)
+    doubtful = above | (below != mobile(at / 2, places))
     if kinetics and len(start) == 1 and potential is not None:
-        doubtful |= kinetics.sources(over, space.points, potential) > 0
+        doubtful |= kinetics.sources(over, places, potential) > 0
     else:
         doubtful[laws.changes.any(axis=0)] = True
     dropped = largest(space.comm, doubtful.any(axis=1)) > 0

@@ -10,6 +10,7 @@ from ..discretization.fits import Fits
 from ..discretization.neighbours import Neighbours
 from ..discretization.numbering import Skeleton
 from ..discretization.space import Space
+from ..model.initial_data import Gridded
 from ..parallel import largest, total
 from . import tuning
 from .probe import Probe
@@ -47,6 +48,36 @@ def deposited(
     means = np.clip(fine.mass / space.weights, fine.lowest, fine.highest)
     space.by_cell(values)[wrong] = space.by_cell(means)[wrong]
     return _centred(space, neighbours(), values, fine, wrong)
+
+
+def with_exact_mass(space: Space, image: Gridded, values: Array) -> Array:
+    """Scale the `values` of an image to its mass in each cell, or if that is not known, in all."""
+    nodes, axes, weights = space.nodes(), image.values.ndim, space.by_cell(space.weights)
+    if not axes <= space.rule.dimension == space.dimension:
+        return values
+    low, high = nodes.min(axis=1), nodes.max(axis=1)
+    volumes, found = weights.sum(axis=1), (space.by_cell(values) * weights).sum(axis=1)
+
+    def in_boxes(low: Array, high: Array) -> Array:
+        return image.in_boxes(low, high) * (high - low)[:, axes : space.dimension].prod(axis=1)
+
+    def are_boxes(low: Array, high: Array, volumes: Array) -> bool:
+        hulls = (high - low)[:, : space.dimension].prod(axis=1)
+        return not largest(space.comm, (hulls > (1 + tuning.FILLED) * volumes).any())
+
+    if are_boxes(low, high, volumes):
+        true = in_boxes(low, high)
+    elif axes == space.dimension == 2 and space.mesh.element.degree == 1:
+        true = image.in_polygons(nodes[:, [0, 1, 2] if space.rule.simplex else [0, 1, 3, 2]])
+    else:
+        corners, whole = (space.low[None], space.high[None]), total(space.comm, found.sum())
+        known = are_boxes(*corners, np.array([space.volume])) and whole > 0
+        return values * in_boxes(*corners) / whole if known else values
+    # Differences of sums over the whole image leave rounding in its empty parts.
+    true = np.where(true > tuning.PIXEL_ROUNDING * total(space.comm, true.sum()), true, found)
+    factor = np.divide(true, found, out=np.zeros_like(true), where=found > 0).clip(max=2)
+    rest = np.where(true > 2 * found, true - factor * found, 0) / volumes
+    return (space.by_cell(values) * factor[:, None] + rest[:, None]).ravel()
 
 
 def with_tails(space: Space, skeleton: Skeleton, fits: Fits, values: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled.laws import Laws
 from ..compiled.sparse import Graphs, derivatives, graphs
-from ..model.expressions import ZERO, Node, given, maximum
+from ..model.expressions import ZERO, Node, accurate_sum, given, maximum
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,21 @@ class Point:
         self.laws, self.density, self.psi, self.gradient = laws, laws.density, psi, gradient
         self.x = np.array([Node("x", value=axis) for axis in range(3)])
         self._requests: dict[str, dict[str, Graphs]] = {"data": {}, "numbers": {}}
+        self._fixed: dict[str, Graphs] = {}
         self.dt: Node = self._request("numbers", "dt", ())[()]
 
-    def field(self, name: str, *, per_axis: bool = False) -> Graphs:
-        """Return the values here of the step's array `name`, of shape (species, [axes,] n)."""
-        return self._request("data", name, (self.gradient if per_axis else self.psi).shape)
+    def field(self, name: str, *, axes: int = 0) -> Graphs:
+        """Return the values here of the step's array `name`, of shape (species, *axes, n)."""
+        return self._request("data", name, self.laws.tensor.shape[: 1 + axes])
+
+    def fix(self, name: str, value: Node) -> None:
+        """Let `value` stand for all of the step's `numbers(name)`."""
+        self._fixed[name] = graphs(self.psi.shape) + value
 
     def numbers(self, name: str) -> Graphs:
         """Return the step's attribute `name`, which has one number for each species."""
+        if name in self._fixed:
+            return self._fixed[name]
         return self._request("numbers", name, self.psi.shape)
 
     def slopes(self, function: Node | float) -> Graphs:
@@ -79,9 +86,12 @@ class Point:
 Term: TypeAlias = Callable[[Point], Part]
 
 
-def source_of(laws: Laws, part: Part) -> Graphs:
-    """Return what `part` adds to each species' source."""
-    return graphs(len(laws.names)) + laws.changes.T @ (graphs(len(laws.rate)) + part.rate)
+def source_of(laws: Laws, parts: Sequence[Part]) -> Graphs:
+    """Return each species' source. Fast rates that cancel must leave the slow ones their digits."""
+    rates = sum((part.rate for part in parts), graphs(len(laws.rate)))
+    if not laws.has_rate.any():
+        return graphs(len(laws.names)) + laws.changes.T @ rates
+    return np.array([accurate_sum(nu.tolist(), rates) for nu in laws.changes.T])
 
 
 def positive(values: Graphs) -> Graphs:
@@ -109,6 +119,7 @@ class Equations:
             alone. They come from a convex energy.
         jacobian: The rest of ∂residual/∂unknowns. `ZERO` marks the entries that always vanish.
         magnitude: For each species, the size of the parts that cancel in μ − ψ.
+        turnover: Likewise, that of the rates in its balance.
     """
 
     def __init__(self, laws: Laws, continuous: Sequence[int], terms: Sequence[Term]) -> None:
@@ -122,9 +133,13 @@ class Equations:
         self.point = at = Point(laws, jets[:, 0], jets[:, 1:])
 
         own, mixed, self.magnitude = graphs(species), -at.psi, _absolute(at.psi)
-        tested = graphs(jets.shape)
-        for part in (term(at) for term in terms):
-            tested[:, 0] += source_of(laws, part)
+        tested, parts = graphs(jets.shape), [term(at) for term in terms]
+        tested[:, 0] = source_of(laws, parts)
+        rates = sum((part.rate for part in parts), graphs(len(laws.rate))) * laws.has_rate.astype(
+            int
+        )
+        self.turnover = (graphs(species) + np.abs(laws.changes.T) @ _absolute(rates)) * at.dt
+        for part in parts:
             tested[:, 1:] += part.flux
             for i, mu in enumerate(graphs(species) + part.mu):
                 (own if mu.variables <= at.density[i].variables else mixed)[i] += mu

@@ -17,8 +17,9 @@ class Floors:
     def __init__(self, flow: Flow, state: State) -> None:
         self._flow, space = flow, flow.space
         self._density = space.by_cell(state.density)
+        self._places = space.by_cell(state.places)
         self._near = np.minimum(self._nearby(self._density), flow.ceiling[:, None, None] / 2)
-        known = space.by_cell(flow.potential + state.attraction)
+        known = space.by_cell(state.outer)
         mu = known + space.by_cell(flow.local_potential(state))
         occupied = self._density > tuning.OCCUPIED * state.highest[:, None, None]
         highest = self._nearby(np.where(occupied, mu, -np.inf))
@@ -58,8 +59,7 @@ class Floors:
         return cells, floor * steep[:, None, cells]
 
     def _mobility(self, density: Array, cells: np.ndarray) -> Array:
-        points = self._flow.space.by_cell(self._flow.space.points)
-        return self._flow.mobilities(density[:, cells], points[:, cells])
+        return self._flow.mobilities(density[:, cells], self._places[:, cells])
 
     def _nearby(self, values: Array) -> Array:
         """Return the largest of `values` in each cell and those that touch it."""

@@ -1,10 +1,9 @@
 """A model on a mesh: its data at the points, and its discrete energy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem
 
 from ..arrays import Array
 from ..compiled.laws import Laws
@@ -13,17 +12,15 @@ from ..discretization.fits import Fits
 from ..discretization.neighbours import Neighbours
 from ..discretization.numbering import Skeleton
 from ..discretization.space import Space
-from ..errors import ModelError
-from ..model.energies import Interaction, LocalEnergy, Potential
+from ..model.energies import Interaction, LocalEnergy
 from ..model.system import Model, names_of
 from ..parallel import largest, together, total
 from . import tuning
-from .admissibility import check_ceilings, check_energies, check_mobilities, try_laws, vanishing
+from .admissibility import check_ceilings, check_energies, check_laws, try_laws, vanishing
 from .ceilings import find_ceilings
-from .deposition import deposited, with_tails
-from .initial import initial_values
+from .data import Data
+from .initial import initial_densities
 from .kinetics import Kinetics
-from .potentials import sample_potential
 from .roughness import ramp, roughness
 from .totals import Totals
 
@@ -34,6 +31,8 @@ class State:
 
     Attributes:
         density: Shape (species, n).
+        places: The coordinates and the laws' data at this time, as `Laws` takes them.
+        potential: V at this time.
         attraction: The interactions' part of μ, or 0 for a model without any.
         energy_scale: The size of the energy's terms, against which its rounding is judged.
         roughness: How badly each cell resolves each density, of shape (species, cells). It is 0 for
@@ -43,6 +42,8 @@ class State:
 
     t: float
     density: Array
+    places: Array
+    potential: Array
     attraction: Array | float
     energy: float
     energy_scale: float
@@ -51,6 +52,11 @@ class State:
     highest: Array
     roughness: Array
     roughest: float
+
+    @property
+    def outer(self) -> Array:
+        """V + W∗ρ: the part of μ beyond U′."""
+        return self.potential + self.attraction
 
 
 class Flow:
@@ -66,13 +72,14 @@ class Flow:
         continuous: The species whose Φ lives in Q^k. The others' constraint holds point by point.
         sampled: The initial data's values at the points, of shape (species, n).
         initial: The same, with their true mass where the points do not resolve them.
-        potential: V, of shape (species, n).
+        typical: A size for each species: its initial maximum, or a small one if that is 0.
+        is_gradient: Whether the energy must fall.
         ceiling: For each species, the density at which its laws end, or infinity.
+        capped: Which species are part of a conserved total.
         can_vanish: Which species have a finite U′(0), and so can have true vacuum.
     """
 
     def __init__(self, model: Model, space: Space, *, stabilize: bool) -> None:
-        _check_axes(model, space.dimension)
         self.space, self.comm, self.stabilize = space, space.comm, stabilize
         self.names, self.model = names_of(model), model
         terms = [term for species in model.species for term in species.energy.terms]
@@ -87,38 +94,33 @@ class Flow:
         self.kinetics = Kinetics(self.laws) if self.reacts.any() else None
         self.skeleton = Skeleton(space)
         self.fits = Fits(space, self.skeleton)
-        # All species are sampled first, and in order, since they may share a random generator.
-        self.sampled = np.array([initial_values(space, s.initial, s.name) for s in model.species])
-        self.initial = self.sampled.copy()
-        self.potential = np.zeros_like(self.initial)
+        self.data = data = Data(space, model, self.laws)
+        self.is_gradient = not (self.laws.has_rate.any() or data.driven)
+        self.sampled, self.initial = initial_densities(self)
+        potential = data.potential(0.0)
         self.kernels: list[tuple[int, int, Convolution]] = []
         for i, species in enumerate(model.species):
             for term in species.energy.terms:
-                if isinstance(term, Potential):
-                    what = f"the potential of {species.name!r}"
-                    self.potential[i] += sample_potential(space, term.V, what)
-                elif isinstance(term, Interaction):
+                if isinstance(term, Interaction):
                     what = f"the interaction kernel of {species.name!r}"
                     other = self.names.index(term.other or species.name)
                     self.kernels.append((i, other, Convolution(space, term.W, what)))
-        for values, species, moves in zip(self.initial, model.species, self.moves, strict=True):
-            if callable(species.initial) and not isinstance(species.initial, fem.Function):
-                mended = deposited(space, lambda: self.neighbours, species.initial, values)
-                if mended is not values and space.rule.simplex and stabilize and moves:
-                    mended = with_tails(space, self.skeleton, self.fits, mended)
-                values[:] = mended
         highest = largest(self.comm, self.initial.max(axis=1, initial=0))
         typical = np.where(highest > 0, highest, tuning.ABSENT_SCALE * (highest.max() or 1))
-        tried = try_laws(self.laws, space, model, self.initial, typical)
-        fixed = None if self.kernels else self.potential
-        self.ceiling = find_ceilings(self.laws, self.kinetics, space, start=tried, potential=fixed)
+        self.typical, places = typical, data.places(0.0, self.initial)
+        tried = try_laws(self.laws, space, model, self.initial, typical=typical, places=places)
+        fixed = None if self.kernels or data.unsteady else potential
+        self.ceiling = find_ceilings(
+            self.laws, self.kinetics, space, start=tried, places=places, potential=fixed
+        )
         check_ceilings(self.names, highest, self.ceiling)
         self.can_vanish = vanishing(self.laws, typical)
         self.totals = Totals(space, self.changes, self.ceiling)
+        self.capped = self.totals.laws(typical).any(axis=0)
         self._consumed = np.zeros((len(self.names), space.cells), dtype=bool)
         if self.kinetics:
             usual = np.outer(np.minimum(typical, self.ceiling / 2), np.ones(space.cells))
-            where = (space.by_cell(rows).mean(axis=2) for rows in (space.points, self.potential))
+            where = (space.by_cell(rows).mean(axis=2) for rows in (places, potential))
             self._consumed = self.kinetics.own_sources(usual, tuning.FAINT * usual, *where) < 0
 
     @cached_property
@@ -126,14 +128,14 @@ class Flow:
         """The points' neighbours, which only rough densities need. Collective at first."""
         return Neighbours(self.space)
 
-    def mobilities(self, density: Array, points: Array) -> Array:
+    def mobilities(self, density: Array, places: Array) -> Array:
         """Return V1 ≥ 0, (species, axes, ...), for arrays that broadcast after their first axis."""
-        shape = np.broadcast_shapes(density.shape[1:], points.shape[1:])
-        density, points = (
+        shape = np.broadcast_shapes(density.shape[1:], places.shape[1:])
+        density, places = (
             np.broadcast_to(rows, (len(rows), *shape)).reshape(len(rows), -1)
-            for rows in (density, points)
+            for rows in (density, places)
         )
-        values = self.laws.mobilities(self.inside(density), points)
+        values = self.laws.mobilities(self.inside(density), places)
         return np.fmax(values, 0).reshape(*values.shape[:2], *shape)
 
     def pressure(self, state: State) -> Array:
@@ -143,7 +145,7 @@ class Flow:
 
     def drift(self, state: State) -> Array:
         """Return the change of V + W∗ρ across each cell, of shape (species, cells)."""
-        return np.ptp(self.space.by_cell(self.potential + state.attraction), axis=2)
+        return np.ptp(self.space.by_cell(state.outer), axis=2)
 
     def carried(self, state: State) -> Array:
         """Return for each cell how far drift outweighs diffusion, on a scale from 0 to 1."""
@@ -159,7 +161,7 @@ class Flow:
         All arrays have an entry for each species and cell.
         """
         assert self.kinetics is not None
-        known = (self.space.points, self.potential + state.attraction)
+        known = (state.places, state.outer)
         where = [self.space.by_cell(rows).mean(axis=2) for rows in known]
         density, own = self.inside(density), self.inside(own)
         full, half = (self.kinetics.own_sources(density, own / n, *where) for n in (1, 2))
@@ -174,7 +176,7 @@ class Flow:
 
     def chemical_potential(self, state: State) -> Array:
         """Return μ, likewise."""
-        return self.local_potential(state) + self.potential + state.attraction
+        return self.local_potential(state) + state.outer
 
     def attraction(self, density: Array) -> Array | float:
         """Return the interactions' part of μ for `density`."""
@@ -191,7 +193,8 @@ class Flow:
         """Measure `density`, which the state takes over."""
         attraction = self.attraction(density)
         local, _, bend = self.laws.energies(self.inside(density))
-        outer = density * (self.potential + attraction / 2)
+        potential = self.data.potential(t)
+        outer = density * (potential + attraction / 2)
         pressure = density**2 * (1 - density / self.ceiling[:, None]) * bend
         size = np.abs(local) + np.abs(outer) + pressure
         weights = self.space.weights
@@ -217,6 +220,8 @@ class Flow:
         return State(
             t=t,
             density=density,
+            places=self.data.places(t, density),
+            potential=potential,
             attraction=attraction,
             energy=energy,
             energy_scale=scale,
@@ -232,28 +237,26 @@ class Flow:
         density[self.frozen] = state.density[self.frozen]
         return self.state(t, density)
 
-    def check(self, state: State) -> None:
+    def check(self, state: State, places: Array | None = None) -> None:
         """Raise ModelError if a law is inadmissible at densities that the run has come to."""
-        density = self.inside(
-            np.maximum(state.density, tuning.LOWEST_TRIED * state.highest[:, None])
-        )
+        top = np.where(state.highest > 0, state.highest, self.typical)
+        density = self.inside(np.maximum(state.density, tuning.LOWEST_TRIED * top[:, None]))
         with together(self.comm):
-            check_mobilities(self.laws, self.space, self.model, density)
+            places = state.places if places is None else places
+            check_laws(self.laws, self.space, self.model, density, places)
             if self._own_energies:
                 check_energies(
                     self.laws, self.model, np.sort(density[:, :: tuning.ENERGY_STRIDE], axis=1)
                 )
 
+    def check_ahead(self, state: State) -> None:
+        """Raise ModelError if a rate is not defined just beyond where it has led a density."""
+        if self.kinetics and self.laws.has_rate.any():
+            source = self.kinetics.sources(self.inside(state.density), state.places, state.outer)
+            ahead = state.density * (1 + tuning.JUST_AHEAD * np.sign(np.nan_to_num(source)))
+            self.check(replace(state, density=ahead))
+
     def inside(self, density: Array) -> Array:
         """Move densities just off the ends of their range, where a law such as ρ log ρ is NaN."""
         top = self.ceiling[:, None] * (1 - tuning.BELOW_CEILING)
         return np.minimum(np.maximum(density, tuning.LEAST_DENSITY), top)
-
-
-def _check_axes(model: Model, dimension: int) -> None:
-    for species in model.species:
-        if isinstance(species.mobility, tuple) and len(species.mobility) != dimension:
-            raise ModelError(
-                f"the mobility of {species.name!r} is a tuple of length {len(species.mobility)}, "
-                f"but the mesh has {dimension} axes. Give one law per axis, or a single law."
-            )

@@ -1,32 +1,75 @@
 """Initial densities at the points."""
 
 import numbers
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import basix
 import numpy as np
 from dolfinx import fem
 
 from ..arrays import Array, evaluate, position
-from ..discretization.space import Space
 from ..errors import ModelError
-from ..parallel import together
+from ..model.coefficients import Coefficient
+from ..model.initial_data import Gridded, PointMasses
+from ..model.laws import Symbol
+from ..parallel import largest, together
+from .deposition import deposited, with_exact_mass, with_tails
+from .on_mesh import function_values
+from .releases import released
+
+if TYPE_CHECKING:
+    from .flow import Flow
 
 
-def initial_values(space: Space, initial: Any, name: str) -> Array:
-    """Return the checked values of a number, a function of position or a DOLFINx function."""
-    what = f"the initial density of {name!r}"
-    if isinstance(initial, fem.Function):
-        initial = _from_function(space, initial, what)
-    elif isinstance(initial, numbers.Real):
-        initial = _constant(float(initial))
-    elif not callable(initial):
+def initial_densities(flow: "Flow") -> tuple[Array, Array]:
+    """Return the data's values at the points, and the same with their true mass. Collective."""
+    space, species = flow.space, flow.model.species
+    # All species are sampled first, and in order, since they may share a random generator.
+    sampled = np.array([_sampled(flow, s.initial, s.name) for s in species])
+    initial = sampled.copy()
+    for i, given in enumerate(s.initial for s in species):
+        if callable(given) and not isinstance(given, fem.Function):
+            values = deposited(
+                space, lambda: flow.neighbours, flow.data.function(given, 0.0), initial[i]
+            )
+            mended = not np.array_equal(values, sampled[i])
+            source = given.node.value.source if isinstance(given, Coefficient) else given
+            if isinstance(source, Gridded):
+                values = with_exact_mass(space, source, values)
+            if largest(space.comm, mended) and _needs_tails(flow, species[i].name):
+                values = with_tails(space, flow.skeleton, flow.fits, values)
+            initial[i] = values
+    return sampled, initial
+
+
+def _needs_tails(flow: "Flow", name: str) -> bool:
+    return bool(flow.space.rule.simplex and flow.stabilize and flow.moves[flow.names.index(name)])
+
+
+def _sampled(flow: "Flow", initial: Any, name: str) -> Array:
+    """Return the checked values of any kind of initial data."""
+    space, data, what = flow.space, flow.data, f"the initial density of {name!r}"
+    if isinstance(initial, PointMasses):
+        tails = partial(with_tails, space, flow.skeleton, flow.fits)
+        spread = tails if _needs_tails(flow, name) else None
+        return released(space, lambda: flow.neighbours, initial, what, spread=spread)
+    if isinstance(initial, Gridded) and initial.values.min() < 0:
+        raise ModelError(
+            f"{what} has a pixel of {initial.values.min():.4g}. Densities cannot be negative: clip "
+            "the array with np.maximum(..., 0)."
+        )
+    if not isinstance(initial, fem.Function | numbers.Real | Symbol) and not callable(initial):
         raise ModelError(
             f"{what} is of type {type(initial).__name__}. Give a number, a function of position, "
             "or a dolfinx.fem.Function."
         )
     with together(space.comm):
-        values = evaluate(initial, space.points, what)
+        if isinstance(initial, fem.Function):
+            values = function_values(space, initial, what)
+        elif isinstance(initial, numbers.Real):
+            values = np.full_like(space.weights, initial)
+        else:
+            values = evaluate(data.function(initial, 0.0), space.points, what)
         for wrong, fix in (
             (~np.isfinite(values), "It must be finite, not NaN or infinite: mend it there."),
             (
@@ -40,31 +83,3 @@ def initial_values(space: Space, initial: Any, name: str) -> Array:
                 where = position(space.points[:, q], space.dimension)
                 raise ModelError(f"{what} is {values[q]:.4g} at {where}. {fix}")
     return values + 0.0  # which turns −0 into 0
-
-
-def _constant(values: Any) -> Any:
-    return lambda x: values
-
-
-def _from_function(space: Space, function: fem.Function, what: str) -> Any:
-    source = function.function_space
-    if source.mesh is not space.mesh.get()[0] or function.ufl_shape != ():
-        raise ModelError(
-            f"{what} is a Function on another mesh, or has several components. Interpolate it "
-            "into a scalar space on the simulation's own mesh."
-        )
-    element = function.ufl_element()
-    if element.is_quadrature:
-        points, own = element.custom_quadrature()[0], space.rule.points
-        if points.shape != own.shape or not np.allclose(points, own):
-            raise ModelError(
-                f"{what} is a Function at other quadrature points than those of degree "
-                f"{space.degree}. Use the degree that it came from, or a Lagrange Function."
-            )
-        return _constant(function.x.array[source.dofmap.list[: space.cells]].ravel())
-    # A fem.Expression would be compiled, into a cache that may not be writable.
-    if source.element.needs_dof_transformations or element.map_type != basix.MapType.identity:
-        cells = np.arange(space.cells, dtype=np.int32).repeat(len(space.rule.weights))
-        return _constant(function.eval(space.points.T, cells).ravel())
-    table = element.tabulate(0, space.rule.points)[0]
-    return _constant((function.x.array[source.dofmap.list[: space.cells]] @ table.T).ravel())

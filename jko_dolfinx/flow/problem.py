@@ -24,11 +24,14 @@ class Problem:
         end: The time at which it ends.
         dt: Δt in the equations. In a multistep scheme it is shorter than the step.
         old: The densities in the balance.
+        places: The coordinates and the laws' data, at the end of the step.
+        peaks: The largest mass that each species has had.
         potential: The part of μ that is known beforehand.
         stiffness: An ε, which adds ερ to μ.
         factor, floor: The mobility is factor·V1 + floor. Their shape is (species, axes, n).
         variational: Whether the step is the paper's minimisation, and not a backward Euler step.
         implicit: Whether the solver must add the interactions, at the new densities, to μ.
+        foreseen: Densities that the step is known to come near. They may make an absent species.
     """
 
     flow: Flow
@@ -36,18 +39,46 @@ class Problem:
     end: float
     dt: float
     old: Array
+    places: Array
+    peaks: Array
     potential: Array
     stiffness: Array
     factor: Array
     floor: Array
     variational: bool
     implicit: bool
+    foreseen: Array | None = None
 
     @property
     def terms(self) -> tuple[Term, ...]:
         """What the equations consist of."""
-        can_run_out = bool((self.flow.can_vanish & self.flow.reacts).any())
-        return terms.terms_of_step(variational=self.variational, can_run_out=can_run_out)
+        flow = self.flow
+        by_mobility = flow.changes[~flow.laws.has_rate].any(axis=0)
+        return terms.terms_of_step(
+            variational=self.variational,
+            can_run_out=bool((flow.can_vanish & by_mobility).any()),
+            with_rates=bool(flow.laws.has_rate.any()),
+        )
+
+    @property
+    def present(self) -> np.ndarray:
+        """Which species have any mass, or will."""
+        return self.scales.present
+
+    @property
+    def resolution(self) -> Array:
+        """The density of each species below which its steep sinks fade out."""
+        return tuning.RESOLUTION * np.maximum(self.scales.mean, self.peaks / self.flow.space.volume)
+
+    @cached_property
+    def alignment(self) -> Array:
+        """V1 scaled to a diagonal of ones, of shape (species, axes, axes, n)."""
+        flow, top = self.flow, self.scales.top[:, None]
+        density = np.clip(self.old, tuning.FAINT * top, flow.ceiling[:, None] / 2)
+        tensor = flow.laws.tensors(density, self.places)
+        roots = np.sqrt(np.einsum("iaan->ian", tensor).clip(0))
+        sizes = roots[:, None] * roots[:, :, None]
+        return np.divide(tensor, sizes, out=np.zeros_like(tensor), where=sizes > 0).clip(-1, 1)
 
     @cached_property
     def known_potential(self) -> Array:
@@ -71,7 +102,7 @@ class Problem:
     def freedom(self) -> Array:
         """The old mobility, as a share of its largest value."""
         flow, largest = self.flow, self.scales.mobility
-        mobility = flow.laws.mobilities(flow.inside(self.old), flow.space.points)
+        mobility = flow.laws.mobilities(flow.inside(self.old), self.places)
         mobility = self.factor * mobility + self.floor
         return mobility.max(axis=1) / np.where(largest, largest, np.inf)[:, None]
 
@@ -103,7 +134,7 @@ class Problem:
         flow = self.flow
         assert flow.kinetics is not None
         density = flow.inside(self.old + tuning.NOISE * self.scales.top[:, None])
-        loss = -self.dt * flow.kinetics.sources(density, flow.space.points, self.known_potential)
+        loss = -self.dt * flow.kinetics.by_mobilities(density, self.places, self.known_potential)
         faint = density < tuning.LAST_OF_IT * self.scales.top[:, None]
         return (flow.can_vanish[:, None] & faint) * ramp(
             np.nan_to_num(loss / density), tuning.DRAINED

@@ -39,6 +39,7 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
     """Measure the old densities, and with `anticipate` also what the reactions will make."""
     state = problem.state
     mean, present = state.masses / flow.space.volume, state.masses > 0
+    mean = np.maximum(mean, tuning.EXTINCT * problem.peaks.max() / flow.space.volume * flow.reacts)
     if anticipate:
         least = mean[present].min() if present.any() else 1
         order = np.abs(flow.changes).max(initial=0) + 2  # its powers must not underflow
@@ -47,8 +48,7 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
             tuning.STAND_IN * least,
             tuning.LARGEST_STAND_IN * least,
         )
-        mean = _anticipated(flow, problem, np.maximum(mean, tiny))
-        present = present | (mean > tuning.MADE * tiny)
+        mean, present = _anticipated(flow, problem, np.maximum(mean, tiny))
     # The solver's background makes a product too, so one that is still absent needs a size.
     for _ in range(max(int((flow.reacts & ~present).sum()), 1)):
         faint = tuning.OVERLAP * _if_mixed(flow, problem, mean)
@@ -62,7 +62,7 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
     if not (pressure > 0).all():  # no diffusion at all: only the potential sets a scale
         drive = largest(flow.comm, np.abs(problem.potential).max(axis=1, initial=0))
         pressure = np.where(pressure > 0, pressure, np.where(drive > 0, drive, 1))
-    points = flow.space.points[:, :: max(1, len(flow.space.weights) // tuning.MOBILITY_SAMPLES)]
+    points = problem.places[:, :: max(1, len(flow.space.weights) // tuning.MOBILITY_SAMPLES)]
     mobility = flow.laws.mobilities(np.repeat(typical, points.shape[1], axis=1), points)
     mobility = largest(flow.comm, mobility.max(axis=(1, 2), initial=0))
     return Scales(present, mean, faint, top, pressure, mobility)
@@ -80,7 +80,7 @@ def _if_mixed(flow: Flow, problem: "Problem", mean: Array) -> Array:
     if flow.space.cells:
         points, potential = (
             rows[:, :1].repeat(density.shape[1], axis=1)
-            for rows in (flow.space.points, problem.potential)
+            for rows in (problem.places, problem.potential)
         )
         reached = problem.dt * flow.kinetics.own_sources(density, own, points, potential) >= ladder
         # A species that multiplies itself would reach a high rung too, but not each one below it.
@@ -89,17 +89,35 @@ def _if_mixed(flow: Flow, problem: "Problem", mean: Array) -> Array:
     return -largest(flow.comm, -made)
 
 
-def _anticipated(flow: Flow, problem: "Problem", mean: Array) -> Array:
-    """Raise `mean` to what an explicit step of the reactions would make, along chains too."""
-    state, space = problem.state, flow.space
-    if flow.kinetics is None:
-        return mean
+def _anticipated(flow: Flow, problem: "Problem", mean: Array) -> tuple[Array, np.ndarray]:
+    """Raise `mean` to what an explicit step of the reactions would make, along chains too.
+
+    Returns:
+        That, and which species are there or are made.
+    """
+    state, space, start = problem.state, flow.space, mean
     empty = state.masses == 0
+    if flow.kinetics is None:
+        return mean, ~empty
     most = mean[flow.reacts].max() if state.masses[flow.reacts].any() else np.inf
+    known = state.density if problem.foreseen is None else state.density + problem.foreseen
+    present = ~empty
     for _ in range(1 + np.count_nonzero(empty & flow.reacts)):
-        density = flow.inside(state.density + (np.where(empty, 1, tuning.STAND_IN) * mean)[:, None])
-        source = flow.kinetics.sources(density, space.points, problem.known_potential)
-        made = problem.dt * space.integrate(np.fmax(source, 0)) / space.volume
+        density = known + (np.where(empty, 1, tuning.STAND_IN) * mean)[:, None]
+        # A rate is taken at true zeros, since a stand-in could grow from nothing.
+        exact = np.where((empty & present)[:, None], density, known)
+        gains = [
+            flow.kinetics.by_mobilities(
+                flow.inside(density), problem.places, problem.known_potential
+            ),
+            flow.kinetics.made_by_rates(exact, problem.places),
+        ]
+        made, by_rates = problem.dt * space.integrate(np.fmax(gains, 0)) / space.volume
         # A species that only multiplies itself stays absent.
-        mean = np.where(made > np.where(empty, tuning.MADE, 1) * mean, np.minimum(made, most), mean)
-    return np.minimum(mean, np.maximum(flow.ceiling / 2, state.masses / space.volume))
+        made = np.where(made > np.where(empty, tuning.MADE, 1) * mean, np.minimum(made, most), 0)
+        made = np.maximum(made, np.minimum(by_rates, np.where(flow.capped, most, np.inf)))
+        before, mean = mean, np.where(made > mean, made, mean)
+        present = present | (mean > tuning.MADE * start)
+        if (mean == before).all():
+            break
+    return np.minimum(mean, np.maximum(flow.ceiling / 2, state.masses / space.volume)), present

@@ -11,6 +11,8 @@ entry in TERMS. Its derivatives are generated, and no solver needs to know of it
 
 import numpy as np
 
+from ..compiled.sparse import Graphs, graphs
+from ..model.expressions import ONE, ZERO, apply
 from .equations import Part, Point, Term, positive
 
 
@@ -31,24 +33,48 @@ def viscosity(at: Point) -> Part:
 
 def transport(at: Point) -> Part:
     """The flux −V1 ∇ψ."""
-    return Part(flux=-_mobility(at) * at.gradient)
+    return Part(flux=-np.sum(_mobility(at) * at.gradient[:, None], axis=2))
 
 
 def reactions(at: Point) -> Part:
     """The rates −V2_p ν_p·ψ."""
-    return Part(rate=-(positive(at.laws.rate) * (at.laws.changes @ at.psi)))
+    return Part(rate=-(positive(at.laws.reaction_mobility) * (at.laws.changes @ at.psi)))
+
+
+def rates(at: Point) -> Part:
+    """The reactions' own rates.
+
+    A reaction that would change a species which is absent, and not made, is at rest. One that takes
+    a species faster than in proportion to its density fades out below that species' resolution η,
+    by the factor ρ/(ρ + η). So every step has a solution in range, and a finite Jacobian.
+    """
+    laws, result = at.laws, graphs(len(at.laws.rate))
+    eta = at.numbers("resolution")
+    fading = np.where(eta == ZERO, graphs(len(eta)) + ONE, at.density / (at.density + eta))
+    for r in np.flatnonzero(laws.has_rate):
+        rate, nu = laws.rate[r], laws.changes[r]
+        forward, backward = (
+            np.prod(fading[laws.steep[r] & side]) * ONE for side in (nu < 0, nu > 0)
+        )
+        factor = apply("where", apply("less", rate, 0), backward, forward)
+        result[r] = apply("where", np.prod(at.numbers("present")[nu != 0]), rate * factor, 0)
+    return Part(rate=result)
 
 
 def transport_cost(at: Point) -> Part:
     """−(Δt/2) V1′|∇ψ|², the derivative of the cost |m|²/(2Δt V1), times its weight."""
-    cost = np.sum(_mobility(at) * (at.gradient * at.gradient))
+    cost = np.sum(_mobility(at) * (at.gradient[:, None] * at.gradient[..., None]))
     return Part(mu=-0.5 * at.dt * at.field("cost_weight") * at.slopes(cost))
 
 
 def reaction_cost(at: Point) -> Part:
     """−(Δt/2) Σ_p V2_p′ (ν_p·ψ)², the derivative of the cost s²/(2Δt V2)."""
     affinity = at.laws.changes @ at.psi
-    return Part(mu=-0.5 * at.dt * at.slopes(np.sum(positive(at.laws.rate) * (affinity * affinity))))
+    return Part(
+        mu=-0.5
+        * at.dt
+        * at.slopes(np.sum(positive(at.laws.reaction_mobility) * (affinity * affinity)))
+    )
 
 
 def cost_of_running_out(at: Point) -> Part:
@@ -56,10 +82,21 @@ def cost_of_running_out(at: Point) -> Part:
     return Part(mu=at.field("running_out") * reaction_cost(at).mu)
 
 
-def _mobility(at: Point) -> np.ndarray:
-    """V1 along each axis, taken from upstream where the density is rough."""
-    factor, floor = (at.field(name, per_axis=True) for name in ("factor", "floor"))
-    return factor * positive(at.laws.mobility) + floor
+def _mobility(at: Point) -> Graphs:
+    """The tensor V1, taken from upstream where the density is rough.
+
+    Each axis is scaled alone, and the floor lies along the tensor, so it stays semidefinite.
+    """
+    factor, floor = (at.field(name, axes=1) for name in ("factor", "floor"))
+    laws, tensor = at.laws, graphs(at.laws.tensor.shape)
+    axes = np.arange(factor.shape[1])
+    for i in np.flatnonzero(laws.skewed):
+        tensor[i] = (
+            np.sqrt(np.outer(factor[i], factor[i])) * (laws.tensor[i] + laws.tensor[i].T) / 2
+        )
+        tensor[i] += np.sqrt(np.outer(floor[i], floor[i])) * at.field("alignment", axes=2)[i]
+    tensor[:, axes, axes] = factor * positive(laws.mobility) + floor
+    return tensor
 
 
 TERMS: tuple[Term, ...] = (
@@ -85,6 +122,9 @@ MINIMISATION = frozenset(
 )
 
 
-def terms_of_step(*, variational: bool, can_run_out: bool = False) -> tuple[Term, ...]:
+def terms_of_step(
+    *, variational: bool, can_run_out: bool = False, with_rates: bool = False
+) -> tuple[Term, ...]:
     """Return the terms of the paper's step if `variational`, and else of a backward Euler step."""
-    return (*TERMS, *([reaction_cost] if variational else [cost_of_running_out] * can_run_out))
+    costs = [reaction_cost] if variational else [cost_of_running_out] * can_run_out
+    return (*TERMS, *[rates] * with_rates, *costs)

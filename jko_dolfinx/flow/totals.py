@@ -1,10 +1,12 @@
 """Put the conserved totals right, from a solver's tolerance down to round-off."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from ..arrays import Array
 from ..discretization.space import Space
-from ..model.conservation import null_space
+from ..model.conservation import null_space, reordered
 from . import tuning
 
 
@@ -12,15 +14,12 @@ class Totals:
     """The linear conservation laws of a flow."""
 
     def __init__(self, space: Space, changes: Array, ceiling: Array) -> None:
-        self._space, self._changes, self._ceiling = space, changes, ceiling
-        self._bases: dict[tuple[int, ...], Array] = {}
+        self._space, self._ceiling = space, ceiling
+        self._ordered = lru_cache(partial(reordered, null_space(changes, range(len(ceiling)))))
 
     def laws(self, masses: Array) -> Array:
         """Return the laws as rows, so that no law of small species holds a larger one."""
-        priority = tuple(np.argsort(-masses, kind="stable").tolist())
-        if priority not in self._bases:
-            self._bases[priority] = null_space(self._changes, priority)
-        return self._bases[priority]
+        return self._ordered(tuple(np.argsort(-masses, kind="stable").tolist()))
 
     def restore(self, density: Array, target: Array) -> float:
         """Rescale `density` in place until every law has the total that the masses `target` give.

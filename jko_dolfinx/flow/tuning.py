@@ -8,8 +8,16 @@ ROUNDING = 1e-12  # a relative difference that rounding can explain
 # A cell keeps its sampled initial data if they miss less than this share of its mass, or of the
 # mean cell's, and put its centre right to this share of its radius (deposition.py).
 RESOLVED, CENTRED = 1e-3, 0.03
+FILLED = 1e-9  # a cell that leaves less than this share of its bounding box empty is that box
+PIXEL_ROUNDING = 1e-14  # the share of an image's mass below which a cell's own is not known
 NARROW_RELEASE = 4  # a peak so far above the mean of each simplex round it
 SPREAD = 1e-3  # gives them this share of its mass: too little to show, and enough for a tail
+
+# Point masses (releases.py). Lengths are in mean spacings of the points.
+RELEASE_SHARPNESS = 2  # the Gaussian's exponent: about as narrow as the points can hold
+RELEASE_REACH = 4  # beyond which that is lost in rounding
+TILTS = 60  # iterations, which leave less than 1e-12 of a mass beside a wall off the last points
+RECENTRINGS = 5  # each of which gains about three digits
 
 # Trying the laws (admissibility.py, ceilings.py)
 LOWEST_TRIED = 1e-12  # the share of the largest density down to which laws must be admissible
@@ -17,6 +25,7 @@ LOWEST_TRIED = 1e-12  # the share of the largest density down to which laws must
 LOW_TRIALS, EVEN_TRIALS = (LOWEST_TRIED, 0.01, 11), (0.03, 0.999, 40)
 ABSENT_SCALE = 1e-6  # a species at 0 is tried this far below the others, where any ceiling allows
 CONCAVITY = 1e-9  # the fall of U′, as a share of its size, that counts as rounding
+SKEW = 1e-8  # the same for the departure of a tensor from being symmetric and semidefinite
 ENERGY_STRIDE = 7  # after a step, convexity is checked at every so many points, to save sorting
 NEAR_ZERO = (1e-60, 1e-30)  # shares of the density at which ρU″ shows its limit at 0
 DOUBLINGS = 60  # a law that still holds so far above the initial data has no ceiling
@@ -39,6 +48,7 @@ AVERAGED_AT_ONCE = 128  # points, which bounds the memory
 
 # What reactions will do (scales.py, kinetics.c)
 STAND_IN = 1e-40  # the share of the other densities that stands for a species at exactly 0
+EXTINCT = 1e-50  # the share of the largest density at which the solver lets a species go to 0
 LARGEST_STAND_IN = 1e-16  # still lost in their rounding
 UNDERFLOW = 1e-280  # the stand-in's powers must stay above this
 MADE = 1e6  # a species that grows by less from its stand-in only multiplies itself
@@ -47,6 +57,7 @@ MIXED_DECADES = 40  # how far below the other species that is looked for
 MOBILITY_SAMPLES = 16  # positions at which the size of a mobility is taken
 VACUUM = 1e-8  # the share of its mean below which a density's linear growth is from nothing
 SOON = 1e-10  # growth is judged once a species has what it is given in this share of the step
+GROWTH_RUNG, GROWTH_RUNGS = 1.1, 200  # the steps in which a rate of growth is bracketed
 LINEAR = 1e-6  # how far a mobility's degree may be from 1, and it still count as linear
 
 # Conserved totals (totals.py)
@@ -89,3 +100,15 @@ IMMOBILE = 1e-8  # the share of the largest mobility below which it is kept
 COURANT = (1, 2)  # the cells that a tail crosses in a step, over which it is blended out
 LAST_OF_IT = 0.01  # the share of its peak below which a density may be running out,
 DRAINED = (0.25, 0.5)  # if a step takes this share of it. The reactions' cost is then blended in
+
+# Rates (problem.py, exhaustion.py)
+RESOLUTION = 1e-11  # the share of a species' largest mean density below which steep sinks fade out
+EXHAUSTED = 100  # in resolutions: a density this low has been held up by that fading,
+DEMAND = 1e3  # if its sinks would take so many more in the step
+LOCATED = 1e-4  # the share of t within which the moment of that is found
+JUST_AHEAD = 1e-6  # the share of a density within which a failed step is blamed on a NaN
+OVERFILLED = 0.05  # how far other species may take a mobility below 0, as a share of its largest
+
+# Data that depend on the time (data.py)
+JUST_BEFORE = 1 - 1e-13  # data are taken at this share of t, so a step may end on their jump
+TIMES_KEPT = 4

@@ -57,18 +57,18 @@ class _Gaps:
         self._offsets = flow.neighbours.offsets(cells)
         lengths = np.sqrt((self._offsets**2).sum(axis=0))
         self._reciprocal = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-        self._points = self._here(flow.space.points)
+        self._places = self._here(state.places)
         self.own, self._other = self._ends(flow.inside(state.density))
 
     def mobility(self, density: Array) -> Array:
         """Return V1 of `density`, by the law at each point."""
-        return self._flow.mobilities(density, self._points)
+        return self._flow.mobilities(density, self._places)
 
     def upwind(self) -> Array:
         """Return Godunov's mobility, of limited linear profiles, for mass that flows down μ."""
         flow, state = self._flow, self._state
         # Apart, since a large constant potential would swamp a small pressure.
-        drift = self._rise(flow.potential + state.attraction)
+        drift = self._rise(state.outer)
         diffusion = self._rise(flow.local_potential(state))
         push = drift + diffusion
         # Mass that climbs into a cell arrives thinned, as in hydrostatic reconstruction. Inside a

@@ -34,7 +34,9 @@ class Viscosity:
 
     def __init__(self, flow: Flow) -> None:
         self._flow = flow
-        driven = flow.kernels or largest(flow.comm, np.any(flow.potential))
+        driven = (
+            flow.kernels or flow.data.driven or largest(flow.comm, flow.data.potential(0).any())
+        )
         self._species = flow.moves & bool(flow.stabilize and driven)
 
     def acts_on(self, state: State) -> bool:
@@ -52,7 +54,7 @@ class Viscosity:
         level = np.maximum(flow.fits.envelope(fullest), tuning.LEAST_LEVEL * top)
         bend = flow.laws.energies(flow.inside(level))[2]
         masses = space.by_cell(state.density * space.weights)
-        known = space.by_cell(flow.potential + state.attraction)
+        known = space.by_cell(state.outer)
         known = known - known.min(axis=2, keepdims=True)
         drift = _variation(known, masses)
         mean = total(flow.comm, (drift * masses.sum(axis=2)).sum(axis=1))

@@ -9,31 +9,23 @@ from .system import check_known
 
 Side: TypeAlias = dict[str, float]
 
-_ARROW = re.compile(r"<=>|<-->|<->|⇌|⇄|↔|⇔")
-_ONE_WAY = re.compile(r"-+>|=>|<-+|<=|→|←|⟶")
+_ARROW = re.compile(r"(?P<both><=+>|<-+>|[⇌⇄↔⇔⟷])|-+>|=>|[→⟶]|(?P<back><-+|<=|[←⟵])")
 _COUNT = re.compile(r"(\d+\.\d+|\d+)\s*\*?\s*")
 _NAME = re.compile(r"[^\W\d][^\s+<>=,;]*\+*|[(\[][^\s+<>=,;]*\+*")
 
-IRREVERSIBLE = (
-    "The method needs a backward rate, since the ratio of the two rates sets the free energy "
-    "that the system descends. A small one serves: write '<=>', and give, say, (k, 1e-6 * k)."
-)
 
-
-def read_equation(text: str, names: Sequence[str]) -> tuple[Side, Side]:
-    """Return how many of each species stand on the left and on the right of `text`."""
+def read_equation(text: str, names: Sequence[str]) -> tuple[Side, Side, bool]:
+    """Return how many of each species `text` takes and makes, and whether it runs both ways."""
     if not isinstance(text, str):
         raise ModelError(f"the equation {text!r} is not text. Write it like 'A + 2 B <=> C'.")
     arrows = list(_ARROW.finditer(text))
-    if not arrows and _ONE_WAY.search(text):
-        raise ModelError(f"the reaction {text!r} is irreversible. {IRREVERSIBLE}")
     if len(arrows) != 1:
-        _unreadable(text, arrows[1].start() if arrows else len(text), "exactly one arrow '<=>'")
+        _unreadable(text, arrows[1].start() if arrows else len(text), "one arrow, '->' or '<=>'")
     left = _read_side(text, 0, arrows[0].start(), names)
     right = _read_side(text, arrows[0].end(), len(text), names)
     if left == right:
         raise ModelError(f"the reaction {text!r} changes nothing. Make its two sides differ.")
-    return left, right
+    return (right, left, False) if arrows[0]["back"] else (left, right, bool(arrows[0]["both"]))
 
 
 def _read_side(text: str, at: int, end: int, names: Sequence[str]) -> Side:

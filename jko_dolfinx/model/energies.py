@@ -9,7 +9,9 @@ import numpy as np
 
 from ..arrays import Array, PositionFunction
 from ..errors import ModelError, positive_number
-from .laws import Law, density, trace
+from .coefficients import check_function, varies_in_time
+from .expressions import in_order
+from .laws import Law, density_of, required, trace
 
 
 class Energy:
@@ -96,7 +98,13 @@ class LocalEnergy(Local):
     f: Law
 
     def __post_init__(self) -> None:
-        trace(self.f, density("rho"), "the law of LocalEnergy", position=False)
+        rho = density_of("")
+        graph = trace(self.f, rho, "the law of LocalEnergy", position=False)
+        if any(n.op in ("density", "datum") and n is not rho.node for n in in_order([graph])):
+            raise ModelError(
+                "the law of LocalEnergy holds a Coefficient or density_of, and may depend only on "
+                "its own density. Put those in a Potential, an Interaction or the mobility."
+            )
 
     def _integrand(self, rho: Any) -> Any:
         return self.f(rho)
@@ -104,12 +112,12 @@ class LocalEnergy(Local):
 
 @dataclass(frozen=True)
 class Potential(Energy):
-    """Drift: the energy ∫Vρ, for a function of position V."""
+    """Drift: the energy ∫Vρ, for a function V of position, or of position and time."""
 
     V: PositionFunction
 
     def __post_init__(self) -> None:
-        _check_callable(self.V, "the V of Potential")
+        check_function(self.V, "the V of Potential")
 
 
 @dataclass(frozen=True)
@@ -125,18 +133,27 @@ class Interaction(Energy):
 
     def __post_init__(self) -> None:
         _check_callable(self.W, "the kernel W of Interaction")
+        if varies_in_time(self.W):
+            raise ModelError(
+                "the kernel W of Interaction requires the time, on which a kernel cannot depend. "
+                "Give a function of x alone."
+            )
         if not isinstance(self.other, str | None):
             raise ModelError(f"other is {self.other!r}. Give the name of a species, as a string.")
 
 
-def radial(f: Callable[[Array], Any]) -> PositionFunction:
-    """Return the function of position f(|x|)."""
+def radial(f: Callable[..., Any]) -> PositionFunction:
+    """Return the function of position f(|x|), or that of position and time f(|x|, t)."""
     _check_callable(f, "the argument of radial")
-    return partial(_of_radius, f)
+    return partial(_of_radius_and_time if required(f) == 2 else _of_radius, f)
 
 
-def _of_radius(f: Callable[[Array], Any], x: Array) -> Any:
-    return f(np.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2))
+def _of_radius(f: Callable[..., Any], x: Array, *t: float) -> Any:
+    return f(np.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2), *t)
+
+
+def _of_radius_and_time(f: Callable[..., Any], x: Array, t: float) -> Any:
+    return _of_radius(f, x, t)
 
 
 def _check_callable(function: object, what: str) -> None:

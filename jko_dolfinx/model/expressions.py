@@ -6,7 +6,7 @@ vacuum. These graphs keep the user's order of operations, and cost no time to im
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -23,8 +23,9 @@ def _operator(op: str, *, reflected: bool = False) -> Callable[["Node", Any], "N
 class Node:
     """An operation on other nodes. Equal nodes are one object, so common parts are shared.
 
-    The leaves are "number" (`value` is a float), "density" (a species' name), "x" (an axis), and
-    "unknown" and "input", whose `value` is their name in C.
+    The leaves are "number" (`value` is a float), "density" (a species' name), "x" (an axis),
+    "time", "datum" (a Coefficient's source), "frozen" (a species' name, where it counts as data),
+    and "unknown" and "input", whose `value` is their name in C.
 
     Attributes:
         variables: The `(op, value)` of each density and unknown that the node depends on.
@@ -33,10 +34,10 @@ class Node:
     _known: ClassVar[WeakValueDictionary[tuple[object, ...], "Node"]] = WeakValueDictionary()
     op: str
     args: tuple["Node", ...]
-    value: float | str
-    variables: frozenset[tuple[str, float | str]]
+    value: Any
+    variables: frozenset[tuple[str, str]]
 
-    def __new__(cls, op: str, *args: "Node", value: float | str = 0.0) -> "Node":
+    def __new__(cls, op: str, *args: "Node", value: Any = 0.0) -> "Node":
         key = (op, value, *args)
         if (node := cls._known.get(key)) is None:
             node = cls._known[key] = super().__new__(cls)
@@ -66,7 +67,7 @@ class Node:
         return lambda: self**0.5 if op == "sqrt" else apply(op, self)
 
 
-def _unpickled(rows: list[tuple[str, float | str, list[int]]]) -> Node:
+def _unpickled(rows: list[tuple[str, Any, list[int]]]) -> Node:
     nodes: list[Node] = []
     for op, value, args in rows:
         nodes.append(Node(op, *(nodes[i] for i in args), value=value))
@@ -87,6 +88,7 @@ def given(name: str) -> Node:
 
 
 ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
+TIME = Node("time")
 _FOLDED = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul}
 
 
@@ -110,8 +112,8 @@ def apply(op: str, *operands: Operand) -> Node:
         return -(b if a is MINUS_ONE else a)
     if op in ("add", "subtract") and b.op == "subtract" and b.args[0] is ZERO:
         return apply("subtract" if op == "add" else "add", a, b.args[1])
-    if op == "where" and args[1] is args[2]:
-        return b
+    if op == "where" and (args[1] is args[2] or a.op == "number"):
+        return args[1] if a.value else b
     return Node(op, *args)
 
 
@@ -172,8 +174,10 @@ def _chain(f: Node, d: list[Node]) -> Node:
             return b * a ** (b - 1) * d[0] + f * apply("log", a) * d[1]
         case "where":
             return apply("where", a, d[1], d[2])
-        case "less" | "less_equal" | "equal":
+        case "less" | "less_equal" | "equal" | "interp_slope" | "lost_in_sum" | "lost_in_product":
             return ZERO
+        case "interp":  # whose value is its table
+            return Node("interp_slope", a, value=f.value) * d[0]
         case "log_mean" | "log_mean_slope":
             # With u = log(a/b): slope(a, b, u) = a ∂ℓ/∂a, and bend(a, b, u) = a² ∂²ℓ/∂a².
             u, da, db = f.args[2], apply("ratio", d[0], a), apply("ratio", d[1], b)
@@ -185,6 +189,66 @@ def _chain(f: Node, d: list[Node]) -> Node:
         case "log_ratio":  # only ever the third argument above, where it is accounted for
             return ZERO
     return _SLOPES[f.op](a, f) * d[0]
+
+
+def substituted(root: Node, leaves: Mapping[Node, Node]) -> Node:
+    """Return `root` with some of its leaves replaced."""
+    new = dict(leaves)
+    for node in in_order([root]):
+        new.setdefault(node, Node(node.op, *(new[a] for a in node.args), value=node.value))
+    return new[root]
+
+
+def accurate_sum(factors: Iterable[float], terms: Iterable[Node]) -> Node:
+    """Return Σ factor × term, with what each operation loses to rounding added back."""
+    result = lost = ZERO
+    for factor, term in zip(factors, terms, strict=True):
+        if (part := term * factor) is ZERO:
+            continue
+        if abs(math.frexp(factor)[0]) != 0.5:
+            lost += apply("lost_in_product", term, factor, part)
+        if result is not ZERO:
+            lost += apply("lost_in_sum", result, part)
+        result += part
+    return result + lost
+
+
+def order_at_zero(root: Node, density: Node) -> float:
+    """Return a power of `density` that is seen to be a factor of `root`, or 0."""
+    orders: dict[Node, float] = {}
+    for node in in_order([root]):
+        of = [orders[a] for a in node.args]
+        match node.op:
+            case "multiply":
+                orders[node] = sum(of)
+            case "divide":
+                orders[node] = of[0] - of[1]
+            case "add" | "subtract" | "where":
+                orders[node] = min(of[-2:])
+            case "power" if node.args[1].op == "number" and node.args[1].value > 0:
+                orders[node] = of[0] * node.args[1].value
+            case _:
+                orders[node] = math.inf if node is ZERO else float(node is density)
+    return max(0, orders[root])
+
+
+def is_never_negative(root: Node) -> bool:
+    """Whether `root` is seen from its form never to be negative."""
+    known: dict[Node, bool] = {}
+    for node in in_order([root]):
+        of = [known[a] for a in node.args]
+        match node.op:
+            case "number":
+                known[node] = node.value >= 0
+            case "interp":
+                known[node] = min(node.value[len(node.value) // 2 :]) >= 0
+            case "add" | "multiply" | "divide" | "where":
+                known[node] = all(of[-2:])
+            case "power":
+                known[node] = of[0]
+            case op:
+                known[node] = op in ("density", "time", "exp", "less", "less_equal", "equal")
+    return known[root]
 
 
 def in_order(roots: Iterable[Node]) -> list[Node]:

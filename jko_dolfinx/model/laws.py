@@ -9,9 +9,15 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 from ..errors import ModelError
-from .expressions import ONE, SMOOTH_FUNCTIONS, Node, apply, maximum, number
+from .expressions import ONE, SMOOTH_FUNCTIONS, TIME, Node, apply, maximum, number
 
 Law: TypeAlias = Callable[..., Any]
+
+_LARGEST_ARRAY = 9  # a tensor. A longer one is data, which a law cannot match with its points
+
+
+class _BadData(Exception):
+    """A fault that is not in the way that a law is written."""
 
 
 def _less(a: Node, b: Node) -> Node:
@@ -63,6 +69,7 @@ _UFUNCS: dict[str, Callable[..., Node]] = {
     "floor": _jump("floor", _direct("floor")),
     "ceil": _jump("ceil", _direct("ceil")),
     "remainder": _jump("remainder", lambda a, b: a - b * apply("floor", a / b)),
+    "floor_divide": _jump("floor_divide", lambda a, b: apply("floor", a / b)),
     "sign": _jump("sign", lambda a: _less(-a, a) - _less(a, -a)),
     "heaviside": _jump("heaviside", lambda a, b: _less(-a, a) + apply("equal", a, 0) * b),
 }
@@ -92,6 +99,8 @@ class Symbol:
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.clip:
             return _clip(*args, **options)
+        if function is np.interp:
+            return _interp(*args, **options)
         if options:
             raise TypeError(f"np.{function.__name__} is given keywords")
         return _call(_FUNCTIONS, function.__name__, args)
@@ -118,7 +127,7 @@ class Symbol:
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __and__, __or__, __invert__ = _operator("minimum"), _operator("maximum"), _operator("invert")
     __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("fabs")
-    __mod__ = _operator("remainder")
+    __mod__, __floordiv__ = _operator("remainder"), _operator("floor_divide")
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
@@ -128,9 +137,36 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a
 
 
-def _call(table: dict[str, Callable[..., Node]], name: str, args: tuple[Any, ...]) -> Symbol:
+def _interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, *, period: Any = None
+) -> Any:
+    nodes, values = np.array(xp, dtype=float), np.array(fp, dtype=float)
+    if nodes.ndim != 1 or nodes.shape != values.shape or not nodes.size:
+        raise _BadData(f"has {nodes.size} nodes for {values.size} values. Give two equal lists")
+    if not np.isfinite([nodes, values]).all():
+        raise _BadData("holds a NaN or an infinity. Leave that entry out")
+    if (falls := np.flatnonzero(np.diff(nodes) < 0)).size:
+        raise _BadData(
+            f"is out of order: the node {nodes[falls[0] + 1]:g} follows {nodes[falls[0]]:g}. Sort "
+            "it by its nodes"
+        )
+    if period is not None:
+        order, period = np.argsort(nodes % abs(period), kind="stable"), abs(period)
+        nodes, values = nodes[order] % period, values[order]
+        nodes = np.r_[nodes[-1] - period, nodes, nodes[0] + period]
+        x, values = x % period, np.r_[values[-1], values, values[0]]
+    result: Any = Symbol(Node("interp", _node(x), value=(*nodes.tolist(), *values.tolist())))
+    for outside, value in ((x < nodes[0], left), (x > nodes[-1], right)):
+        result = result if value is None else np.where(outside, value, result)
+    return result
+
+
+def _call(table: dict[str, Callable[..., Node]], name: str, args: tuple[Any, ...]) -> Any:
     if name not in table:
         raise TypeError(f"the function {name} is not one that the package can differentiate")
+    if any(isinstance(a, np.ndarray) and a.ndim and a.size <= _LARGEST_ARRAY for a in args):
+        entrywise = np.frompyfunc(lambda *entries: _call(table, name, entries), len(args), 1)
+        return entrywise(*(np.array(a, dtype=object) for a in args))
     return Symbol(table[name](*map(_node, args)))
 
 
@@ -147,32 +183,55 @@ def _node(value: Any) -> Node:
     return number(float(value))
 
 
-def density(species: str) -> Symbol:
-    """Return the symbol for the density of `species`."""
-    return Symbol(Node("density", value=species))
+def density_of(name: str) -> Any:
+    """Another species' density, for use in a mobility: `lambda u: u * (1 - density_of("v"))`."""
+    if not isinstance(name, str):
+        raise ModelError(f"density_of got {name!r}. Give the name of a species, as a string.")
+    return Symbol(Node("density", value=name))
 
 
-def trace(law: Law, argument: Any, what: str, *, position: bool = True) -> Node:
-    """Return the graph of `law(argument)`, or of `law(argument, x)` if it asks for x."""
-    if not callable(law):
+def coordinates() -> np.ndarray:
+    """Return the `x` that a law is called with."""
+    return np.array([Symbol(Node("x", value=axis)) for axis in range(3)], dtype=object)
+
+
+def trace(
+    law: Any, argument: Any, what: str, *, position: bool = True, tensor: bool = False
+) -> Any:
+    """Return the graph of `law(argument, x, t)`, given as many of those as it requires.
+
+    If a `tensor` is allowed, that may be an array of graphs. A Coefficient is its own law.
+    """
+    if not (callable(law) or isinstance(law, Symbol)):
         raise ModelError(f"{what} is {law!r}. Give a function, such as lambda rho: 2 * rho.")
-    x = np.empty(3, dtype=object)
-    for axis in range(3):
-        x[axis] = Symbol(Node("x", value=axis))
+    count = max(required(law), 1)
+    if count > (3 if position else 1) and not isinstance(law, Symbol):
+        allowed = "(rho), (rho, x) or (rho, x, t)" if position else "the density alone"
+        raise ModelError(f"{what} requires {count} arguments. Give a function of {allowed}.")
+    arguments = (argument, coordinates(), Symbol(TIME))[:count]
     try:
-        return _node(law(argument, x) if position and _required(law) == 2 else law(argument))
+        value = law if isinstance(law, Symbol) else law(*arguments)
+        if tensor and isinstance(value, list | tuple | np.ndarray):
+            entries = np.array(value, dtype=object)
+            if entries.ndim and entries.size <= _LARGEST_ARRAY:
+                return np.frompyfunc(_node, 1, 1)(entries)
+        return _node(value)
     except ModelError:
         raise
+    except _BadData as error:
+        raise ModelError(f"the table of np.interp in {what} {error}.") from None
     except Exception as error:
         raise ModelError(
             f"{what} cannot be differentiated: {error}. Write it with arithmetic and NumPy's "
-            "ufuncs (np.log, np.maximum, np.where, ...), so that it returns one value per point."
+            "ufuncs (np.log, np.maximum, np.where, ...), so that it returns one value per point. "
+            "Any other function of position and time can be wrapped in Coefficient."
         ) from error
 
 
-def _required(law: Law) -> int:
+def required(function: Any) -> int:
+    """Count the arguments that a function cannot do without."""
     try:
-        parameters = inspect.signature(law).parameters.values()
+        parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return 1
     return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)

@@ -1,9 +1,11 @@
 """Species, reactions, and the model that joins them."""
 
 import difflib
+import numbers
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from types import MappingProxyType
 from typing import Any, NoReturn, TypeVar
 
@@ -12,8 +14,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError, finite_number
 from .energies import Energy, Entropy, Interaction, Local
-from .expressions import Node
-from .laws import Law, Symbol, density, trace
+from .expressions import ZERO, Node, number
+from .laws import Law, Symbol, density_of, trace
+
+MOST_SPECIES = 64  # the code for more would take many minutes to compile
+MOST_REACTIONS = 500
 
 _Part = TypeVar("_Part")
 
@@ -30,8 +35,8 @@ class Species:
         name: Its name in reactions and in the output.
         initial: A number, a function of position, or a `dolfinx.fem.Function`.
         energy: Its part of E.
-        mobility: V1: a law of ρ or of (ρ, x), a tuple of laws with one per axis, or None for
-            a species that does not move.
+        mobility: V1: a law of ρ, (ρ, x) or (ρ, x, t), which may return a d × d array; a tuple of
+            laws with one per axis; or None for a species that does not move.
     """
 
     name: str
@@ -39,7 +44,7 @@ class Species:
     energy: Energy = Entropy()
     mobility: Law | tuple[Law, ...] | None = _proportional
     _local_energy: Node = field(init=False, repr=False, compare=False)
-    _mobilities: tuple[Node, ...] = field(init=False, repr=False, compare=False)
+    _mobility: np.ndarray = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -51,30 +56,37 @@ class Species:
             )
         if isinstance(self.mobility, list):
             object.__setattr__(self, "mobility", tuple(self.mobility))
-        given = () if self.mobility is None else self.mobility
-        laws = given if isinstance(given, tuple) else (given,)
-        rho, what = density(self.name), f"the mobility of {self.name!r}"
-        mobilities = tuple(trace(law, rho, what) for law in laws)
+        rho, what = density_of(self.name), f"the mobility of {self.name!r}"
+        mobility: Any
+        if isinstance(self.mobility, tuple):
+            mobility = [trace(law, rho, what) for law in self.mobility]
+        else:
+            mobility = (
+                ZERO if self.mobility is None else trace(self.mobility, rho, what, tensor=True)
+            )
         local = [term for term in self.energy.terms if isinstance(term, Local)]
         what = f"the energy of {self.name!r}"
         energy = trace(lambda r: sum(term._integrand(r) for term in local), rho, what)
-        object.__setattr__(self, "_mobilities", mobilities)
+        object.__setattr__(self, "_mobility", np.array(mobility, dtype=object))
         object.__setattr__(self, "_local_energy", energy)
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """The source −ν_i V2(ρ) Σ_j ν_j μ_j for each species i.
-
-    V2 multiplies μ = δE/δρ, so a change to the energy also changes the kinetics.
+    """The source ν_i·rate for each species i. Give a `rate` or a `mobility`.
 
     Args:
         change: Maps the names of species to their ν.
-        mobility: V2: a law of a mapping from names to densities, or of that and x.
+        mobility: V2, for the rate −V2 Σ_j ν_j μ_j, which lowers the energy. So a change to the
+            energy also changes the kinetics.
+        rate: A number, or a law of any sign. Laws take a mapping from names to densities, and may
+            take x and t after it.
     """
 
     change: Mapping[str, float]
-    mobility: Law
+    mobility: Law | None = None
+    _: KW_ONLY
+    rate: Law | float | None = None
 
     def __post_init__(self) -> None:
         given = self.change.items() if isinstance(self.change, Mapping) else ()
@@ -85,18 +97,25 @@ class Reaction:
                 "names to how much of each is made, such as {'A': -1, 'B': 1}."
             )
         object.__setattr__(self, "change", MappingProxyType(change))
+        if (self.mobility is None) == (self.rate is None):
+            raise ModelError(
+                f"the reaction {change} has {'neither' if self.rate is None else 'both'} of `rate` "
+                "and `mobility`. Give exactly one, such as rate=lambda c: 2 * c['A']."
+            )
+        if isinstance(self.rate, numbers.Number):
+            finite_number(self.rate, f"the rate of the reaction {change}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self.change), self.mobility)
+        return partial(type(self), rate=self.rate), (dict(self.change), self.mobility)
 
 
 @dataclass(frozen=True)
 class Model:
-    """The system ∂ρ_i/∂t = div(V1_i ∇μ_i) − Σ_p ν_ip V2_p Σ_j ν_jp μ_j, with no-flux walls."""
+    """The system ∂ρ_i/∂t = div(V1_i ∇μ_i) + Σ_r ν_ir rate_r, with no-flux walls."""
 
     species: Sequence[Species]
     reactions: Sequence[Reaction] = ()
-    _rates: tuple[Node, ...] = field(init=False, repr=False, compare=False)
+    _laws: tuple[Node, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "species", _listed(self.species, Species))
@@ -104,10 +123,13 @@ class Model:
         names = names_of(self)
         if not names:
             raise ModelError("the model has no species. Give at least one: Model([Species(...)]).")
+        check_size(len(names), len(self.reactions))
         coupled: set[tuple[str, str]] = set()
         for species in self.species:
             if names.count(species.name) > 1:
                 raise ModelError(f"the name {species.name!r} is repeated. Give each its own name.")
+            for _, name in sorted({v for law in species._mobility.flat for v in law.variables}):
+                check_known(name, names, f"the mobility of {species.name!r}")
             for term in species.energy.terms:
                 if isinstance(term, Interaction) and term.other is not None:
                     check_known(term.other, names, f"an interaction of {species.name!r}")
@@ -123,21 +145,46 @@ class Model:
                             f"an interaction of {species.name!r} names that species as `other`. "
                             "Leave `other` out for an interaction with itself."
                         )
-        rates = []
-        for reaction in self.reactions:
-            what = f"the reaction {dict(reaction.change)}"
-            for name in reaction.change:
-                check_known(name, names, what)
-            what = f"the mobility of {what}"
-            rates.append(trace(reaction.mobility, _Densities(names, what), what))
-        object.__setattr__(self, "_rates", tuple(rates))
+        laws = tuple(_law_of(reaction, names) for reaction in self.reactions)
+        object.__setattr__(self, "_laws", laws)
+
+
+def describe(reaction: Reaction) -> str:
+    """Name a reaction's law, as error messages do."""
+    law = reaction.mobility if reaction.rate is None else reaction.rate
+    name = law.text if isinstance(law, Step) else dict(reaction.change)
+    return f"the {'mobility' if reaction.rate is None else 'rate'} of the reaction {name!r}"
+
+
+@dataclass(frozen=True)
+class Step:
+    """The law of a reaction that was written as the equation `text`."""
+
+    text: str
+    law: Law
+
+    def __call__(self, densities: Mapping[str, Any]) -> Any:
+        """Return the symbol of the law's value."""
+        return Symbol(trace(self.law, densities, f"the rate of the reaction {self.text!r}"))
+
+
+def _law_of(reaction: Reaction, names: Sequence[str]) -> Node:
+    what, law = describe(reaction), reaction.mobility if reaction.rate is None else reaction.rate
+    for name in reaction.change:
+        check_known(name, names, f"the reaction {dict(reaction.change)}")
+    if isinstance(reaction.rate, numbers.Real):
+        return number(float(reaction.rate))
+    graph: Node = trace(law, _Densities(names, what), what)
+    for _, name in sorted(graph.variables):
+        check_known(name, names, what)
+    return graph
 
 
 class _Densities(dict[str, Symbol]):
-    """What a reaction's mobility is called with."""
+    """What a reaction's law is called with."""
 
     def __init__(self, names: Sequence[str], what: str) -> None:
-        super().__init__((name, density(name)) for name in names)
+        super().__init__((name, density_of(name)) for name in names)
         self._what = what
 
     def __missing__(self, name: str) -> None:
@@ -163,6 +210,15 @@ def stoichiometry(model: Model) -> Array:
     names = names_of(model)
     rows = [[reaction.change.get(name, 0.0) for name in names] for reaction in model.reactions]
     return np.array(rows, dtype=float).reshape(-1, len(names))
+
+
+def check_size(species: int, reactions: int) -> None:
+    """Raise ModelError for a network that is too large to compile."""
+    if species > MOST_SPECIES or reactions > MOST_REACTIONS:
+        raise ModelError(
+            f"the model has {species} species and {reactions} reactions, and the limits are "
+            f"{MOST_SPECIES} and {MOST_REACTIONS}. Reduce the network first."
+        )
 
 
 def check_known(name: object, names: Sequence[str], where: str) -> None:

@@ -19,7 +19,7 @@ from . import checkpoint as stored
 from . import files, history_files, subcells, xdmf
 from .checkpoint import Checkpoint, Record, refusal
 from .history import History
-from .identity import Description, Identity, describe, difference
+from .identity import Description, Identity, Objection, describe, difference
 from .owned_files import FILE_LIST, OwnedFiles
 
 
@@ -55,6 +55,7 @@ class Folder:
             must be equal, and numbers equal to 1e-10 of the largest in their list.
         if_exists: "fail", "replace" or "resume", for a folder that holds a run.
         t: The simulation's time. An earlier checkpoint is refused.
+        objection: Says from a checkpoint's scalars how else the model has changed, if it has.
 
     Attributes:
         restored: The checkpoint and its history, if the run was resumed.
@@ -69,6 +70,7 @@ class Folder:
         if_exists: str,
         *,
         t: float = 0.0,
+        objection: Objection = lambda _: None,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, tuple(names)
         self._root = self._comm.rank == 0
@@ -89,7 +91,7 @@ class Folder:
             with self._writing():
                 record = self._inspect(if_exists, t) if self._root else None
             if record := self._comm.bcast(record):
-                self._restore(record)
+                self._restore(record, objection)
             with self._writing():
                 if self._root:
                     self._tidy(record)
@@ -207,11 +209,14 @@ class Folder:
         return record
 
     def _compare(self, old: Description, new: Description) -> None:
-        if change := difference(old, new):
+        self._refuse(difference(old, new))
+
+    def _refuse(self, change: str | None) -> None:
+        if change:
             reason = f"it is from another mesh, degree or model: {change}"
             raise refusal(self.path, reason, "Undo the change")
 
-    def _restore(self, record: Record) -> None:
+    def _restore(self, record: Record, objection: Objection) -> None:
         with together(self._comm):
             stored.verify(self.path, record, self._comm.rank, self._comm.size)
             history = stored.read_history(self.path, record, self._names) if self._root else None
@@ -220,6 +225,7 @@ class Folder:
         # The model comes last, since on a moved mesh all its integrals would take the blame.
         with together(self._comm):
             self._compare(record.identity, self._identity)
+            self._refuse(objection({name: float(text) for name, text in record.scalars.items()}))
         self.restored = checkpoint, self._comm.bcast(history)
         self._frames, self._checkpoints = record.frames, record.number + 1
 

@@ -1,6 +1,6 @@
 """What a checkpoint must share with the simulation that resumes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..discretization.space import Space
 
 Identity: TypeAlias = Mapping[str, str | Sequence[float]]
 Description: TypeAlias = dict[str, str | list[str]]
+Objection: TypeAlias = Callable[[Mapping[str, float]], str | None]
 
 _TOLERANCE = 1e-10
 

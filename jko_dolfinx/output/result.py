@@ -13,6 +13,7 @@ from ..discretization.space import Space
 from ..errors import ModelError, finite_number
 from . import files, history_files, subcells, xdmf
 from .history import History
+from .stored_mesh import StoredMesh
 
 
 class Result:
@@ -45,7 +46,9 @@ class Result:
         corners = [piece["corners"] + start for piece, start in zip(pieces, starts, strict=True)]
         self._vertices = np.vstack([piece["vertices"] for piece in pieces])
         self._corners = np.vstack(corners)[order]
+        self._cell_order = np.argsort(np.hstack([p["cell_ids"] for p in pieces]), kind="stable")
         self._read = read
+        self._mesh: StoredMesh | None = None
 
     def __repr__(self) -> str:
         return (
@@ -58,7 +61,7 @@ class Result:
         frames = [
             [self._read(f, s) for s in range(len(self.names))] for f in range(self.times.size)
         ]
-        return vars(self) | {"_read": partial(_from_array, np.array(frames))}
+        return vars(self) | {"_read": partial(_from_array, np.array(frames)), "_mesh": None}
 
     def values(self, name: str | None = None, t: float | None = None) -> Array:
         """Return a species' density at the points.
@@ -68,6 +71,17 @@ class Result:
             t: One of `times`, to within round-off. By default the last.
         """
         return self._read(self._frame(t), self._species(name))
+
+    def sample(self, x: Array, name: str | None = None, t: float | None = None) -> Array:
+        """Return a species' density at any points `x`, of shape (3, n) or (axes, n).
+
+        `lambda x: result.sample(x)` starts a new model on any mesh. This does not communicate.
+        """
+        if self._mesh is None:
+            vertices = self._vertices.reshape(len(self._cell_order), -1, 3)[self._cell_order]
+            axes = self._corners.shape[1].bit_length() - 1
+            self._mesh = StoredMesh(vertices, axes, self.weights.sum())
+        return self._mesh.sample(self.values(name, t), x)
 
     def _species(self, name: str | None) -> int:
         if name is None and len(self.names) == 1:

@@ -13,7 +13,7 @@ from ..parallel import largest, together
 from .checkpoint import Checkpoint
 from .folder import Folder, check_if_exists
 from .history import History
-from .identity import Identity
+from .identity import Identity, Objection
 
 _INTERVAL = "JKO_CHECKPOINT_SECONDS"
 _DEFAULT_INTERVAL = 300.0
@@ -27,6 +27,7 @@ class Saver:
         names: The species.
         identity: Describes the model. It is called only when a folder is opened.
         snapshot: Returns the present fields, of which one is "density", and scalars.
+        objection: Says from such scalars how else the model has changed, if it has.
     """
 
     def __init__(
@@ -35,9 +36,12 @@ class Saver:
         names: Sequence[str],
         identity: Callable[[], Identity],
         snapshot: Callable[[], tuple[dict[str, Array], dict[str, float]]],
+        *,
+        objection: Objection,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, names
         self._identity, self._snapshot = identity, snapshot
+        self._objection = objection
         self.history = History(names)
         self._t = 0.0
         self._folder: Folder | None = None
@@ -64,7 +68,15 @@ class Saver:
         # Rank 0 decides, as it does on the path.
         if self._comm.bcast(output is not None and not (own and own.is_at(output))):
             identity = self._identity()
-            folder = Folder(output, self._space, self._names, identity, if_exists, t=self._t)
+            folder = Folder(
+                output,
+                self._space,
+                self._names,
+                identity,
+                if_exists,
+                t=self._t,
+                objection=self._objection,
+            )
             self._folder, self._saved = folder, None
             if folder.restored:
                 (checkpoint, self.history), folder.restored = folder.restored, None

@@ -10,12 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..accuracy.tuning import DIED_OUT
 from ..arrays import Array
 from ..discretization.operators import Operators
 from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..flow.roughness import ramp
-from ..flow.tuning import RIPPLED
+from ..flow.tuning import RESOLUTION, RIPPLED
 from ..parallel import total
 from . import tuning
 
@@ -35,7 +36,7 @@ class Swings:
     def after(self, state: State, new: State) -> "Swings":
         """Add a step."""
         ends = np.array([state.masses, new.masses])
-        counts = (new.masses < self.peaks) & (ends > tuning.DIED_OUT * self.peaks).all(axis=0)
+        counts = (new.masses < self.peaks) & (ends > DIED_OUT * self.peaks).all(axis=0)
         folds = np.ptp(np.log(ends[:, counts]), axis=0).max(initial=0)
         return Swings(np.maximum(self.peaks, new.masses), self.folds + float(folds))
 
@@ -55,6 +56,7 @@ class Allowance:
 
     def __init__(self, flow: Flow, start: State) -> None:
         self._flow = flow
+        self._died_out = np.where(flow.laws.regrows, tuning.DORMANT, DIED_OUT)
         # A product is first made where tails overlap, which is in the reactants' noise.
         given = start.masses[flow.reacts & (start.masses > 0)]
         self._least = tuning.NEWBORN * (start.masses == 0) * min(given, default=0)
@@ -105,7 +107,7 @@ class Allowance:
 
         masses = np.array([s.masses for s in states])
         least = np.minimum(self._least, tolerances.faint * new.t)
-        least = np.maximum(tuning.DIED_OUT * tolerances.swings.peaks, least)
+        least = np.maximum(self._died_out * tolerances.swings.peaks, least)
         # A species that was 0 a moment ago has no size to compare with yet.
         size = np.where(masses[0] > 0, np.maximum(masses.max(axis=0), least), np.inf)
         norms = np.array([whole, uneven]) / size
@@ -123,6 +125,8 @@ class Allowance:
         at_bounds = max(tuning.ABOVE_CUT * tolerances.solver, tuning.AT_BOUNDS * tolerances.rtol)
         floor += tuning.BELOW_MESH * unresolved / size + noise + at_bounds * self._at_bounds(new)
         floor[:, flow.reacts] = floor[:, flow.reacts].max(axis=1, keepdims=True, initial=0)
+        faded = RESOLUTION * tolerances.swings.peaks * flow.laws.steep.any(axis=0)
+        floor += tuning.ABOVE_FADING * faded / size
         ratios = norms[:, 3:] * share(tested, whole[3:]) / (allowed[:, None] + floor)
         return [float(ratio) for ratio in ratios.max(axis=(0, 2))]
 

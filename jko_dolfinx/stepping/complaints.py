@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..accuracy.tuning import WARNED
+from ..accuracy.tuning import DIED_OUT, WARNED
 from ..accuracy.wording import percent, worst_cell
 from ..arrays import Array
 from ..errors import ConvergenceError
@@ -47,6 +47,7 @@ class Critic:
             errors = share(self._flow.space.integrate(np.abs(wrong)), right.masses)
         elif final and len(clock.past) == 2 and order <= 2:
             errors = _by_halves(clock, order)
+        errors = errors * (clock.state.masses >= DIED_OUT * clock.swings.peaks)
         if not errors.max() > WARNED:
             return None
         return (
@@ -74,12 +75,12 @@ class Critic:
 
     def _without_leaks(self) -> State | None:
         """Follow the flow from its start in adaptive steps, if there may have been a leak."""
-        clock, flow = self._clock, self._flow
+        clock, flow, t = self._clock, self._flow, self._clock.state.t
         if not clock.fixed_error.leaked.any() or clock.schemes.solver.tolerance is None:
             return None
         self._shadow = self._shadow or Clock(clock.schemes, flow.state(0.0, flow.initial))
         try:
-            for _ in self._shadow.adaptive(clock.state.t, tuning.SHADOW_RTOL, tuning.HIGHEST_ORDER):
+            for _ in self._shadow.adaptive(t, tuning.SHADOW_RTOL, tuning.HIGHEST_ORDER, span=t):
                 pass
         except ConvergenceError:
             return None

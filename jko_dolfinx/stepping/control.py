@@ -17,6 +17,7 @@ from .bdf import longest_step
 from .estimate import Estimate, Estimator
 from .fixed_error import FixedError
 from .giving_up import Patience, collapse
+from .jumps import find_jump
 from .schemes import Carry, Method, Schemes, Step
 
 _SOLVER = "solver_"  # the prefix of a solver's own fields in a checkpoint
@@ -34,6 +35,8 @@ class Clock:
         order: Its order.
         swings: What the masses have done.
         pending: The times, latest first, that a split step has still to reach.
+        began: The time of the start, or of the last jump in the data. No step looks back past it.
+        jump: The time of the next one, if that is known, and else 0.
         fixed_error: What fixed steps have cost so far.
     """
 
@@ -45,6 +48,7 @@ class Clock:
         self.proposal, self.order = 0.0, 1
         self.swings = Swings(state.masses)
         self.pending: list[float] = []
+        self.began = self.jump = 0.0
         self.fixed_error = FixedError.recalled({}, len(state.masses))
 
     @property
@@ -67,7 +71,9 @@ class Clock:
             # While the steps keep doubling, BDF5 would amplify its errors. They are short and few.
             own = min(order, tuning.GROWING_ORDER) if 4 * longest < end - self.state.t else order
             step = self.schemes.step(past, carry, _towards(t, end, longest), method, order=own)
-            error = error.after(self._flow, past, step, variational=order == 1)
+            error = error.after(
+                self._flow, past, step, variational=order == 1 and self._flow.is_gradient
+            )
             past, carry = _extended(past, step.state, order), step.carry
             iterations += step.report.iterations
         self._accept(step, past)
@@ -86,6 +92,7 @@ class Clock:
             try:
                 report = self.step(end, order)
             except ConvergenceError as error:
+                self._flow.check_ahead(self.state)
                 if len(self.pending) > tuning.MOST_SPLITS or not t < (t + end) / 2 < end:
                     self.pending = []
                     raise collapse(self._flow.names, self.past, end - t, str(error)) from None
@@ -97,26 +104,38 @@ class Clock:
                 self.pending.pop()
                 yield report
 
-    def adaptive(self, stop: float, rtol: float, highest: int) -> Iterator[Report]:
-        """Go to `stop` in steps whose estimated error meets `rtol`, at orders up to `highest`."""
+    def adaptive(self, stop: float, rtol: float, highest: int, *, span: float) -> Iterator[Report]:
+        """Go to `stop` in steps whose estimated error meets `rtol`, at orders up to `highest`.
+
+        If the data depend on the time, the steps are short enough to see pulses in a run of `span`.
+        """
         method, patience = Method(highest, rtol), Patience(self._flow.names, self.state, stop)
+        watchful = tuning.BELOW_PULSE * span if self._flow.data.unsteady else math.inf
         while (t := self.state.t) < stop:
+            if t == self.jump > self.began:
+                self._restart()
             order = min(self.order, highest)
             dt = self.proposal or _rung(tuning.FIRST_STEP * (stop - t))
-            end = _towards(t, stop, min(dt, longest_step(self.past, order)))
+            goal = self.jump if t < self.jump < stop else stop
+            end = _towards(t, goal, min(dt, longest_step(self.past, order), watchful))
             self.proposal = 0.0  # for a later run, if this one gives up
             try:
                 tried = self._estimator.step(
                     self.past, self.carry, end, method, order=order, swings=self.swings
                 )
             except ConvergenceError as failure:
+                self._flow.check_ahead(self.state)
                 dt = (end - t) * patience.failed(self.past, end - t, str(failure))
                 self.order, accepted = min(order, 2), False
             else:
                 if accepted := tried.errors[tried.step.order] <= 1:
                     past = _extended(self.past, tried.step.state, highest)
-                    self._accept(tried.step, past[-1:] if tried.resets else past)
+                    self._accept(
+                        tried.step, past[-1:] if tried.resets and t == self.began else past
+                    )
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)
+            if not accepted and self._meets_jump(end, stop):
+                dt, self.order = end - t, order
             if not accepted:
                 patience.check_size(self.past, dt)
             self.proposal = _rung(dt)
@@ -138,6 +157,8 @@ class Clock:
             fields[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
         for name, values in (("peak", self.swings.peaks.tolist()), ("pending", self.pending)):
             scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
+        if self._flow.data.unsteady:
+            scalars |= {"began": self.began, "jump": self.jump}
         return fields, scalars | self.fixed_error.stored()
 
     def restore(self, fields: dict[str, Array], scalars: dict[str, float]) -> None:
@@ -155,8 +176,27 @@ class Clock:
         self.fixed_error = FixedError.recalled(scalars, len(self._flow.names))
         self.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))
         self.pending = listed("pending")
+        self.began, self.jump = scalars.get("began", 0.0), scalars.get("jump", 0.0)
         stored = {k.removeprefix(_SOLVER): v for k, v in fields.items() if k.startswith(_SOLVER)}
-        self.carry = Carry(self.schemes.solver.recalled(stored), implicit=bool(scalars["implicit"]))
+        memory = self.schemes.solver.recalled(stored)
+        self.carry = Carry(memory, implicit=bool(scalars["implicit"]), peaks=self.swings.peaks)
+
+    def _meets_jump(self, end: float, stop: float) -> bool:
+        """Look for a jump in the data before `end`, and make it the next goal."""
+        t = self.state.t
+        near = tuning.REACHES_STOP * (t or end)
+        start = t if len(self.past) > 1 else t + near
+        if not (self._flow.data.unsteady and start < end):
+            return False
+        jump = find_jump(self._flow, self.state, start, end)
+        if jump is None or jump > min(end, stop - near) or (jump <= t + near and t == self.began):
+            return False
+        self.jump = jump if jump > t + near else t
+        return True
+
+    def _restart(self) -> None:
+        self.past, self.began, self.order = self.past[-1:], self.state.t, 1
+        self.proposal = max(tuning.AFTER_JUMP * self.proposal, tuning.REACHES_STOP * self.began)
 
     def _accept(self, step: Step, past: list[State]) -> None:
         self._flow.check(step.state)

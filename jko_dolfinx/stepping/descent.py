@@ -19,12 +19,12 @@ def lowering(
     rise = new.energy - state.energy
     if not np.isfinite(rise):
         raise ConvergenceError("the energy is not finite")
-    if tolerance is None or rise <= 0:
+    if tolerance is None or rise <= 0 or not flow.is_gradient:
         return new
     change = flow.space.integrate(np.abs(new.density - state.density))
     rounding = rise <= tuning.ENERGY_ROUNDING * state.energy_scale
     if (change <= (tuning.STILL if rounding else tuning.AT_REST) * tolerance * state.masses).all():
-        return replace(state, t=new.t)
+        return replace(state, t=new.t, places=flow.data.places(new.t, state.density))
     if rounding:
         return new
     quiet = _without_new_traces(flow, state, new, tolerance)

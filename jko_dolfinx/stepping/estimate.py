@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..flow.flow import State
-from ..flow.tuning import ROUGH
+from ..flow.tuning import NOISE, ROUGH
 from ..parallel import largest
 from . import tuning
 from .allowance import Allowance, Swings, Tolerances
@@ -18,7 +20,7 @@ class Estimate:
 
     Attributes:
         errors: By order: the step's own, and those that the orders beside it would have made.
-        resets: Whether later steps must not look back past this one.
+        resets: Whether later steps must not look back past this one, if it is the first of all.
     """
 
     step: Step
@@ -55,7 +57,7 @@ class Estimator:
             # however short it is. That change must not be extrapolated.
             seen, change = self._allowance.changes(state, first.state)
             rough = max(state.roughest, first.state.roughest) > ROUGH[0]
-            resets = state.t == 0 and (rough or seen > 2 * change)
+            resets = rough or seen > 2 * change
             fine = schemes.step([first.state], first.carry, end, method, order=1).state
             error = fine.density - whole.state.density
             (size,) = used([error], [state, first.state, fine], tolerances)
@@ -74,12 +76,20 @@ class Estimator:
         sizes = used(errors, [*past[-2:], new], tolerances)
         if flickers:
             sizes[0] = min(sizes[0], sizes.pop())
-        folds = self._growth_of_tails(new) * (end - state.t)
+        folds = self._growth_of_tails(new, end - state.t) * (end - state.t)
         for i, k in enumerate(max(order, tuning.ORDER_IN_TAILS) for order in orders):
             sizes[i] = max(sizes[i], folds**k / (k + 1) / (tuning.LASTING * rtol))
+        if self._is_born(state, whole, swings):
+            sizes = np.maximum(sizes, (end - state.t) / (tuning.BIRTH * rtol * end)).tolist()
         return Estimate(whole, dict(zip(orders, sizes, strict=True)))
 
-    def _growth_of_tails(self, state: State) -> float:
+    def _is_born(self, state: State, step: Step, swings: Swings) -> bool:
+        """Whether a rate has begun to make a species, of which only the moment can be judged."""
+        least = np.maximum(step.faint * (step.state.t - state.t), tuning.REBORN * swings.peaks)
+        born = (state.masses == 0) & (step.state.masses > least)
+        return bool(self._schemes.flow.laws.has_rate.any() and born.any())
+
+    def _growth_of_tails(self, state: State, dt: float) -> float:
         """Return the largest rate at which a faint tail would multiply itself.
 
         What grows there has come by diffusion, in a tail that rises at that same rate. It has too
@@ -91,4 +101,15 @@ class Estimator:
             return 0.0
         mean = flow.space.by_cell(state.density).mean(axis=2)
         rates = flow.growth(state, mean, faint[:, None] + 0 * mean)
-        return float(largest(flow.comm, (rates * (mean < faint[:, None]))[tailed].max(initial=0)))
+        fastest = (rates * (mean < faint[:, None]))[tailed].max(initial=0)
+        if flow.kinetics and flow.laws.has_rate.any():
+            # As in an epidemic, where the exposed and the infectious make each other.
+            where = (flow.space.by_cell(rows).mean(axis=2) for rows in (state.places, state.outer))
+            among = np.where(mean < faint[:, None], 1.0, 0.0)
+            among *= among[tailed].any(axis=0)
+            density = flow.inside(np.maximum(mean, NOISE * state.highest[:, None]))
+            joint = flow.kinetics.joint_growth(
+                density, *where, faint=among, time=dt / tuning.SLOW_GROWTH
+            )
+            fastest = max(fastest, joint)
+        return float(largest(flow.comm, fastest))

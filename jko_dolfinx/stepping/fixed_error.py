@@ -61,9 +61,8 @@ class FixedError:
         earlier = (state.density - past[-2].density) * (dt / (state.t - past[-2].t))
         error = local_error(past, new, min(step.order, len(past) - 1), lag=step.lag)
         if variational and flow.kinetics:
-            potential = flow.potential + state.attraction
             error = error + dt * flow.kinetics.bias(
-                flow.inside(new.density), flow.space.points, potential, dt=dt
+                flow.inside(new.density), new.places, state.outer, dt=dt
             )
         size = np.where(new.masses > 0, np.maximum(new.masses, state.masses), np.inf)
         moved, before, wrong = flow.space.integrate(np.abs([change, earlier, error])) / size

@@ -22,8 +22,8 @@ def may_leak(flow: Flow, state: State, dt: float) -> np.ndarray:
         return suspects
     top, pressure = state.highest[:, None], np.where(suspects[:, None], pressure, 1)
     typical = np.minimum(top, flow.ceiling[:, None] / 2)
-    ease = flow.mobilities(typical, space.points).max(axis=1) / (typical + LEAST_DENSITY)
-    resistance = (flow.potential + state.attraction) / pressure - np.log(ease + LEAST_DENSITY)
+    ease = flow.mobilities(typical, state.places).max(axis=1) / (typical + LEAST_DENSITY)
+    resistance = state.outer / pressure - np.log(ease + LEAST_DENSITY)
 
     rise, local = (
         np.ptp(space.by_cell(mu), axis=2)

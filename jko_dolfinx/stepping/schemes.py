@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..flow.exhaustion import check_supply
 from ..flow.flow import Flow, State
 from ..flow.problem import Problem
 from ..flow.upwinding import upwind_mobility
@@ -25,10 +26,12 @@ class Carry:
     Attributes:
         memory: The solver's.
         implicit: Whether the interactions have become too stiff to extrapolate.
+        peaks: The largest mass that each species has had.
     """
 
     memory: Any
     implicit: bool = False
+    peaks: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ class Schemes:
             end=end,
             dt=end - state.t,
             old=state.density,
-            variational=method.highest == 1,
+            variational=method.highest == 1 and self.flow.is_gradient,
         )
         step = self._solve(formula, carry, accurate=accurate)
         if not step.lowers and self._viscosity.acts_on(state):
@@ -107,14 +110,14 @@ class Schemes:
         An `accurate` step also counts it as unsafe if they spoil its gain in energy.
         """
         flow, state, tolerance = self.flow, formula.state, self.solver.tolerance
-        problem, spent = self._problem(formula), 0
+        problem, spent = self._problem(formula, carry), 0
         explicit_only = not flow.kernels or tolerance is None  # as ALG2 is
         known_stiff = carry.implicit and accurate
         if explicit_only or not (known_stiff or self._viscosity.kernel_dominates(state)):
             solution = self.solver.solve(self._explicit(problem, formula), carry.memory)
             new = flow.successor(state, formula.end, solution.density)
             stiff, lag = self._feedback(state, new)
-            if accurate and not explicit_only and stiff:
+            if (accurate or not flow.is_gradient) and not explicit_only and stiff:
                 carry = replace(carry, implicit=True)
             else:
                 step = self._checked(problem, formula, new, solution=solution, carry=carry)
@@ -131,19 +134,23 @@ class Schemes:
     ) -> Step:
         # A higher order may not even raise the energy harmlessly, since a lower one can replace it.
         order = formula.order
+        check_supply(problem, new)
         settled = lowering(self.flow, formula.state, new, self.solver.tolerance, strict=order > 1)
         return Step(
             state=settled or new,
             report=solution.report,
-            carry=replace(carry, memory=solution.memory),
+            carry=replace(carry, memory=solution.memory, peaks=problem.peaks),
             order=order,
             lowers=settled is not None,
             faint=problem.scales.least * self.flow.space.volume / problem.dt,
         )
 
-    def _problem(self, formula: Formula) -> Problem:
+    def _problem(self, formula: Formula, carry: Carry) -> Problem:
         """Return the step without its interactions."""
-        flow, state, potential = self.flow, formula.state, self.flow.potential
+        flow, state, potential = self.flow, formula.state, self.flow.data.potential(formula.end)
+        places = flow.data.places(formula.end, state.density)
+        if flow.data.unsteady:
+            flow.check(state, places)
         factor, floor = upwind_mobility(flow, state)
         stiffness = np.zeros_like(potential)
         if damping := self._viscosity.of(state):
@@ -159,6 +166,8 @@ class Schemes:
             end=formula.end,
             dt=formula.dt,
             old=formula.old,
+            places=places,
+            peaks=np.maximum(carry.peaks, state.masses),
             potential=potential,
             stiffness=stiffness,
             factor=factor,
@@ -183,6 +192,7 @@ class Schemes:
         rises = np.array([new.attraction - state.attraction, local])
         kernel, own = flow.space.integrate((new.density - state.density) * rises).sum(axis=1)
         gain, noise = state.energy - new.energy, tuning.KERNEL_ROUNDING * state.energy_scale
+        gain = gain if flow.is_gradient else abs(own)
         # The step is one pass of a fixed-point iteration. If W attracts, more would add to it.
         rest = max(max(gain, 0) + abs(own) + min(kernel, 0), abs(kernel) / tuning.LARGEST_LAG)
         stiff = kernel / 2 > max(tuning.STIFF_KERNEL * gain, noise)

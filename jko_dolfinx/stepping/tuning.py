@@ -42,14 +42,18 @@ NEAR_BARRIER = 1e-3  # on the tolerance is left alone, since a change would move
 NEAR_BOUND = 1e-6  # any density below this share of its peak may be cut off at 0,
 ABOVE_CUT = 50  # at ten of the solver's tolerances and a cell at a time,
 AT_BOUNDS = 0.01  # or in the old densities of a step: in rtol, so that a hundred steps sum to that
+ABOVE_FADING = 10  # in the densities at which a steep sink fades out
 LEAST_ERROR = 1e-13  # and in any case, for rounding
 SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
 SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the last change,
 FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
-DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is no longer controlled,
-NEWBORN = 1e-4  # nor that of a product of faint tails, up to this share of the least reactant
+DORMANT = 1e-30  # in place of DIED_OUT, for a species that may multiply itself again
+NEWBORN = 1e-4  # no error is controlled in a product of tails below this share of its reactants
 TAIL = 1e-3  # below this share of its peak, a density's growth hardly shows in its change,
 ORDER_IN_TAILS = 3  # and is judged as at this order at least, since a rough front allows no higher
+SLOW_GROWTH = 1e-3  # a step that sees less of a factor e is not held back by it
+BIRTH = 0.1  # in rtol × t: the step in which a rate first makes a species,
+REBORN = 1e-6  # or brings it back to this share of its peak mass
 LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond this estimate
 
 # The choice of the next step (control.py, bdf.py)
@@ -63,6 +67,11 @@ EQUAL_STEPS = 4  # the last before a stop, since a high order recovers slowly fr
 NEAR_TWIN = 1e-3  # after a step so much shorter than the last, its start is dropped from the past
 RUNGS = 4  # steps are powers of 2^(1/4), so that rounding does not steer them,
 ON_RUNG = 1e-6  # and one this near a rung is on it
+
+# Data that depend on the time (control.py, jumps.py)
+BELOW_PULSE = 0.0099  # the longest step, as a share of the run, so that one ends in a pulse of 1%
+JUMP = 0.25  # the share of their change in a step that must come at one moment
+AFTER_JUMP = 0.03  # the first step after that, as a share of the last one
 
 # Giving up (giving_up.py)
 AFTER_FAILURE = 0.25  # the share of an unsolved step that is tried next, and then its powers

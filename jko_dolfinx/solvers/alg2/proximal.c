@@ -1,8 +1,21 @@
 /* Steps B and C of ALG2: the proximal map of F at each point, one species at a time. */
 
+/* V2, with its first two derivatives in each density, also where its law is 0/0. */
+INLINE void rates_at(const double *p, const double *rho, const double *x, double (*w)[M][3]) {
+  double at[M];
+  FOR(i, M) at[i] = rho[i];
+  REPEAT(attempt, 2) {
+    double sum = 0;
+    reaction_law(p, at, x, w);
+    FOR(r, R) sum += w[r][0][0];
+    if (isfinite(sum)) return;
+    FOR(i, M) at[i] += step_aside(at[i], i);
+  }
+}
+
 typedef struct {
   const double *p;
-  double x[3], r, dt, theta, rho[M], potential[M], stiffness[M], factor[M][DIM], floor[M][DIM];
+  double x[X], r, dt, theta, rho[M], potential[M], stiffness[M], factor[M][DIM], floor[M][DIM];
   double bar[M][1 + DIM], bar_source[R]; /* ū = DΦ + u/r */
 } Point;
 
@@ -59,7 +72,7 @@ INLINE double minimise(const Point *at, int i, double ceiling, bool can_vanish) 
 
 /* Update u = (density, flux, source) from the jets of Φ, and leave in `load` the right-hand side
  * of the next Step A. */
-int step_b(long n, const double p[P], const double points[3][n], double r, double dt,
+int step_b(long n, const double p[P], const double places[X][n], double r, double dt,
            bool variational, const double stiffness[M][n], const double factor[M][DIM][n],
            const double ceiling[M], const double can_vanish[M], const double old[M][n],
            const double potential[M][n], const double floor[M][DIM][n],
@@ -69,7 +82,7 @@ int step_b(long n, const double p[P], const double points[3][n], double r, doubl
   double reciprocal = 1 / r, nu[R][M];
   stoichiometry(nu);
   EACH_POINT(q, n) {
-    gather(3, n, points, q, at.x), gather(M, n, density, q, at.rho);
+    gather(X, n, places, q, at.x), gather(M, n, density, q, at.rho);
     gather(M, n, potential, q, at.potential), gather(M, n, stiffness, q, at.stiffness);
     FOR(k, R) at.bar_source[k] = source[k][q] * reciprocal;
     FOR(i, M) {

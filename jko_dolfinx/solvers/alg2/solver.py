@@ -9,7 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled.codegen import definitions
-from ...compiled.library import source_file
+from ...compiled.laws import POINT, Laws, with_derivatives
+from ...compiled.library import Routine, source_file
+from ...compiled.sparse import assignments, graphs
 from ...discretization.operators import Operators
 from ...errors import ConvergenceError, ModelError, positive_number, whole_number
 from ...flow.flow import Flow
@@ -53,13 +55,8 @@ class ALG2Solver:
     def __init__(self, settings: ALG2, flow: Flow, linear_solver: LinearSolver) -> None:
         self._settings, self._flow = settings, flow
         self._operators = Operators(flow.space, flow.skeleton, 1)
-        source = source_file(__file__, "proximal.c")
-        self._step_b = flow.laws.compile(f"{definitions(tuning, source)}\n{source}")["step_b"].bind(
-            p=flow.laws.constants,
-            points=flow.space.points,
-            r=settings.r,
-            ceiling=flow.ceiling,
-            can_vanish=flow.can_vanish.astype(float),
+        self._step_b = _compile(flow.laws).bind(
+            r=settings.r, ceiling=flow.ceiling, can_vanish=flow.can_vanish.astype(float)
         )
         self._warned = False
         coupling = flow.changes.T @ flow.changes
@@ -106,7 +103,7 @@ class ALG2Solver:
         load[:, :, 0] += (density - problem.old) / r
         jets = np.zeros_like(load)
         jets[:, :, 0] = memory["phi"]
-        data = ("dt", "variational", "stiffness", "old", "potential", "factor", "floor")
+        data = ("dt", "variational", "stiffness", "old", "potential", "factor", "floor", "places")
         step_b = self._step_b.bind(
             jets=jets,
             density=density,
@@ -185,3 +182,31 @@ class ALG2Solver:
                     RuntimeWarning,
                     stacklevel=2,
                 )
+
+
+def _compile(laws: Laws) -> Routine:
+    """Return Steps B and C, for a model that they can solve."""
+    for lacking, what in (
+        (laws.has_rate, "a reaction with a rate, or a network out of detailed balance"),
+        (laws.coupled, "a mobility that holds density_of"),
+        (laws.skewed, "a tensor with entries off its diagonal"),
+    ):
+        if lacking.any():
+            raise ModelError(f"ALG2 cannot solve {what}. Use the default solver.")
+    writer, rho = laws.writer(), laws.density
+    for name, parameters, output, values in (
+        ("energy_law", [*POINT[:2], "double u[M][3]"], "u", (laws.energy, rho)),
+        ("mobility_law", [*POINT, "double v[M][DIM][3]"], "v", (laws.mobility, rho[:, None])),
+        (
+            "reaction_law",
+            [*POINT, "double (*w)[M][3]"],
+            "w",
+            (laws.reaction_mobility[:, None], rho),
+        ),
+    ):
+        writer.function(name, parameters, assignments(output, with_derivatives(*values)))
+    changes = assignments("nu", graphs(laws.changes.shape) + laws.changes)
+    writer.function("stoichiometry", ["double (*nu)[M]"], changes)
+    source = source_file(__file__, "proximal.c")
+    library = laws.compile(writer, f"{definitions(tuning, source)}\n{source}")
+    return library["step_b"].bind(p=writer.constants)

@@ -51,7 +51,7 @@ INLINE double convex_share(const Linearization *at) {
  * where a skew coupling would leave it not coercive. `regular` is a diffusion in the equations
  * themselves, which bounds ψ in empty cells. `rounding` gets the size of the terms that cancel in
  * each species' balance, where `sharpness` is that of ∇·∇. */
-int linearize(long n, const double p[P], const double points[3][n], const double weights[n],
+int linearize(long n, const double p[P], const double places[X][n], const double weights[n],
               const double sizes[ROWS][M], const double data[DATA][n],
               const double numbers[NUMBERS], const double extra[M][n], const double density[M][n],
               const double dual[M][n], const double local[L - M][n],
@@ -62,7 +62,7 @@ int linearize(long n, const double p[P], const double points[3][n], const double
   EACH_POINT(q, n) {
     Point at = {.numbers = numbers};
     Linearization eq;
-    gather(3, n, points, q, at.x), gather(DATA, n, data, q, at.data);
+    gather(X, n, places, q, at.x), gather(DATA, n, data, q, at.data);
     gather(M, n, density, q, at.y), gather(L - M, n, local, q, at.y + M);
     FOR(k, K) at.y[L + k] = jets[q][k / J][k % J];
     evaluate(p, &at, &eq);
@@ -92,6 +92,7 @@ int linearize(long n, const double p[P], const double points[3][n], const double
           if (damped) *diffusion = larger(*diffusion + damping[i], coercive);
         }
       cancelling[i] += weights[q] * stiffness * (fabs(at.y[k]) + sizes[PRESSURE][i]);
+      cancelling[i] += weights[q] * eq.turnover[i];
     }
     FOR(k, N) residuals[q][k] = eq.residual[k];
     factorise(&eq, convex_share(&eq), factors[q], tangent[q]);

@@ -73,7 +73,11 @@ class Iterate:
         freedom = region.take(problem.freedom) if flow.can_vanish.any() else work.zeros
         primal_dual = {"density": density, "dual": dual}
         self._linearize = work.linearize.bind(
-            data=data, numbers=numbers, local=start.local_psi, **primal_dual
+            places=region.take(problem.places),
+            data=data,
+            numbers=numbers,
+            local=start.local_psi,
+            **primal_dual,
         )
         self._aim = work.aim.bind(old=self._old, density=density)
         self._complete = work.complete.bind(**primal_dual)

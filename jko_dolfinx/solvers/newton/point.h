@@ -1,12 +1,12 @@
 /* What generated code shares with interior_point.c. */
 
-/* The arguments of the equations: the position, the unknowns, and the step's data. */
+/* The arguments of the equations: the place, the unknowns, and the step's data. */
 typedef struct {
-  double x[3], y[N], data[DATA];
+  double x[X], y[N], data[DATA];
   const double *numbers;
 } Point;
 
 /* As in the class Equations. Only the Jacobian's diagonal and its non-zero entries are set. */
 typedef struct {
-  double residual[N], convexity[M], magnitude[M], jacobian[N][N];
+  double residual[N], convexity[M], magnitude[M], turnover[M], jacobian[N][N];
 } Linearization;

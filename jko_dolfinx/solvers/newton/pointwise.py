@@ -5,10 +5,19 @@ The local unknowns are eliminated by generated code, which touches only the non-
 
 import numpy as np
 
-from ...compiled.codegen import PRELUDE, Writer, definitions
+from ...compiled.codegen import PRELUDE, definitions
 from ...compiled.laws import POINT
 from ...compiled.library import Library, source_file
-from ...compiled.sparse import Graphs, assignments, backward, factorised, forward, graphs
+from ...compiled.sparse import (
+    Graphs,
+    assignments,
+    backward,
+    elimination_order,
+    factorised,
+    forward,
+    graphs,
+    pivots_of,
+)
 from ...flow.equations import Equations, Term
 from ...flow.flow import Flow
 from ...flow.terms import MINIMISATION
@@ -35,7 +44,7 @@ class Pointwise:
         self._species, self._jet = len(flow.names), 1 + flow.space.dimension
         self._count, fields = len(equations.unknowns), len(flow.continuous)
         self.local = self._count - fields * self._jet
-        self._writer = Writer(flow.names)
+        self._writer = flow.laws.writer()
         jacobian = self._write_equations()
         self._write_convexity(jacobian)
         self.factors = self._write_elimination(jacobian)
@@ -44,6 +53,7 @@ class Pointwise:
         sizes |= {"FIELDS": fields, "K": fields * self._jet, "FACTORS": self.factors}
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
         sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
+        sizes["X"] = 3 + len(flow.laws.data)
         method = source_file(__file__, "interior_point.c")
         parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
         source = "\n".join([*parts, definitions(tuning, method), method])
@@ -59,6 +69,7 @@ class Pointwise:
         outputs = assignments("eq->residual", equations.residual)
         outputs |= assignments("eq->convexity", equations.convexity)
         outputs |= assignments("eq->magnitude", equations.magnitude)
+        outputs |= assignments("eq->turnover", equations.turnover)
         for (i, j), node in np.ndenumerate(equations.jacobian):
             # The method changes the diagonal past the densities.
             if node not in (ZERO, ONE, -ONE) or i == j >= species:
@@ -78,8 +89,8 @@ class Pointwise:
         species, convexity = self._species, graphs(self._species, "eq->convexity")
         hessian = _hessian(jacobian, tuning.CONVEX_SHARE * convexity)
         definite = ONE
-        for reciprocal in factorised(hessian, species).diagonal():
-            definite *= apply("less", 0, reciprocal.args[1])
+        for pivot in pivots_of(hessian):
+            definite *= apply("less", 0, pivot)
         parameters = [_AT, "double kept", "double *definite"]
         self._writer.function("is_definite", parameters, {"*definite": definite})
 
@@ -95,7 +106,9 @@ class Pointwise:
         """Write the factorisation and its two sweeps, and return how many numbers it stores."""
         species, local, matrix = self._species, self.local, jacobian.copy()
         matrix[:species, :species] = _hessian(jacobian, graphs(species, "eq->convexity"))
-        lu = factorised(matrix, local)
+        order = elimination_order(matrix, range(species), range(species, local))
+        back = np.argsort(order)
+        lu = factorised(matrix[np.ix_(order, order)], local)
         outputs = assignments("tangent", lu[local:, local:])
         lu[local:, local:] = ZERO
         stored: dict[Node, str] = {}
@@ -106,14 +119,14 @@ class Pointwise:
         results = ["double *factors", "double (*tangent)[K]"]
         self._writer.function("factorise", [_AT, "double kept", *results], outputs)
 
-        load = forward(lu, local, -graphs(self._count, "residual"))
+        load = forward(lu, local, -graphs(self._count, "residual")[order])
         load[:local] = backward(lu, load[:local], graphs(self._count - local))
         parameters = ["const double *factors", "const double *residual", "double *step"]
-        self._writer.function("reduce", parameters, assignments("step", load))
+        self._writer.function("reduce", parameters, assignments("step", load[back]))
         jets = graphs(((self._count - local) // self._jet, self._jet), "jets").ravel()
         step = backward(lu, graphs(local), jets)
         parameters[1] = "const double (*jets)[J]"
-        self._writer.function("substitute", parameters, assignments("step", step))
+        self._writer.function("substitute", parameters, assignments("step", step[back[:local]]))
         return len(stored)
 
     def _rows(self) -> str:

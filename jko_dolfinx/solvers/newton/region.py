@@ -44,8 +44,7 @@ class Region:
         """Return the arrays and the elliptic solver for `terms`. Only the last ones are kept."""
         if terms not in self._workspaces:
             self.release()
-            pointwise, points = self._compiled(terms), self.take(self._flow.space.points)
-            self._workspaces[terms] = Workspace(pointwise, self.operators, points, self._choice)
+            self._workspaces[terms] = Workspace(self._compiled(terms), self.operators, self._choice)
         return self._workspaces[terms]
 
     def release(self) -> None:
@@ -77,8 +76,9 @@ class Regions:
         self._flow, self._choice = flow, linear_solver
         self._compiled = cache(partial(Pointwise, flow))
         self._cells, points = total(flow.comm, [flow.space.cells, len(flow.space.weights)])
+        places = flow.data.places(0.0, flow.initial)
         empty, start = (
-            flow.laws.mobilities(flow.inside(density), flow.space.points).max(initial=0)
+            flow.laws.mobilities(flow.inside(density), places).max(initial=0)
             for density in (0 * flow.initial, flow.initial)
         )
         empty, start = largest(flow.comm, [empty, start])

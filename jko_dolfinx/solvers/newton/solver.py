@@ -89,7 +89,9 @@ class NewtonSolver:
             while True:
                 region = self._regions.choose(state, tolerance)
                 solution = self._solve_in(region, problem, memory)
-                if not self._regions.widen(region, solution.density, state.masses, tolerance):
+                if _gives_birth(problem, solution.density, tolerance):
+                    problem = replace(problem, foreseen=solution.density)
+                elif not self._regions.widen(region, solution.density, state.masses, tolerance):
                     break
         defect = self._flow.totals.restore(solution.density, masses)
         if not defect <= tuning.LARGEST_DEFECT * tolerance:
@@ -135,3 +137,15 @@ class NewtonSolver:
         if flow.can_vanish.all() and not flow.reacts.any():
             strategies.append(tuning.FRONTS)
         return [*strategies, tuning.LONG_STEP, tuning.MEHROTRA]
+
+
+def _gives_birth(problem: Problem, density: Array, tolerance: float) -> bool:
+    """Whether at the step's end a rate makes a species that was taken to stay absent."""
+    flow, scales = problem.flow, problem.scales
+    if flow.kinetics is None or not flow.laws.has_rate.any() or scales.present.all():
+        return False
+    made = problem.dt * flow.space.integrate(flow.kinetics.made_by_rates(density, problem.places))
+    born = ~scales.present & (made > tolerance * scales.mean * flow.space.volume)
+    return bool(born.any()) and (
+        replace(problem, foreseen=density).scales.present.sum() > scales.present.sum()
+    )

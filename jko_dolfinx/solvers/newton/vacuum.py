@@ -18,7 +18,7 @@ def check_growth(problem: Problem) -> None:
     limit = tuning.GROWTH_OF_MINIMISATION if problem.variational else tuning.GROWTH_OF_EULER
     runaway = flow.kinetics.runs_away(
         flow.inside(problem.state.density + tuning.SEED * scales.mean[:, None]),
-        flow.space.points,
+        problem.places,
         problem.known_potential,
         mean=scales.mean * scales.present,
         time=problem.dt / limit,

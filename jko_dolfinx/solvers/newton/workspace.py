@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.operators import Operators
 from ...parallel import largest
 from ..elliptic import Elliptic
@@ -15,9 +14,7 @@ from .pointwise import SIZE_ROWS, Pointwise
 class Workspace:
     """The routines of interior_point.c, bound to their arrays, for one region and set of terms."""
 
-    def __init__(
-        self, pointwise: Pointwise, operators: Operators, points: Array, choice: LinearSolver
-    ) -> None:
+    def __init__(self, pointwise: Pointwise, operators: Operators, choice: LinearSolver) -> None:
         self.equations, self._operators, self._choice = pointwise.equations, operators, choice
         self._symmetric = pointwise.symmetric
         space, (count, fields, jet) = operators.space, operators.jet_shape
@@ -40,7 +37,6 @@ class Workspace:
         residuals = np.empty((count, len(self.equations.residual) + species))
         linear = factored | {"weights": operators.weights, "residuals": residuals}
         self.linearize = pointwise.linearize.bind(
-            points=points,
             sharpness=sharpness,
             tangent=self.tangent,
             rounding=self.rounding,

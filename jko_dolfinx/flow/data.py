@@ -1,0 +1,136 @@
+"""A model's Coefficients and potentials at the points, at any time."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, PositionFunction, evaluate, position
+from ..compiled.laws import Laws
+from ..discretization.space import Space
+from ..errors import ModelError
+from ..model.coefficients import ON_MESH, Datum, holds_time, values_of, varies_in_time
+from ..model.energies import Potential
+from ..model.expressions import TIME, Node, in_order
+from ..model.system import Model, describe
+from ..parallel import together
+from . import tuning
+from .on_mesh import OnMesh
+from .potentials import sample_potential
+
+
+class Data:
+    """Samples what is steady once, and the rest at each time that is asked for. Collective.
+
+    Attributes:
+        driven: Whether a potential depends on the time.
+        unsteady: Whether anything does.
+    """
+
+    def __init__(self, space: Space, model: Model, laws: Laws) -> None:
+        self._space, self._model, self._laws = space, model, laws
+        self._on_mesh = OnMesh(space)
+        self._potentials = [
+            (i, term.V)
+            for i, species in enumerate(model.species)
+            for term in species.energy.terms
+            if isinstance(term, Potential)
+        ]
+        self.driven = any(varies_in_time(V) for _, V in self._potentials)
+        self.unsteady = self.driven or holds_time(laws.data)
+        self._steady: dict[Node | int, Array] = {}
+        self._recent: dict[float, tuple[Array, Array]] = {}
+
+    def function(self, function: Any, t: float) -> PositionFunction:
+        """Return a user's function at the time `t`, as one of position alone."""
+        return partial(_bound, function, t * tuning.JUST_BEFORE, self._on_mesh)
+
+    def potential(self, t: float) -> Array:
+        """Return V, of shape (species, n)."""
+        return self._at(t)[1]
+
+    def places(self, t: float, density: Array) -> Array:
+        """Return what the laws take beside the densities, as `Laws` describes."""
+        places = self._at(t)[0]
+        if self._laws.coupled.any():
+            places = places.copy()
+            for row, leaf in enumerate(self._laws.data, 3):
+                if leaf.op == "frozen":
+                    places[row] = density[self._laws.names.index(leaf.value)]
+        return places
+
+    def between(self, t: float, x: Array, nearest: Array) -> Array:
+        """Return the places for other points `x`. Data without values there keep the `nearest`."""
+        places = np.concatenate([x, nearest[3:]])
+        for row, leaf in enumerate(self._laws.data, 3):
+            if leaf.op == "datum" and not leaf.value.needs_mesh:
+                try:
+                    values = evaluate(self.function(leaf.value.source, t), x, "")
+                except ModelError:
+                    continue
+                places[row] = np.where(np.isfinite(values), values, places[row])
+        return places
+
+    def _at(self, t: float) -> tuple[Array, Array]:
+        t = t if self.unsteady else 0.0
+        if t not in self._recent:
+            potential = np.zeros((len(self._laws.names), len(self._space.weights)))
+            for k, (i, V) in enumerate(self._potentials):
+                what = f"the potential of {self._laws.names[i]!r}{_when(V, t)}"
+                sample = partial(sample_potential, self._space, self.function(V, t), what)
+                potential[i] += self._once(k, sample, varies=varies_in_time(V))
+            rows = [
+                self._once(leaf, partial(self._row, leaf, t), varies=holds_time([leaf]))
+                for leaf in self._laws.data
+            ]
+            if len(self._recent) == tuning.TIMES_KEPT:
+                del self._recent[next(iter(self._recent))]
+            self._recent[t] = np.vstack([self._space.points, *rows]), potential
+        return self._recent[t]
+
+    def _once(self, key: Node | int, sample: Callable[[], Array], *, varies: bool) -> Array:
+        if varies:
+            return sample()
+        if key not in self._steady:
+            self._steady[key] = sample()
+        return self._steady[key]
+
+    def _row(self, leaf: Node, t: float) -> Array:
+        space = self._space
+        if leaf.op != "datum":
+            return np.full_like(space.weights, t * tuning.JUST_BEFORE * (leaf is TIME))
+        datum: Datum = leaf.value
+        what = f"the Coefficient in {self._owners[leaf]}{_when(datum.source, t)}"
+        with together(space.comm):
+            if datum.needs_mesh:
+                values = self._on_mesh.values(datum, what)
+            else:
+                values = evaluate(self.function(datum.source, t), space.points, what)
+            if (wrong := ~np.isfinite(values)).any():
+                where = position(space.points[:, wrong.argmax()], space.dimension)
+                raise ModelError(
+                    f"{what} is {values[wrong][0]} at {where}. It must be finite, not NaN or "
+                    "infinite: mend it there."
+                )
+        return values
+
+    @cached_property
+    def _owners(self) -> Mapping[Node, str]:
+        """The law in which each leaf stands."""
+        model = self._model
+        laws = [(f"the mobility of {s.name!r}", [*s._mobility.flat]) for s in model.species]
+        laws += [(describe(r), [law]) for r, law in zip(model.reactions, model._laws, strict=True)]
+        return {node: what for what, graphs in laws for node in in_order(graphs) if not node.args}
+
+
+def _bound(function: Any, t: float, on_mesh: OnMesh, x: Array) -> Any:
+    token = ON_MESH.set(on_mesh.at)
+    try:
+        return values_of(function, x, t)
+    finally:
+        ON_MESH.reset(token)
+
+
+def _when(function: Any, t: float) -> str:
+    return f", at t = {t:.6g}," if varies_in_time(function) else ""

@@ -1,0 +1,80 @@
+"""Data that live on the mesh: DOLFINx functions, and numbers by region."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import basix
+import numpy as np
+from dolfinx import fem
+
+from ..arrays import Array, position
+from ..discretization.space import Space
+from ..errors import ModelError
+from ..model.coefficients import Datum
+from . import tuning
+
+
+class OnMesh:
+    """Their values at the points, as they were when first asked for. Errors stay on this rank."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._known: dict[Datum, Array] = {}
+
+    def values(self, datum: Datum, what: str) -> Array:
+        """Return those of a Coefficient."""
+        if datum not in self._known:
+            read = _by_region if isinstance(datum.source, Mapping) else function_values
+            self._known[datum] = read(self._space, datum.source, what)
+        return self._known[datum]
+
+    def at(self, datum: Datum, x: Array) -> Array:
+        """Return them for a user's function that is called at, or just beside, the points."""
+        space = self._space
+        near = tuning.SUSPECT * space.widths.repeat(len(space.rule.weights))
+        if x.shape != space.points.shape or (np.abs(x - space.points) > near).any():
+            raise ModelError("a Coefficient on the mesh has values only at the mesh's own points")
+        return self.values(datum, "a Coefficient")
+
+
+def function_values(space: Space, function: fem.Function, what: str) -> Array:
+    """Return a scalar DOLFINx function at the points."""
+    source = function.function_space
+    if not space.mesh.is_same(source.mesh) or function.ufl_shape != ():
+        raise ModelError(
+            f"{what} is a Function on another mesh, or has several components. Interpolate it "
+            "into a scalar space on the simulation's own mesh."
+        )
+    element, own = function.ufl_element(), source.dofmap.list[: space.cells]
+    if element.is_quadrature:
+        points = element.custom_quadrature()[0]
+        if points.shape != space.rule.points.shape or not np.allclose(points, space.rule.points):
+            raise ModelError(
+                f"{what} is a Function at other quadrature points than those of degree "
+                f"{space.degree}. Use the degree that it came from, or a Lagrange Function."
+            )
+        return np.ravel(function.x.array[own])
+    # A fem.Expression would be compiled, into a cache that may not be writable.
+    if source.element.needs_dof_transformations or element.map_type != basix.MapType.identity:
+        cells = np.arange(space.cells, dtype=np.int32).repeat(len(space.rule.weights))
+        return np.ravel(function.eval(space.points.T, cells))
+    return np.ravel(function.x.array[own] @ element.tabulate(0, space.rule.points)[0].T)
+
+
+def _by_region(space: Space, given: Mapping[Any, float], what: str) -> Array:
+    values, regions = np.full(space.cells, np.nan), space.regions
+    for name, value in given.items():
+        if name not in regions:
+            known = f"The mesh's regions are {list(regions)}"
+            none = "The mesh has none: give Simulation the MeshData of gmsh's reader, not its .mesh"
+            raise ModelError(
+                f"{what} names the unknown region {name!r}. {known if regions else none}."
+            )
+        values[regions[name]] = value
+    if (missing := np.isnan(values)).any():
+        centre = space.by_cell(space.points)[:, missing.argmax()].mean(axis=1)
+        raise ModelError(
+            f"{what} has no value for the cell at {position(centre, space.dimension)}. Give one "
+            f"for every region: {list(regions)}."
+        )
+    return values.repeat(len(space.rule.weights))

@@ -1,0 +1,63 @@
+"""The cells of a stored run, recovered from its sub-cells, so that it can be sampled anywhere."""
+
+from typing import Any
+
+import basix
+import basix.ufl
+import numpy as np
+
+from ..arrays import Array
+from ..discretization import tuning
+from ..discretization.locating import Locator, as_rows, nearest
+from ..discretization.quadrature import Rule
+
+_CELLS = [["interval"] * 2, ["quadrilateral", "triangle"], ["hexahedron", "tetrahedron"]]
+
+
+class StoredMesh:
+    """Samples without communicating.
+
+    Args:
+        vertices: Those of each cell's sub-cells, of shape (cells, (k + 2)^axes, 3).
+        axes: The number of a cell's own axes.
+        volume: The whole mesh's.
+    """
+
+    def __init__(self, vertices: Array, axes: int, volume: float) -> None:
+        degree = round(vertices.shape[1] ** (1 / axes)) - 2
+        size = np.ptp(vertices, axis=1).max(axis=1)
+        # On a simplex, the last layer of vertices is collapsed to a point.
+        apart = np.abs(vertices[0, degree + 1] - vertices[0, -1]).max()
+        kind = _CELLS[axes - 1][bool(apart <= tuning.SAME_PLACE * size[0])]
+        self._rule = rule = Rule(basix.CellType[kind], degree)
+        for order in range(1, degree + 2):
+            element = basix.ufl.element("Lagrange", rule.cell, order).basix_element
+            table = np.asarray(element.tabulate(0, rule.subcells()[0]))[0, :, :, 0]
+            arms = vertices - vertices[:, :1]
+            nodes = np.linalg.pinv(table) @ arms
+            if (np.abs(table @ nodes - arms).max(axis=(1, 2)) <= tuning.STRAIGHT * size).all():
+                break
+        extent = np.ptp(vertices, axis=(0, 1))
+        spanned = np.flatnonzero(extent > tuning.FLAT * extent.max())
+        self._dimension = max(axes, int(spanned.max()) + 1)
+        # Any other shape may stand for a curved one, which another mesh cuts differently.
+        is_box = len(spanned) == axes and np.isclose(
+            volume, extent[spanned].prod(), rtol=tuning.SAME_PLACE, atol=0
+        )
+        reach = None if is_box and self._dimension == axes else tuning.OTHER_MESH
+        self._locator = Locator(rule, element, nodes + vertices[:, :1], reach)
+
+    def sample(self, values: Array, x: Any) -> Array:
+        """Return the polynomials that fit `values` in each cell, cut off at 0, at `x`."""
+        rows, cells = as_rows(x, self._dimension), values.reshape(-1, len(self._rule.weights))
+        result = np.empty(len(rows))
+        for start in range(0, len(rows), tuning.SAMPLED_AT_ONCE):
+            some = rows[start : start + tuning.SAMPLED_AT_ONCE]
+            found = self._locator.find(some)
+            weights = nearest(some, found.point, found.distance, found.tie)
+            used = weights > 0
+            parts = weights[used] * self._rule.fitted(
+                cells[found.cell[used]], found.reference[used]
+            )
+            result[start : start + len(some)] = np.bincount(found.point[used], parts, len(some))
+        return np.maximum(result, 0)
