@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ SIZES = [(3, 6, 3), (3, 6, 1), (30, 60, 1), (30, 60, 5), (60, 120, 5)]
 
 
 def networks() -> str:
-    rows = []
+    rows: list[list[Any]] = []
     for size in [(*s, False) for s in SIZES] + [(30, 60, 5, True)]:
         with tempfile.TemporaryDirectory() as cache:
             command = [sys.executable, "-m", "benchmarks.networks", json.dumps(size)]
@@ -38,7 +39,7 @@ def _measure(species: int, reactions: int, moving: int, balanced: bool) -> list[
         if balanced:
             steps[f"s{a} + s{b} <=> s{c}"] = (np.exp(levels[c] - levels[a] - levels[b]), 1.0)
         else:
-            steps[rng.choice([f"s{a} + s{b} -> 2 s{c}", f"s{a} -> s{b}"])] = 10 ** rng.uniform(
+            steps[str(rng.choice([f"s{a} + s{b} -> 2 s{c}", f"s{a} -> s{b}"]))] = 10 ** rng.uniform(
                 -1, 1
             )
     initial = dict.fromkeys(names, 1.0) | {"s0": lambda x: 1 + np.cos(np.pi * x[0]) / 2}

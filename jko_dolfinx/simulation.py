@@ -53,6 +53,7 @@ class Simulation:
         solver: `Newton(...)`, the default, or the paper's `ALG2(...)`.
         linear_solver: "auto", "direct", "gamg", or a dict of PETSc options.
         stabilize: False gives the step problem exactly as published.
+        symmetry: "cylindrical" or "spherical", for which x[0] is the radius.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Simulation:
         solver: Newton | ALG2 | None = None,
         linear_solver: LinearSolver = "auto",
         stabilize: bool = True,
+        symmetry: str | None = None,
     ) -> None:
         check_dolfinx(dolfinx.__version__)
         if not isinstance(model, Model):
@@ -74,7 +76,7 @@ class Simulation:
         check_linear_solver(linear_solver)
         self._names = names_of(model)
         check_names(self._names)
-        self._space = Space(mesh, degree, periodic)
+        self._space = Space(mesh, degree, periodic, symmetry)
         self._comm = self._space.comm
         collect_garbage(self._comm)
         # The arrays are small and the ranks fill the cores, so BLAS threads only get in the way.
@@ -177,6 +179,25 @@ class Simulation:
                 complaints = self._complaints(self._critic.of_fixed(1, when, final=False), when)
                 self._step_warned = bool(complaints)
                 self._warn(complaints)
+        return report
+
+    def steady(self) -> Report:
+        """Replace the densities by the steady state that ever longer steps reach, stable or not.
+
+        The data are held at `t`, which stays, as do the conserved totals. The history gains a row.
+
+        Raises:
+            ConvergenceError: if there is none. The state is then as before.
+        """
+        self._begin()
+        if self._asked < self.t:  # a resumed run has been here before
+            return Report(0, 0.0)
+        began = time.perf_counter()
+        with self._threads.limit(limits=1):
+            report, complaint = self._clock.settle()
+            self._monitor.settle(self._clock.state)
+            self._record(report, time.perf_counter() - began)
+            self._warn(self._complaints(complaint, "in the steady state"))
         return report
 
     def run(

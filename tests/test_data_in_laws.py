@@ -75,6 +75,18 @@ def test_a_pulse_of_one_per_cent_of_the_run_is_seen(shape, start, initial):
     assert sim.mass() - initial == pytest.approx(1, rel=2e-3)
 
 
+@pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+@pytest.mark.parametrize("initial", [0, 30])
+@pytest.mark.parametrize(("start", "save_at"), [(0, None), (1, [1, 1.0001]), (1, [1.00005])])
+def test_a_far_shorter_pulse_is_seen_if_a_step_meets_it(initial, start, save_at):
+    model = network(
+        {"0 -> u": lambda c, x, t: 1e4 * ((t >= start) & (t < start + 1e-4))}, {"u": initial}
+    )
+    sim = line(model, 1, 1, degree=1)
+    sim.run(10, save_at=save_at)
+    assert sim.mass() - initial == pytest.approx(1, rel=1e-6)
+
+
 @pytest.mark.parametrize("save_at", [None, pytest.param([0.3, 0.4], marks=slow)])
 def test_steps_land_on_the_jumps_of_a_potential(save_at):
     """The mean of a Gaussian in a trap follows its centre, which is 2 from t = 0.3 to 0.4."""
@@ -254,6 +266,7 @@ def plane(mobility):
         (lambda: plane(lambda r: r * np.array([[2, 1], [0, 2]])), "'rho'.*not symmetric"),
         (lambda: plane(lambda r: r * np.array([[1, 2], [2, 1]])), "not positive semidefinite"),
         (lambda: plane(lambda r, x, t: [[r, r * t], [r * t, r]]).run(2), "semidefinite.*t = 1"),
+        (lambda: plane(lambda r, t: r * t), "second parameter is x"),
         (lambda: plane(lambda r: r * np.eye(3)), "has 2 axes"),
         (lambda: plane(lambda r: np.interp(r, [0, 2, 1], [0, 1, 2])), "'rho' is out of order"),
         (lambda: plane(lambda r: np.interp(r, [0, 1], [0, np.nan])), "NaN"),

@@ -103,6 +103,7 @@ def test_runs_of_every_format_can_be_sampled(stored):
         (lambda: jko.gridded([[1, np.nan]], [(0, 1)] * 2), r"nan at the index \(0, 1\)"),
         (lambda: jko.gridded([[1, 2]], [(0, 1)]), "one .low, high. for each"),
         (lambda: jko.gridded([1, 2], [(1, 0)]), "bounds"),
+        (lambda: jko.gridded([1, 2], [(5, 6)]), "no mass on the mesh"),
         (lambda: jko.gridded([1, -1] * 500, [(0, 1)]), "pixel of -1"),
         (lambda: jko.point_masses([[0.5, 1.5]]), r"'rho'.*\(1.5, 0, 0\) lies outside"),
         (lambda: jko.point_masses([[0.5, 0.6]], [1, 2, 3]), "one mass for all"),

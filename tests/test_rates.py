@@ -298,3 +298,33 @@ def test_a_sink_that_goes_on_at_zero_is_named_with_the_time(initial, dt, when):
 def test_bad_kinetics_are_named(make, message):
     with pytest.raises(jko.ModelError, match=message):
         make()
+
+
+def crowded(rate, change=None):
+    energy = jko.LocalEnergy(lambda r: r * np.log(r) + (1 - r) * np.log(1 - r))
+    species = [jko.Species("u", 0.2, energy, lambda r: r * (1 - r)), jko.Species("a", 5.0)]
+    return mixed(jko.Model(species, [jko.Reaction(change or {"u": 1}, rate=rate)]))
+
+
+@pytest.mark.parametrize(("change", "dt"), [(None, None), (None, 0.3), ({"u": 1, "a": -1}, None)])
+def test_a_source_that_goes_on_at_a_ceiling_is_named_with_the_time(change, dt):
+    with pytest.raises(jko.ModelError, match="'u' has reached 1.* t = 0.8"):
+        crowded(1.0, change).run(2, dt)
+
+
+def test_a_source_that_ends_at_the_ceiling_fills_it():
+    sim = crowded(lambda c: 1 - c["u"])
+    sim.run(40)
+    assert sim.mass("u") == pytest.approx(1, abs=1e-5)
+
+
+@slow
+def test_a_sink_that_is_cut_off_at_zero_leaves_a_dead_core():
+    """At rest u″ is −3 up to 1/8 and 1 from there to the core's edge, at 1/2."""
+    steps = {
+        "0 -> u": lambda c, x: 4 * (x[0] < 0.125),
+        "u -> 0": lambda c: np.where(c["u"] > 0, 1, 0),
+    }
+    sim = jko.Simulation(network(steps, {"u": 0}, {"u": 1}), jko.box([(0, 1)], 8))
+    sim.run(0.5)
+    assert sim.mass() == pytest.approx(5 / 256, rel=0.02)  # of first order, at the edge

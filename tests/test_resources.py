@@ -51,6 +51,8 @@ def centre(sim):
 @pytest.mark.parametrize("linear_solver", ["direct", "gamg"])
 @pytest.mark.parametrize(("steps", "dt"), [(40, 0.25), pytest.param(10_000, 0.02, marks=slow)])
 def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
+    if steps > 100 and WORLD.size == 1:
+        pytest.skip("only a parallel factorisation holds communicators")
     length = steps * dt + 20
     sim = front(round(5 * length), length, linear_solver=linear_solver)
     free, used = [], []

@@ -1,7 +1,7 @@
 """The error that the mesh leaves in a run: its estimate, and its warning."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -93,6 +93,16 @@ class Monitor:
         if self._wait <= 0:
             self._memory, self._wait = memory, tuning.STEPS_BETWEEN_READINGS
         return True
+
+    def settle(self, state: State) -> None:
+        """Start anew from a steady `state`, which keeps no error of the way there."""
+        flow, self._peaks = self._flow, np.maximum(self._peaks, state.masses)
+        self._memory = Memory.fresh(state.t, np.zeros(len(flow.names)))
+        if self._uneven.any():
+            missed, _, decay = missed_sources(flow, state, self._uneven)
+            unmade = np.divide(missed, decay, out=np.where(missed, np.inf, 0), where=decay > 0)
+            self._memory = replace(self._memory, unmade=np.minimum(unmade, state.masses + missed))
+        self._read(state, replace(state, t=-np.inf))
 
     def is_stale(self, t: float) -> bool:
         """Whether so much time has passed that the last reading says little about `t`."""

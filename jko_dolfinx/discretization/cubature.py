@@ -138,6 +138,7 @@ class Cubature:
             x, volume = self._mapped(batch.point // len(rule.weights), reference)
             values = self._function(np.ascontiguousarray(x.reshape(-1, 3).T)).reshape(x.shape[:2])
             measure = stretch * volume * batch.width.prod(axis=1, keepdims=True)
+            measure = measure * space.symmetry.area(x[..., 0])
             density = values * measure
             masses = density[:, : self._gauss] / self._gauss
             arms = x[:, : self._gauss] - space.points.T[batch.point, None]

@@ -1,7 +1,6 @@
 """The quadrature points of a mesh, where densities, fluxes and sources live."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import basix
@@ -17,6 +16,7 @@ from . import tuning
 from .held_mesh import HeldMesh
 from .limits import MAX_DEGREE, check_communicators, check_memory
 from .quadrature import Rule
+from .symmetry import Symmetry
 
 _CELLS = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
@@ -29,12 +29,15 @@ class Space:
         dimension: The number of axes along which the mesh extends.
         low, high: The corners of the whole mesh's bounding box, of shape (3,).
         points: Shape (3, n).
-        weights: Shape (n,), all positive.
+        weights: Shape (n,), all positive. With a symmetry they are those of the whole body.
+        widths: Each own cell's mean width.
         inverse_jacobian: ∂X/∂x, of shape (n, reference axes, dimension).
         regions: For each named group of cells, which of the own cells belong to it.
     """
 
-    def __init__(self, mesh: Any, degree: int, periodic: Sequence[int] = ()) -> None:
+    def __init__(
+        self, mesh: Any, degree: int, periodic: Sequence[int] = (), symmetry: str | None = None
+    ) -> None:
         given, mesh = mesh, mesh.mesh if hasattr(mesh, "physical_groups") else mesh
         if not isinstance(mesh, Mesh):
             raise ModelError(f"the mesh is {mesh!r}. Give a DOLFINx mesh, such as box(...) makes.")
@@ -72,7 +75,12 @@ class Space:
         flat = self.dimension == self.rule.dimension
         metric = jacobian if flat else jacobian.swapaxes(-1, -2) @ jacobian
         volume = np.abs(np.linalg.det(metric)) ** (1 if flat else 0.5)
-        self.weights: Array = (volume * self.rule.weights).ravel()
+        self.symmetry = Symmetry(symmetry)
+        self.symmetry.check(self.dimension, self.low[0], extent[0], self.periodic)
+        self.widths: Array = (volume @ self.rule.weights) ** (1 / self.rule.dimension)
+        self.weights: Array = (volume * self.rule.weights).ravel() * self.symmetry.area(
+            self.points[0]
+        )
         inverse = np.linalg.inv(jacobian) if flat else np.linalg.pinv(jacobian)
         self.inverse_jacobian: Array = np.ascontiguousarray(inverse.reshape(-1, *inverse.shape[2:]))
         self.volume = float(total(self.comm, self.weights.sum()))
@@ -95,11 +103,6 @@ class Space:
         """Let go of the DOLFINx objects, which hold communicators."""
         self.mesh.release()
         self._quadrature_space = None
-
-    @cached_property
-    def widths(self) -> Array:
-        """Each own cell's mean width."""
-        return self.by_cell(self.weights).sum(axis=1) ** (1 / self.rule.dimension)
 
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""

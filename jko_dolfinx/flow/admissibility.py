@@ -9,7 +9,6 @@ from ..arrays import Array, position
 from ..compiled.laws import Laws
 from ..discretization.space import Space
 from ..errors import ModelError
-from ..model.expressions import TIME
 from ..model.system import Model, describe, names_of
 from ..parallel import together
 from . import tuning
@@ -60,14 +59,21 @@ def vanishing(laws: Laws, typical: Array) -> np.ndarray:
 
 
 def check_laws(
-    laws: Laws, space: Space, model: Model, density: Array, places: Array, *, reached: bool = True
+    laws: Laws,
+    space: Space,
+    model: Model,
+    density: Array,
+    places: Array,
+    *,
+    t: float = 0,
+    reached: bool = True,
 ) -> None:
     """Raise ModelError, on this rank alone, for a mobility or a rate that is wrong at `density`."""
 
     def refuse(what: str, value: str, wrong: np.ndarray, fix: str) -> NoReturn:
         q = np.argmax(wrong)
         at = ", ".join(f"{n} = {rho:.4g}" for n, rho in zip(laws.names, density[:, q], strict=True))
-        when = f" and t = {places[3 + laws.data.index(TIME), q]:.6g}" if TIME in laws.data else ""
+        when = f" and t = {t:.6g}" if t else ""
         raise ModelError(
             f"{what} is {value} for {at} at {position(places[:, q], space.dimension)}{when}. {fix}"
         )

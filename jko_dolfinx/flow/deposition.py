@@ -59,19 +59,26 @@ def with_exact_mass(space: Space, image: Gridded, values: Array) -> Array:
     volumes, found = weights.sum(axis=1), (space.by_cell(values) * weights).sum(axis=1)
 
     def in_boxes(low: Array, high: Array) -> Array:
-        return image.in_boxes(low, high) * (high - low)[:, axes : space.dimension].prod(axis=1)
+        return (
+            space.symmetry.factor
+            * image.in_boxes(low, high, space.symmetry.power)
+            * (high - low)[:, axes : space.dimension].prod(axis=1)
+        )
 
     def are_boxes(low: Array, high: Array, volumes: Array) -> bool:
         hulls = (high - low)[:, : space.dimension].prod(axis=1)
         return not largest(space.comm, (hulls > (1 + tuning.FILLED) * volumes).any())
 
-    if are_boxes(low, high, volumes):
+    plain = space.widths**space.dimension
+    if are_boxes(low, high, plain):
         true = in_boxes(low, high)
-    elif axes == space.dimension == 2 and space.mesh.element.degree == 1:
+    elif (
+        axes == space.dimension == 2 and space.mesh.element.degree == 1 and not space.symmetry.name
+    ):
         true = image.in_polygons(nodes[:, [0, 1, 2] if space.rule.simplex else [0, 1, 3, 2]])
     else:
         corners, whole = (space.low[None], space.high[None]), total(space.comm, found.sum())
-        known = are_boxes(*corners, np.array([space.volume])) and whole > 0
+        known = are_boxes(*corners, total(space.comm, [plain.sum()])) and whole > 0
         return values * in_boxes(*corners) / whole if known else values
     # Differences of sums over the whole image leave rounding in its empty parts.
     true = np.where(true > tuning.PIXEL_ROUNDING * total(space.comm, true.sum()), true, found)

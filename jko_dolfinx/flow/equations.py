@@ -75,6 +75,15 @@ class Point:
         numbers = [np.ravel(getattr(step, name)) for name in self._requests["numbers"]]
         return np.concatenate(data), np.concatenate(numbers, dtype=float)
 
+    def place_of(self, name: str) -> slice:
+        """Return where `packed` puts those numbers. That is nowhere if no term has used them."""
+        names, sizes = (
+            [*self._requests["numbers"]],
+            [v.size for v in self._requests["numbers"].values()],
+        )
+        k = names.index(name) if name in names else len(names)
+        return slice(sum(sizes[:k]), sum(sizes[: k + 1]))
+
     def _request(self, kind: str, name: str, shape: tuple[int, ...]) -> Graphs:
         if name not in self._requests[kind]:
             values, first = graphs(shape), self.size(kind)

@@ -1,6 +1,6 @@
 """A model on a mesh: its data at the points, and its discrete energy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..discretization.fits import Fits
 from ..discretization.neighbours import Neighbours
 from ..discretization.numbering import Skeleton
 from ..discretization.space import Space
+from ..errors import ModelError
 from ..model.energies import Interaction, LocalEnergy
 from ..model.system import Model, names_of
 from ..parallel import largest, together, total
@@ -103,6 +104,10 @@ class Flow:
             for term in species.energy.terms:
                 if isinstance(term, Interaction):
                     what = f"the interaction kernel of {species.name!r}"
+                    if space.symmetry.name:
+                        raise ModelError(
+                            f"{what} cannot be used with a symmetry. Mesh the whole body instead."
+                        )
                     other = self.names.index(term.other or species.name)
                     self.kernels.append((i, other, Convolution(space, term.W, what)))
         highest = largest(self.comm, self.initial.max(axis=1, initial=0))
@@ -237,24 +242,16 @@ class Flow:
         density[self.frozen] = state.density[self.frozen]
         return self.state(t, density)
 
-    def check(self, state: State, places: Array | None = None) -> None:
+    def check(self, state: State) -> None:
         """Raise ModelError if a law is inadmissible at densities that the run has come to."""
         top = np.where(state.highest > 0, state.highest, self.typical)
         density = self.inside(np.maximum(state.density, tuning.LOWEST_TRIED * top[:, None]))
         with together(self.comm):
-            places = state.places if places is None else places
-            check_laws(self.laws, self.space, self.model, density, places)
+            check_laws(self.laws, self.space, self.model, density, state.places, t=state.t)
             if self._own_energies:
                 check_energies(
                     self.laws, self.model, np.sort(density[:, :: tuning.ENERGY_STRIDE], axis=1)
                 )
-
-    def check_ahead(self, state: State) -> None:
-        """Raise ModelError if a rate is not defined just beyond where it has led a density."""
-        if self.kinetics and self.laws.has_rate.any():
-            source = self.kinetics.sources(self.inside(state.density), state.places, state.outer)
-            ahead = state.density * (1 + tuning.JUST_AHEAD * np.sign(np.nan_to_num(source)))
-            self.check(replace(state, density=ahead))
 
     def inside(self, density: Array) -> Array:
         """Move densities just off the ends of their range, where a law such as ρ log ρ is NaN."""

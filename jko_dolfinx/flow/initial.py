@@ -36,6 +36,11 @@ def initial_densities(flow: "Flow") -> tuple[Array, Array]:
             source = given.node.value.source if isinstance(given, Coefficient) else given
             if isinstance(source, Gridded):
                 values = with_exact_mass(space, source, values)
+                if source.values.any() and not space.integrate(values):
+                    raise ModelError(
+                        f"the initial density of {species[i].name!r} is an array with no mass on "
+                        "the mesh. Check its bounds, and that its axis 0 is x."
+                    )
             if largest(space.comm, mended) and _needs_tails(flow, species[i].name):
                 values = with_tails(space, flow.skeleton, flow.fits, values)
             initial[i] = values

@@ -106,6 +106,7 @@ RESOLUTION = 1e-11  # the share of a species' largest mean density below which s
 EXHAUSTED = 100  # in resolutions: a density this low has been held up by that fading,
 DEMAND = 1e3  # if its sinks would take so many more in the step
 LOCATED = 1e-4  # the share of t within which the moment of that is found
+FULL, BESIDE_FULL = 1e-8, 1e-3  # below a ceiling: where it is reached, and a source still has room
 JUST_AHEAD = 1e-6  # the share of a density within which a failed step is blamed on a NaN
 OVERFILLED = 0.05  # how far other species may take a mobility below 0, as a share of its largest
 

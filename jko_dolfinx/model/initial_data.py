@@ -50,21 +50,28 @@ class Gridded:
         """Convert positions, with the axes last."""
         return (x[..., : self.values.ndim] - self.low) / (self.high - self.low) * self.values.shape
 
-    def in_boxes(self, low: Array, high: Array) -> Array:
-        """Return the integral over each box, whose corners are rows. Further axes are ignored."""
+    def in_boxes(self, low: Array, high: Array, power: int = 0) -> Array:
+        """Return the integral of this times x[0]^power over each box, whose corners are rows."""
         from scipy.ndimage import map_coordinates
 
-        table, shape = np.pad(self.values, (1, 0)), self.values.shape
+        shape = self.values.shape
+        edges = np.linspace(self.low[0], self.high[0], shape[0] + 1).clip(0 if power else -np.inf)
+        edges = edges ** (power + 1) / (power + 1)
+        table = np.pad((self.values.T * np.diff(edges)).T, (1, 0))
         for axis in range(table.ndim):
             table = table.cumsum(axis)
         ends = [self.in_pixels(corner).clip(0, shape) for corner in (low, high)]
+        for end, corner in zip(ends, (low, high), strict=True):
+            end[:, 0] = np.interp(
+                corner[:, 0] ** (power + 1) / (power + 1), edges, range(len(edges))
+            )
         result = np.zeros(len(low))
         for upper in itertools.product((False, True), repeat=table.ndim):
             at = np.where(upper, ends[1], ends[0]).T
             result += (-1) ** upper.count(False) * map_coordinates(
                 table, at, order=1, mode="nearest"
             )
-        return result * np.prod((self.high - self.low) / shape)
+        return result * np.prod(((self.high - self.low) / shape)[1:])
 
     def in_polygons(self, corners: Array) -> Array:
         """Return the integrals of a 2D array over (polygons, corners, 3), by Green's theorem."""

@@ -200,7 +200,7 @@ def trace(
 ) -> Any:
     """Return the graph of `law(argument, x, t)`, given as many of those as it requires.
 
-    If a `tensor` is allowed, that may be an array of graphs. A Coefficient is its own law.
+    If a `tensor` is allowed, that may be a matrix of graphs. A Coefficient is its own law.
     """
     if not (callable(law) or isinstance(law, Symbol)):
         raise ModelError(f"{what} is {law!r}. Give a function, such as lambda rho: 2 * rho.")
@@ -213,7 +213,7 @@ def trace(
         value = law if isinstance(law, Symbol) else law(*arguments)
         if tensor and isinstance(value, list | tuple | np.ndarray):
             entries = np.array(value, dtype=object)
-            if entries.ndim and entries.size <= _LARGEST_ARRAY:
+            if entries.ndim == 2 and entries.size <= _LARGEST_ARRAY:
                 return np.frompyfunc(_node, 1, 1)(entries)
         return _node(value)
     except ModelError:
@@ -225,6 +225,8 @@ def trace(
             f"{what} cannot be differentiated: {error}. Write it with arithmetic and NumPy's "
             "ufuncs (np.log, np.maximum, np.where, ...), so that it returns one value per point. "
             "Any other function of position and time can be wrapped in Coefficient."
+            + " A law's second parameter is x, of shape (3,), and only a third is t."
+            * (count == 2)
         ) from error
 
 

@@ -202,7 +202,8 @@ class Folder:
             return None
         record = stored.read_record(self.path)
         discretization = describe(self._space, self._names, {})
-        self._compare({key: record.identity.get(key, "") for key in discretization}, discretization)
+        keys = {*discretization, "the symmetry"}
+        self._compare({k: v for k, v in record.identity.items() if k in keys}, discretization)
         if record.t < t:
             reason = f"it is at t = {record.t:g}, and this simulation is already at {t:g}"
             raise refusal(self.path, reason, "Resume with a new Simulation")

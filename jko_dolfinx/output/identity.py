@@ -22,6 +22,7 @@ def describe(space: Space, names: Sequence[str], model: Identity) -> Description
         "the mesh": f"{space.mesh.count} {space.mesh.cell_name} cells",
         "the list of periodic axes": str(list(space.periodic)),
         "the list of species": str(list(names)),
+        **({"the symmetry": space.symmetry.name} if space.symmetry.name else {}),
     }
     return {
         key: value if isinstance(value, str) else [repr(float(number)) for number in value]

@@ -80,7 +80,7 @@ class Result:
         if self._mesh is None:
             vertices = self._vertices.reshape(len(self._cell_order), -1, 3)[self._cell_order]
             axes = self._corners.shape[1].bit_length() - 1
-            self._mesh = StoredMesh(vertices, axes, self.weights.sum())
+            self._mesh = StoredMesh(vertices, axes)
         return self._mesh.sample(self.values(name, t), x)
 
     def _species(self, name: str | None) -> int:

@@ -54,7 +54,7 @@ class Saver:
         for kind, values in species.items():
             row |= {f"{kind}_{name}": v for name, v in zip(self._names, values, strict=True)}
         self.history.append(row)
-        self._t = t
+        self._t, self._saved = t, None
 
     @contextmanager
     def writing_to(

@@ -20,10 +20,9 @@ class StoredMesh:
     Args:
         vertices: Those of each cell's sub-cells, of shape (cells, (k + 2)^axes, 3).
         axes: The number of a cell's own axes.
-        volume: The whole mesh's.
     """
 
-    def __init__(self, vertices: Array, axes: int, volume: float) -> None:
+    def __init__(self, vertices: Array, axes: int) -> None:
         degree = round(vertices.shape[1] ** (1 / axes)) - 2
         size = np.ptp(vertices, axis=1).max(axis=1)
         # On a simplex, the last layer of vertices is collapsed to a point.
@@ -37,6 +36,9 @@ class StoredMesh:
             nodes = np.linalg.pinv(table) @ arms
             if (np.abs(table @ nodes - arms).max(axis=(1, 2)) <= tuning.STRAIGHT * size).all():
                 break
+        edges = np.asarray(element.tabulate(1, rule.points))[1:, :, :, 0].swapaxes(0, 1)
+        edges = edges @ nodes[:, None, :, :axes]
+        volume = (np.abs(np.linalg.det(edges)) @ rule.weights).sum()
         extent = np.ptp(vertices, axis=(0, 1))
         spanned = np.flatnonzero(extent > tuning.FLAT * extent.max())
         self._dimension = max(axes, int(spanned.max()) + 1)

@@ -19,6 +19,7 @@ class Formula:
         known: The states from which explicit terms are extrapolated. The step starts at the last.
         variational: Whether it is the paper's minimisation instead.
         viscous: Whether ripples are smoothed, which can raise the energy, or only held.
+        hold: A factor on either. They would slow the approach to a steady state, at any dt.
     """
 
     known: Sequence[State]
@@ -28,6 +29,7 @@ class Formula:
     order: int = 1
     variational: bool = False
     viscous: bool = True
+    hold: float = 1
 
     @property
     def state(self) -> State:

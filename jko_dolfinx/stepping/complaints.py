@@ -64,7 +64,7 @@ class Critic:
         change = state.density - before.density
         size = np.maximum(state.masses, tuning.NEWBORN * state.masses.max())
         moved = share(self._flow.space.integrate(np.abs(change)), size)
-        delay = rtol * state.t / (1 + self._clock.swings.folds / tuning.FOLDS)
+        delay = rtol * (state.t - self._clock.began) / (1 + self._clock.swings.folds / tuning.FOLDS)
         errors = moved * (state.roughest < ROUGH[0]) * delay / (state.t - before.t)
         if not errors.max() > max(WARNED, tuning.AMPLIFIED_RTOL * rtol):
             return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, positive_number
+from ..flow.exhaustion import check_ahead
 from ..flow.flow import State
 from ..parallel import together
 from ..solvers.interface import Report
@@ -19,6 +20,7 @@ from .fixed_error import FixedError
 from .giving_up import Patience, collapse
 from .jumps import find_jump
 from .schemes import Carry, Method, Schemes, Step
+from .steady import steady_state
 
 _SOLVER = "solver_"  # the prefix of a solver's own fields in a checkpoint
 
@@ -92,7 +94,7 @@ class Clock:
             try:
                 report = self.step(end, order)
             except ConvergenceError as error:
-                self._flow.check_ahead(self.state)
+                check_ahead(self._flow, self.state)
                 if len(self.pending) > tuning.MOST_SPLITS or not t < (t + end) / 2 < end:
                     self.pending = []
                     raise collapse(self._flow.names, self.past, end - t, str(error)) from None
@@ -118,13 +120,16 @@ class Clock:
             dt = self.proposal or _rung(tuning.FIRST_STEP * (stop - t))
             goal = self.jump if t < self.jump < stop else stop
             end = _towards(t, goal, min(dt, longest_step(self.past, order), watchful))
+            if end != self.jump and self._meets_jump(end, stop, least=tuning.PLAIN_JUMP):
+                self.proposal = dt
+                continue
             self.proposal = 0.0  # for a later run, if this one gives up
             try:
                 tried = self._estimator.step(
                     self.past, self.carry, end, method, order=order, swings=self.swings
                 )
             except ConvergenceError as failure:
-                self._flow.check_ahead(self.state)
+                check_ahead(self._flow, self.state)
                 dt = (end - t) * patience.failed(self.past, end - t, str(failure))
                 self.order, accepted = min(order, 2), False
             else:
@@ -134,7 +139,7 @@ class Clock:
                         tried.step, past[-1:] if tried.resets and t == self.began else past
                     )
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)
-            if not accepted and self._meets_jump(end, stop):
+            if not accepted and self._meets_jump(end, stop, least=0):
                 dt, self.order = end - t, order
             if not accepted:
                 patience.check_size(self.past, dt)
@@ -142,6 +147,18 @@ class Clock:
             if accepted:
                 yield tried.step.report
                 patience.accepted(self.past)
+
+    def settle(self) -> tuple[Report, str | None]:
+        """Replace the state by the steady one, forget the way there, and return any complaint."""
+        state, report, complaint = steady_state(self.schemes, self.state)
+        self._flow.check(state)
+        self.past, self.carry = [state], Carry(self.schemes.solver.recalled({}))
+        self.proposal, self.order, self.began, self.pending = 0.0, 1, state.t, []
+        self.swings, self.fixed_error = (
+            Swings(state.masses),
+            FixedError.recalled({}, len(state.masses)),
+        )
+        return report, complaint
 
     def snapshot(self) -> tuple[dict[str, Array], dict[str, float]]:
         """Return all that the next steps depend on: arrays of shape (rows, n), and numbers."""
@@ -157,7 +174,7 @@ class Clock:
             fields[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
         for name, values in (("peak", self.swings.peaks.tolist()), ("pending", self.pending)):
             scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
-        if self._flow.data.unsteady:
+        if self._flow.data.unsteady or self.began:
             scalars |= {"began": self.began, "jump": self.jump}
         return fields, scalars | self.fixed_error.stored()
 
@@ -181,18 +198,18 @@ class Clock:
         memory = self.schemes.solver.recalled(stored)
         self.carry = Carry(memory, implicit=bool(scalars["implicit"]), peaks=self.swings.peaks)
 
-    def _meets_jump(self, end: float, stop: float) -> bool:
+    def _meets_jump(self, end: float, stop: float, *, least: float) -> bool:
         """Look for a jump in the data before `end`, and make it the next goal."""
         t = self.state.t
         near = tuning.REACHES_STOP * (t or end)
         start = t if len(self.past) > 1 else t + near
         if not (self._flow.data.unsteady and start < end):
             return False
-        jump = find_jump(self._flow, self.state, start, end)
+        jump = find_jump(self._flow, self.state, start, end, least=least)
         if jump is None or jump > min(end, stop - near) or (jump <= t + near and t == self.began):
             return False
-        self.jump = jump if jump > t + near else t
-        return True
+        known, self.jump = self.jump, jump if jump > t + near else t
+        return self.jump != known
 
     def _restart(self) -> None:
         self.past, self.began, self.order = self.past[-1:], self.state.t, 1

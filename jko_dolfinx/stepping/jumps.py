@@ -8,8 +8,12 @@ from ..flow.tuning import FAINT, ROUNDING
 from . import tuning
 
 
-def find_jump(flow: Flow, state: State, start: float, end: float) -> float | None:
-    """Return the last time before a jump that makes much of the data's change. Collective."""
+def find_jump(flow: Flow, state: State, start: float, end: float, *, least: float) -> float | None:
+    """Return the last time before a jump that makes much of the data's change. Collective.
+
+    Args:
+        least: The smallest jump that counts, as a share of the data that jump.
+    """
     density = flow.inside(np.maximum(state.density, FAINT * flow.typical[:, None]))
     laws, integrate = flow.laws, flow.space.integrate
 
@@ -19,14 +23,15 @@ def find_jump(flow: Flow, state: State, start: float, end: float) -> float | Non
         rows = [flow.data.potential(t), mobilities, laws.reactions(density, places)]
         return np.nan_to_num(np.concatenate(rows), posinf=0, neginf=0)
 
-    first, last, whole = data(start), data(end), None
+    first, last, bar = data(start), data(end), None
     while start < (middle := (start + end) / 2) < end:
         between = data(middle)
         early, late, size = integrate(np.abs([between - first, last - between, between]))
-        if whole is None:
-            whole = np.where(early + late > ROUNDING * size, early + late, np.inf)
-        early, late = (early / whole).max(), (late / whole).max()
-        if max(early, late) < tuning.JUMP:
+        if bar is None:
+            bar = np.maximum(tuning.JUMP * (early + late), max(least, ROUNDING) * size)
+            bar[bar == 0] = np.inf
+        early, late = (early / bar).max(), (late / bar).max()
+        if max(early, late) < 1:
             return None
         if early > late:
             end, last = middle, between

@@ -104,6 +104,22 @@ class Schemes:
             return step
         raise ConvergenceError(f"the energy would rise by {step.state.energy - state.energy:.2e}")
 
+    def held(self, state: State, carry: Carry, dt: float, *, hold: float) -> Step:
+        """Take a first-order step of `dt` in which the time, and so the data, stand still."""
+        plain = self.flow.is_gradient and not self.flow.reacts.any()
+        formula = Formula(
+            known=[state],
+            end=state.t,
+            dt=dt,
+            old=state.density,
+            variational=plain,
+            viscous=False,
+            hold=hold,
+        )
+        if (step := self._solve(formula, carry, accurate=True)).lowers:
+            return step
+        raise ConvergenceError(f"the energy would rise by {step.state.energy - state.energy:.2e}")
+
     def _solve(self, formula: Formula, carry: Carry, *, accurate: bool) -> Step:
         """Solve with the interactions explicit, and again with them implicit if that was unsafe.
 
@@ -150,11 +166,11 @@ class Schemes:
         flow, state, potential = self.flow, formula.state, self.flow.data.potential(formula.end)
         places = flow.data.places(formula.end, state.density)
         if flow.data.unsteady:
-            flow.check(state, places)
+            flow.check(replace(state, t=formula.end, places=places))
         factor, floor = upwind_mobility(flow, state)
         stiffness = np.zeros_like(potential)
         if damping := self._viscosity.of(state):
-            stiffness = damping.stiffness
+            stiffness = formula.hold * damping.stiffness
             centre = damping.centre if formula.viscous else state.density
             if formula.order > 1:  # only a smooth extrapolation leaves the hold on ripples intact
                 change = onward(formula.known[-formula.order :], formula.end)

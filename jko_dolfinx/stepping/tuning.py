@@ -71,7 +71,16 @@ ON_RUNG = 1e-6  # and one this near a rung is on it
 # Data that depend on the time (control.py, jumps.py)
 BELOW_PULSE = 0.0099  # the longest step, as a share of the run, so that one ends in a pulse of 1%
 JUMP = 0.25  # the share of their change in a step that must come at one moment
+PLAIN_JUMP = 0.1  # one of this share of the data is looked for before each step, others on failure
 AFTER_JUMP = 0.03  # the first step after that, as a share of the last one
+
+# Steady states (steady.py)
+STEADY_GROWTH, STEADY_LEAP = 10.0, 1e4  # of a step; the second after steps that took at most
+STEADY_EASY = 3  # so many iterations
+SLOWEST = 1e10  # in first steps: a change within this time shows, if it is above the tolerance
+VERY_LONG = 1e8  # in first steps: from here on, failures end the search
+STEADY_FLOOR = 1e-6  # the share of its peak mass against which a vanishing species is measured
+STEADY_STEPS = 1000  # enough for a front to cross some hundreds of its widths
 
 # Giving up (giving_up.py)
 AFTER_FAILURE = 0.25  # the share of an unsolved step that is tried next, and then its powers

@@ -9,6 +9,7 @@ from ...flow.problem import Problem
 from ...flow.scales import Scales
 from ...flow.totals import solve_scaled
 from ...parallel import largest, total
+from . import tuning
 from .coupling import fixed_point
 from .pointwise import SIZE_ROWS
 from .region import Region
@@ -70,6 +71,7 @@ class Iterate:
         rows = {"inverse_ceiling": 1 / flow.ceiling, "can_vanish": flow.can_vanish, **vars(scales)}
         work.sizes[:] = [rows[name] for name in SIZE_ROWS]
         data, numbers = work.equations.point.packed(problem, region.take)
+        self._resolution = numbers[work.equations.point.place_of("resolution")]
         freedom = region.take(problem.freedom) if flow.can_vanish.any() else work.zeros
         primal_dual = {"density": density, "dual": dual}
         self._linearize = work.linearize.bind(
@@ -90,6 +92,9 @@ class Iterate:
         The `background` also diffuses across a cell in each step: a dual regularisation.
         """
         problem, scales = self.problem, self.scales
+        if self._resolution.size:  # a sink that fades with the background follows the central path
+            excess = tuning.FADING_SINKS * (self.delta - 2 * background)
+            self._resolution[:] = np.maximum(problem.resolution, excess)
         extra = self._work.zeros
         if problem.implicit:
             extra = self._attraction(self.unknowns.density, problem.old)

@@ -42,6 +42,7 @@ CEILING_BACKGROUND = 0.01  # and the background then stays above this share of t
 CEILING_ROUNDING = 1e-13  # and well above the rounding of the distance to it
 FASTEST_FALL = 0.02  # the share of the background that a projected step keeps,
 FALL_WITH_RESIDUAL = 1e-3  # or this × residual², so that it does not outrun convergence
+FADING_SINKS = 10  # on the way, steep sinks fade out below so many backgrounds
 LEAST_CENTRING = 0.01  # the smallest share that Mehrotra's rule keeps
 
 # The length of a step
