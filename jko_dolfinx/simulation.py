@@ -18,7 +18,7 @@ from .discretization.sampling import sample
 from .discretization.space import Space
 from .environment import check_dolfinx
 from .errors import AccuracyWarning, ConvergenceError, ModelError, positive_number
-from .flow.fingerprint import Course, fingerprint
+from .flow.course import Course
 from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
 from .output.folder import check_names
@@ -96,7 +96,7 @@ class Simulation:
         self._saver = Saver(
             self._space,
             self._names,
-            partial(fingerprint, flow),
+            course.fingerprint,
             partial(_snapshot, self._clock, self._monitor, course),
             objection=course.difference,
         )
@@ -340,6 +340,7 @@ class Simulation:
                 "with another call."
             )
         self._residency.renew()
+        self._flow.data.check_unchanged()
 
     def _index(self, name: str | None) -> int:
         if name is None and len(self._names) > 1:

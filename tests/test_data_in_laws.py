@@ -176,6 +176,28 @@ def test_a_coefficient_serves_as_a_function_of_position():
         jko.Simulation(scalar(c), data.mesh)
 
 
+def test_a_function_that_has_changed_since_it_was_read_is_refused():
+    mesh = jko.box([(0, 1)], 4)
+    function = fem.Function(fem.functionspace(mesh, ("Lagrange", 1)))
+    sim = jko.Simulation(network({"0 -> u": jko.Coefficient(function)}, {"u": 1}), mesh)
+    function.x.array[:] = 1
+    with pytest.raises(jko.ModelError, match="has changed"):
+        sim.step(1)
+
+
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
+@pytest.mark.parametrize("axes", [1, 2, pytest.param(3, marks=slow)])
+def test_all_kinds_of_data_work_on_a_single_cell_and_so_on_a_rank_with_none(axes, folder):
+    image = jko.gridded(np.ones([3] * axes), [(0, 1)] * axes)
+    steps = {"0 -> u": lambda c, x, t: image(x) * (t < 0.5), "u -> w": lambda c: c["u"] ** 0.5}
+    initial = {"u": image, "w": jko.point_masses([[0.4]] * axes)}
+    model = network(steps, initial, {"u": np.eye(axes) + 0.5, "w": lambda x, t: 1 + t + x[0]})
+    sim = jko.Simulation(model, jko.box([(0, 1)] * axes, 1), degree=2)
+    sim.run(1, output=folder, save_at=[1])
+    sim.steady()
+    assert sim.mass("w") == pytest.approx(2.5)
+
+
 @pytest.mark.parametrize("width", [0.003, 0.1])
 def test_a_source_that_the_points_miss_is_warned_of(width):
     source = jko.Coefficient(lambda x: np.exp(-(((x[0] - 0.42) / width) ** 2)))

@@ -46,6 +46,11 @@ class Data:
         """Return a user's function at the time `t`, as one of position alone."""
         return partial(_bound, function, t * tuning.JUST_BEFORE, self._on_mesh)
 
+    def check_unchanged(self) -> None:
+        """Raise ModelError if the script has changed data that are read only once."""
+        with together(self._space.comm):
+            self._on_mesh.check_unchanged()
+
     def potential(self, t: float) -> Array:
         """Return V, of shape (species, n)."""
         return self._at(t)[1]

@@ -20,13 +20,28 @@ class OnMesh:
     def __init__(self, space: Space) -> None:
         self._space = space
         self._known: dict[Datum, Array] = {}
+        self._read: dict[Datum, Array] = {}  # the own degrees of freedom of each Function
 
     def values(self, datum: Datum, what: str) -> Array:
         """Return those of a Coefficient."""
         if datum not in self._known:
             read = _by_region if isinstance(datum.source, Mapping) else function_values
             self._known[datum] = read(self._space, datum.source, what)
+            if read is function_values:
+                self._read[datum] = datum.source.x.array[
+                    : datum.source.x.index_map.size_local
+                ].copy()
         return self._known[datum]
+
+    def check_unchanged(self) -> None:
+        """Raise ModelError if a Function has been written to since it was read."""
+        for datum, then in self._read.items():
+            if not np.array_equal(datum.source.x.array[: len(then)], then, equal_nan=True):
+                raise ModelError(
+                    f"the Function {datum.source.name!r} in a Coefficient has changed since the "
+                    "simulation read it. Give data that vary as a function of x and t, make a new "
+                    "simulation from the present densities, or pass a copy of the Function."
+                )
 
     def at(self, datum: Datum, x: Array) -> Array:
         """Return them for a user's function that is called at, or just beside, the points."""
