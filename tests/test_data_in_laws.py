@@ -278,6 +278,17 @@ def test_a_checkpoint_resumes_with_the_same_data_and_notices_others(folder):
     assert resumed.run(1, 0.1)["mass_u"][-1] == pytest.approx(1 + 0.005 + 0.2)
 
 
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
+def test_a_ceiling_that_rises_with_the_time_is_refused_once_it_matters():
+    def pressed(mobility):
+        energy = jko.Entropy(0.02) + jko.Potential(lambda x: x[0])
+        return line(scalar(0.8, energy, mobility), 8, 1).run(1)
+
+    with pytest.raises(jko.ModelError, match="ceiling cannot move"):
+        pressed(lambda r, x, t: r * (1 + t - r))
+    assert 0.999 < pressed(lambda r, x, t: r * (1 - r) * (1 + t))["max_rho"][-1] <= 1
+
+
 def plane(mobility):
     return jko.Simulation(scalar(1, mobility=mobility), jko.box([(0, 1)] * 2, 2), degree=1)
 

@@ -270,6 +270,7 @@ def test_a_sink_that_goes_on_at_zero_is_named_with_the_time(initial, dt, when):
         (lambda: jko.Reaction({"u": 1}, rate=np.nan), "rate of the reaction.*finite"),
         (lambda: network({"u -> 0": (1, 2)}, {"u": 1}), "one number or law"),
         (lambda: network({"u <=> 0": 1}, {"u": 1}), "k_forward"),
+        (lambda: mixed(network({"0 -> u": lambda c: 1 / c["u"]}, {"u": 0})), "is infinite"),
         (lambda: network({"u -> 0": -1}, {"u": 1}), "rate of 'u -> 0' is -1"),
         (lambda: network({"u -> 0": lambda c: c["w"]}, {"u": 1}), "'u -> 0'.*unknown species 'w'"),
         (lambda: network({}, dict.fromkeys(map(str, range(1000)), 1)), "limits are 64"),

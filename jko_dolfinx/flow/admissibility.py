@@ -34,6 +34,11 @@ def try_laws(
         swept = trial[:, np.arange(initial.shape[1]) % len(_SHARES)]
         actual = np.maximum(initial, tuning.LOWEST_TRIED * typical[:, None])
         check_laws(laws, space, model, actual, places)
+        for r, q in np.argwhere(np.isinf(laws.reactions(initial, places)) & laws.has_rate[:, None]):
+            raise ModelError(
+                f"{describe(model.reactions[r])} is infinite for the initial densities at "
+                f"{position(places[:, q], space.dimension)}. Start them above 0 there."
+            )
         check_laws(laws, space, model, swept, places, reached=False)
         if space.cells:
             first = np.repeat(places[:, :1], trial.shape[1], axis=1)

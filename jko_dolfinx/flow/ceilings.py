@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled.laws import Laws
 from ..discretization.space import Space
+from ..errors import ModelError
 from ..parallel import largest
 from . import tuning
 from .kinetics import Kinetics
@@ -56,6 +57,19 @@ def find_ceilings(
         doubtful[laws.changes.any(axis=0)] = True
     dropped = largest(space.comm, doubtful.any(axis=1)) > 0
     return np.minimum(by_energy, np.where(dropped, np.inf, by_mobility))
+
+
+def check_fixed(laws: Laws, ceiling: Array, highest: Array, places: Array) -> None:
+    """Raise ModelError, on this rank alone, if a ceiling that holds a density back has risen."""
+    if not (near := highest > (1 - tuning.BESIDE_FULL) * ceiling).any():
+        return
+    over = np.where(near, ceiling * (1 + tuning.BESIDE_FULL), highest)[:, None]
+    mobile = (laws.mobilities(over + 0 * places[0], places) > 0).any(axis=(1, 2))
+    for i in np.flatnonzero(near & mobile & ~np.isnan(laws.energies(over)[0, :, 0])):
+        raise ModelError(
+            f"the mobility of {laws.names[i]!r} ended at the density {ceiling[i]:.6g} at t = 0, "
+            "and no longer does. A ceiling cannot move: end the run there, and make a new model."
+        )
 
 
 def _first_failure(admissible: Callable[[Array], np.ndarray], start: Array) -> Array:

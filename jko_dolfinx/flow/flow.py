@@ -18,7 +18,7 @@ from ..model.system import Model, names_of
 from ..parallel import largest, together, total
 from . import tuning
 from .admissibility import check_ceilings, check_energies, check_laws, try_laws, vanishing
-from .ceilings import find_ceilings
+from .ceilings import check_fixed, find_ceilings
 from .data import Data
 from .initial import initial_densities
 from .kinetics import Kinetics
@@ -248,6 +248,8 @@ class Flow:
         density = self.inside(np.maximum(state.density, tuning.LOWEST_TRIED * top[:, None]))
         with together(self.comm):
             check_laws(self.laws, self.space, self.model, density, state.places, t=state.t)
+            if self.data.unsteady:
+                check_fixed(self.laws, self.ceiling, state.highest, state.places)
             if self._own_energies:
                 check_energies(
                     self.laws, self.model, np.sort(density[:, :: tuning.ENERGY_STRIDE], axis=1)
