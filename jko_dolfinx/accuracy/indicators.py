@@ -80,7 +80,19 @@ class Indicators:
         stiffest = np.maximum(bend, flow.laws.energies(flow.inside(fullest))[2])
         carried = 1 - share(tuning.DIFFUSIVE * stiffest * varies, drift_varies + _TINY)
         smear = unbalanced(varies, mu_varies) * ramp(state.roughness, ROUGH) / space.degree
-        smear *= tuning.FRONT + tuning.SMEAR * carried * share(mu_varies, drift_varies)
+        carried = carried * share(mu_varies, drift_varies)
+        if flow.laws.borne.any():
+            speed = space.by_cell(np.linalg.norm(flow.data.velocity(state.t), axis=1)) @ self._mean
+            spread = flow.mobilities(fullest, space.by_cell(state.places) @ self._mean).min(axis=1)
+            swept = speed * space.widths
+            carried = np.maximum(
+                carried,
+                share(
+                    swept - tuning.DIFFUSIVE * spread * flow.laws.energies(flow.inside(fullest))[2],
+                    swept,
+                ),
+            )
+        smear *= tuning.FRONT + tuning.SMEAR * carried
 
         change = space.by_cell(np.abs(density - before.density) * space.weights).sum(axis=2)
         mobility = flow.mobilities(mean, space.by_cell(state.places) @ self._mean).mean(axis=1)

@@ -11,6 +11,7 @@ from ..flow.flow import Flow, State
 from ..parallel import largest, total
 from . import tuning
 from .crossing import Crossing
+from .eddies import diffusivities, smeared
 from .indicators import Indicators
 from .landscape import survey
 from .layers import find_layers
@@ -34,6 +35,7 @@ class Memory:
         hindered: The same, weighted with the relative error that thin layers cause in the flow.
         moment: That again, weighted with t too.
         unmade: The mass from narrow sources that the points have missed, less its decay.
+        spread, stirred: ∫D dt of its own diffusion, and of the eddies that upwind its velocity.
     """
 
     t: Array
@@ -47,6 +49,8 @@ class Memory:
     hindered: Array
     moment: Array
     unmade: Array
+    spread: Array
+    stirred: Array
 
     @classmethod
     def fresh(cls, t: float, scar: Array) -> "Memory":
@@ -126,7 +130,7 @@ class Monitor:
         """Return all that later estimates depend on."""
         scalars = {"mesh_error": self.error, "mesh_wait": float(self._wait)}
         for name, values in vars(self._memory).items():
-            if name == "unmade" and not self._uneven.any():
+            if name in ("unmade", "spread", "stirred") and not values.any():
                 continue
             scalars |= {f"mesh_{name}{i}": value for i, value in enumerate(values.tolist())}
         return scalars
@@ -202,8 +206,14 @@ class Monitor:
         if self._uneven.any():
             missed, unseen, decay = missed_sources(flow, state, self._uneven)
             unmade = (unmade + missed * dt) / (1 + decay * dt)
+        own = eddies = np.zeros_like(dt)
+        steep = np.zeros_like(reading.drag)
+        if flow.laws.borne.any():
+            own, eddies, steep = diffusivities(flow, state)
         new = Memory(
             unmade=unmade,
+            spread=old.spread + own * dt,
+            stirred=old.stirred + eddies * dt,
             t=np.full_like(dt, state.t),
             scar=np.where(deeper, shape, old.scar),
             pace=np.where(deeper, pace, then),
@@ -216,6 +226,8 @@ class Monitor:
             moment=old.moment + pace * dt * hindered * (old.t + state.t) / 2,
         )
 
+        blurs = self._relative(steep, state) * smeared(new.spread, new.stirred)[:, None]
+        shape = np.maximum(shape, total(flow.comm, blurs.sum(axis=1)))
         lacking = share(unmade, np.maximum(state.masses, unmade))
         late, behind, self._spilt = new.lag * pace, new.behind_layers(), new.spill * pace
         errors = np.linalg.norm([np.maximum(shape, scar), weight, late, behind, lacking], axis=0)
@@ -224,6 +236,7 @@ class Monitor:
         self.error = float(self._errors.max())
         self._places = (
             np.abs(parts).sum(axis=0)
+            + blurs
             + share(reading.drag + hindrance, (dragged + hindered)[:, None]) * late[:, None]
             + share(hindrance, hindered[:, None]) * behind[:, None]
             + share(unseen, total(flow.comm, unseen.sum(axis=1))[:, None]) * lacking[:, None]

@@ -31,7 +31,8 @@ class Laws:
         has_rate: Which reactions have a rate.
         steep: Where a rate may take a species faster than in proportion to its density, like ν.
         regrows: Which species may multiply themselves through rates, alone or with others.
-        data: The leaves for the time, the Coefficients and those other species.
+        borne: Which species have a velocity. Their V1 gains ρ × the places' row in `eddy_rows`.
+        data: The leaves for the time, the Coefficients, those other species and the eddies.
         uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
             species, and have entries off the diagonal.
     """
@@ -41,6 +42,11 @@ class Laws:
         self.density = rho = np.array([Node("density", value=name) for name in self.names])
         self.energy = np.array([species._local_energy for species in model.species])
         self.tensor = np.array([_tensor(species, dimension) for species in model.species])
+        self.borne = np.array([species.velocity is not None for species in model.species])
+        self.eddies = (
+            np.array([Node("eddy", value=n) for n in self.names]) * rho * self.borne.astype(int)
+        )
+        self.tensor += self.eddies[:, None, None] * np.eye(dimension, dtype=int)
         self.mobility = self.tensor.diagonal(axis1=1, axis2=2)
         self.has_rate = np.array([r.rate is not None for r in model.reactions], dtype=bool)
         reactions = np.array(model._laws, dtype=object)
@@ -56,7 +62,9 @@ class Laws:
 
         alone = np.array([_alone(v, own) for v, own in zip(self.tensor, rho, strict=True)])
         nodes = in_order([*alone.flat, *reactions])
-        self.data = [node for node in nodes if node.op in ("time", "datum", "frozen")]
+        self.data = [node for node in nodes if node.op in ("time", "datum", "frozen", "eddy")]
+        rows = enumerate(self.data, 3)
+        self.eddy_rows = {self.names.index(n.value): row for row, n in rows if n.op == "eddy"}
         kinds = [{node.op for node in in_order(v.flat)} for v in alone]
         self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds])
         self.coupled = np.array(["frozen" in ops for ops in kinds])
@@ -128,7 +136,7 @@ def _tensor(species: Species, axes: int) -> Graphs:
             f"the mobility of {species.name!r} is {kind}, but the mesh has {axes} axes. Give one "
             f"law per axis, or a single law of a number or a {axes} × {axes} array."
         )
-    return given if given.ndim == 2 else np.where(np.eye(axes), given, graphs((axes, axes)))
+    return given.copy() if given.ndim == 2 else np.where(np.eye(axes), given, graphs((axes, axes)))
 
 
 def _alone(tensor: Graphs, own: Node) -> Graphs:

@@ -66,6 +66,12 @@ class Fits:
             bend=bend / (space.degree * (space.degree + 1)),
         )
 
+    def gradient(self, rows: Array) -> Array:
+        """Return that of each cell's fit, of shape (axes, rows, n). This does not communicate."""
+        slopes = self._space.by_cell(rows) @ self._to_slopes
+        gradient = np.einsum("rscq,rxcq->xscq", slopes, self._inverse)
+        return gradient.reshape(self._space.dimension, *rows.shape)
+
     def linear(self, rows: Array, *, sweeps: int) -> Array:
         """Return a continuous, piecewise linear function close to each row.
 

@@ -56,6 +56,15 @@ def check_ceilings(names: Sequence[str], highest: Array, ceiling: Array) -> None
             )
 
 
+def check_borne(laws: Laws, typical: Array) -> None:
+    """Raise ModelError for a velocity that no local energy is there to upwind."""
+    for i in np.flatnonzero(laws.borne & ~(laws.energies(typical[:, None])[2, :, 0] > 0)):
+        raise ModelError(
+            f"{laws.names[i]!r} has a velocity, and no local energy. Add an Entropy, however "
+            "small. For pure transport, keep the default one and give mobility=None."
+        )
+
+
 def vanishing(laws: Laws, typical: Array) -> np.ndarray:
     """Return which species have a finite U′(0): then ρU″ is integrable at 0, and falls with ρ."""
     small = typical[:, None] * tuning.NEAR_ZERO

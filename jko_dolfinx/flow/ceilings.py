@@ -29,9 +29,11 @@ def find_ceilings(
     `potential` is all of μ beyond U′, or None if that changes with time.
     """
 
+    unbounded = laws.coupled | laws.borne
+
     def mobile(density: Array, points: Array) -> np.ndarray:
         mobility = laws.mobilities(density, points)
-        return (mobility >= 0).all(axis=1) & (mobility > 0).any(axis=1) | laws.coupled[:, None]
+        return (mobility >= 0).all(axis=1) & (mobility > 0).any(axis=1) | unbounded[:, None]
 
     def mobile_here(density: Array) -> np.ndarray:
         return mobile(density, np.repeat(places[:, :1], density.shape[1], axis=1))

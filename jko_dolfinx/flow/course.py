@@ -13,12 +13,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..model.coefficients import holds_time
+from . import tuning
 from .fingerprint import fingerprint, moments_on, noise, probes_of
 from .flow import Flow
-
-_LATER = range(-30, 31)  # the fixed times, as powers of 2
-_MARKS = 128  # the fewest of a long run's steps that are remembered
-_SAME = 1e-8  # a relative difference that another number of ranks can explain
 
 
 class Course:
@@ -41,6 +38,11 @@ class Course:
         labels += [f"the law of reaction {r + 1}" for r in range(len(laws.rate))]
         chosen = np.concatenate([self._driven, self._moving, self._reacting])
         self.labels = list(itertools.compress(labels, chosen))
+        self._stirred = np.flatnonzero(laws.borne & flow.data.stirred)
+        axes = range(flow.space.dimension)
+        self.labels += [
+            f"the velocity of {flow.names[i]!r} along axis {a}" for i in self._stirred for a in axes
+        ]
         self._marks: dict[float, Array] = {}
 
     def _rows(self, t: float) -> Array:
@@ -49,12 +51,15 @@ class Course:
         places = flow.data.places(t, self._probe)
         mobilities = flow.laws.tensors(self._probe, places)[self._moving].sum(axis=(1, 2))
         reactions = flow.laws.reactions(self._probe, places)[self._reacting]
-        return np.concatenate([flow.data.potential(t)[self._driven], mobilities, reactions])
+        velocities = flow.data.velocity(t)[self._stirred]
+        return np.concatenate(
+            [flow.data.potential(t)[self._driven], mobilities, reactions, *velocities]
+        )
 
     def fingerprint(self) -> dict[str, str | list[float]]:
         """Return the model's, with these data at some fixed times, which a run may not reach."""
         parts, moments = fingerprint(self._flow), moments_on(self._flow.space)
-        for power in _LATER if self.labels else ():
+        for power in range(-tuning.LATER, tuning.LATER + 1) if self.labels else ():
             with suppress(ModelError):  # the data need not go that far
                 for what, row in zip(self.labels, self._rows(2.0**power), strict=True):
                     parts[f"{what} at t = {2.0**power:.3g}"] = moments(row)
@@ -62,10 +67,10 @@ class Course:
 
     def note(self, t: float) -> None:
         """Remember the data at the end of a step, and thin out the older times."""
-        if self.labels and t - max(self._marks, default=0) > t / _MARKS:
+        if self.labels and t - max(self._marks, default=0) > t / tuning.MARKS:
             self._marks[t] = self._mark(t)
-        if len(self._marks) > 4 * _MARKS:
-            kept = {int(_MARKS * s / t): s for s in self._marks}
+        if len(self._marks) > 4 * tuning.MARKS:
+            kept = {int(tuning.MARKS * s / t): s for s in self._marks}
             self._marks = {s: self._marks[s] for s in kept.values()}
 
     def snapshot(self) -> dict[str, float]:
@@ -82,7 +87,7 @@ class Course:
         marks = self._read(scalars)
         sizes = np.abs([np.zeros(len(self.labels)), *marks.values()]).max(axis=0)
         for t, mark in marks.items():
-            for i in np.flatnonzero(np.abs(self._mark(t) - mark) > _SAME * sizes):
+            for i in np.flatnonzero(np.abs(self._mark(t) - mark) > tuning.SAME_MARK * sizes):
                 return f"{self.labels[i]} at t = {t:.6g} has changed"
         return None
 

@@ -18,6 +18,7 @@ from ..parallel import together
 from . import tuning
 from .on_mesh import OnMesh
 from .potentials import sample_potential
+from .velocities import Velocities
 
 
 class Data:
@@ -25,6 +26,7 @@ class Data:
 
     Attributes:
         driven: Whether a potential depends on the time.
+        stirred: Whether a velocity does.
         unsteady: Whether anything does.
     """
 
@@ -38,7 +40,9 @@ class Data:
             if isinstance(term, Potential)
         ]
         self.driven = any(varies_in_time(V) for _, V in self._potentials)
-        self.unsteady = self.driven or holds_time(laws.data)
+        self.stirred = any(varies_in_time(species.velocity) for species in model.species)
+        self.unsteady = self.driven or self.stirred or holds_time(laws.data)
+        self._velocities = Velocities(space, model, self._on_mesh)
         self._steady: dict[Node | int, Array] = {}
         self._recent: dict[float, tuple[Array, Array]] = {}
 
@@ -54,6 +58,10 @@ class Data:
     def potential(self, t: float) -> Array:
         """Return V, of shape (species, n)."""
         return self._at(t)[1]
+
+    def velocity(self, t: float) -> Array:
+        """Return u, of shape (species, axes, n)."""
+        return self._velocities.at(t * tuning.JUST_BEFORE if self.stirred else 0.0)
 
     def places(self, t: float, density: Array) -> Array:
         """Return what the laws take beside the densities, as `Laws` describes."""

@@ -30,6 +30,9 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
     for name, initial, potential in zip(names, flow.sampled, flow.data.potential(0.0), strict=True):
         parts[f"the initial density of {name!r}"] = moments(initial)
         parts[f"the potential of {name!r}"] = moments(potential)
+    for i in np.flatnonzero(laws.borne):
+        for axis, along in enumerate(flow.data.velocity(0.0)[i]):
+            parts[f"the velocity of {names[i]!r} along axis {axis}"] = moments(along)
     probes = probes_of(flow)
     for label, probe in probes.items():
         places = flow.data.places(0.0, probe)

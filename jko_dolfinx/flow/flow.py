@@ -17,7 +17,14 @@ from ..model.energies import Interaction, LocalEnergy
 from ..model.system import Model, names_of
 from ..parallel import largest, together, total
 from . import tuning
-from .admissibility import check_ceilings, check_energies, check_laws, try_laws, vanishing
+from .admissibility import (
+    check_borne,
+    check_ceilings,
+    check_energies,
+    check_laws,
+    try_laws,
+    vanishing,
+)
 from .ceilings import check_fixed, find_ceilings
 from .data import Data
 from .initial import initial_densities
@@ -65,7 +72,7 @@ class Flow:
 
     Attributes:
         changes: ν, of shape (reactions, species).
-        moves: Which species have a mobility.
+        moves: Which species have a mobility or a velocity.
         partners: Which two species one reaction changes, of shape (species, species).
         reacts: Which species a reaction changes.
         frozen: Which species no step changes.
@@ -87,7 +94,9 @@ class Flow:
         self._own_energies = any(isinstance(term, LocalEnergy) for term in terms)
         self.laws = Laws(self.comm, model, space.dimension)
         self.changes = self.laws.changes
-        self.moves = np.array([species.mobility is not None for species in model.species])
+        self.moves = (
+            np.array([species.mobility is not None for species in model.species]) | self.laws.borne
+        )
         self.partners = (self.changes != 0).T @ (self.changes != 0)
         self.reacts = self.partners.any(axis=0)
         self.continuous = [i for i, moves in enumerate(self.moves) if moves or not stabilize]
@@ -96,7 +105,7 @@ class Flow:
         self.skeleton = Skeleton(space)
         self.fits = Fits(space, self.skeleton)
         self.data = data = Data(space, model, self.laws)
-        self.is_gradient = not (self.laws.has_rate.any() or data.driven)
+        self.is_gradient = not (self.laws.has_rate.any() or data.driven or self.laws.borne.any())
         self.sampled, self.initial = initial_densities(self)
         potential = data.potential(0.0)
         self.kernels: list[tuple[int, int, Convolution]] = []
@@ -119,6 +128,7 @@ class Flow:
             self.laws, self.kinetics, space, start=tried, places=places, potential=fixed
         )
         check_ceilings(self.names, highest, self.ceiling)
+        check_borne(self.laws, np.minimum(typical, self.ceiling / 2))
         self.can_vanish = vanishing(self.laws, typical)
         self.totals = Totals(space, self.changes, self.ceiling)
         self.capped = self.totals.laws(typical).any(axis=0)

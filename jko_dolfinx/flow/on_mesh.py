@@ -22,15 +22,15 @@ class OnMesh:
         self._known: dict[Datum, Array] = {}
         self._read: dict[Datum, Array] = {}  # the own degrees of freedom of each Function
 
-    def values(self, datum: Datum, what: str) -> Array:
-        """Return those of a Coefficient."""
+    def values(self, datum: Datum, what: str, *, vector: bool = False) -> Array:
+        """Return those of a Coefficient, or the rows of a `vector`."""
         if datum not in self._known:
-            read = _by_region if isinstance(datum.source, Mapping) else function_values
-            self._known[datum] = read(self._space, datum.source, what)
-            if read is function_values:
-                self._read[datum] = datum.source.x.array[
-                    : datum.source.x.index_map.size_local
-                ].copy()
+            if isinstance(datum.source, Mapping):
+                self._known[datum] = _by_region(self._space, datum.source, what)
+            else:
+                self._known[datum] = function_values(self._space, datum.source, what, vector=vector)
+                x = datum.source.x
+                self._read[datum] = x.array[: x.block_size * x.index_map.size_local].copy()
         return self._known[datum]
 
     def check_unchanged(self) -> None:
@@ -38,7 +38,7 @@ class OnMesh:
         for datum, then in self._read.items():
             if not np.array_equal(datum.source.x.array[: len(then)], then, equal_nan=True):
                 raise ModelError(
-                    f"the Function {datum.source.name!r} in a Coefficient has changed since the "
+                    f"the Function {datum.source.name!r} has changed since the "
                     "simulation read it. Give data that vary as a function of x and t, make a new "
                     "simulation from the present densities, or pass a copy of the Function."
                 )
@@ -52,15 +52,19 @@ class OnMesh:
         return self.values(datum, "a Coefficient")
 
 
-def function_values(space: Space, function: fem.Function, what: str) -> Array:
-    """Return a scalar DOLFINx function at the points."""
-    source = function.function_space
-    if not space.mesh.is_same(source.mesh) or function.ufl_shape != ():
+def function_values(
+    space: Space, function: fem.Function, what: str, *, vector: bool = False
+) -> Array:
+    """Return a scalar DOLFINx function at the points, or the rows of a `vector` one."""
+    source, shape = function.function_space, function.ufl_shape
+    if not space.mesh.is_same(source.mesh) or (len(shape) > 1 if vector else shape):
         raise ModelError(
-            f"{what} is a Function on another mesh, or has several components. Interpolate it "
-            "into a scalar space on the simulation's own mesh."
+            f"{what} is a Function on another mesh, or has the wrong number of components. "
+            f"Interpolate it into a {'vector' if vector else 'scalar'} space on the simulation's "
+            "own mesh."
         )
-    element, own = function.ufl_element(), source.dofmap.list[: space.cells]
+    element, rows = function.ufl_element(), int(np.prod(shape))
+    own = function.x.array.reshape(-1, source.dofmap.bs)[source.dofmap.list[: space.cells]]
     if element.is_quadrature:
         points = element.custom_quadrature()[0]
         if points.shape != space.rule.points.shape or not np.allclose(points, space.rule.points):
@@ -68,12 +72,19 @@ def function_values(space: Space, function: fem.Function, what: str) -> Array:
                 f"{what} is a Function at other quadrature points than those of degree "
                 f"{space.degree}. Use the degree that it came from, or a Lagrange Function."
             )
-        return np.ravel(function.x.array[own])
+        values = own
     # A fem.Expression would be compiled, into a cache that may not be writable.
-    if source.element.needs_dof_transformations or element.map_type != basix.MapType.identity:
+    elif (
+        len(source.component())
+        or source.element.needs_dof_transformations
+        or element.map_type != basix.MapType.identity
+    ):
         cells = np.arange(space.cells, dtype=np.int32).repeat(len(space.rule.weights))
-        return np.ravel(function.eval(space.points.T, cells))
-    return np.ravel(function.x.array[own] @ element.tabulate(0, space.rule.points)[0].T)
+        values = function.eval(space.points.T, cells)
+    else:
+        values = element.basix_element.tabulate(0, space.rule.points)[0, :, :, 0] @ own
+    values = values.reshape(-1, rows).T
+    return values if vector else values[0]
 
 
 def _by_region(space: Space, given: Mapping[Any, float], what: str) -> Array:

@@ -58,7 +58,18 @@ class Problem:
             variational=self.variational,
             can_run_out=bool((flow.can_vanish & by_mobility).any()),
             with_rates=bool(flow.laws.has_rate.any()),
+            borne=bool(flow.laws.borne.any()),
         )
+
+    @cached_property
+    def velocity(self) -> Array:
+        """The u in the flux uρ."""
+        return self.flow.data.velocity(self.end)
+
+    @property
+    def slope(self) -> Array:
+        """∇(V + W∗ρ), which drives no eddy."""
+        return self.flow.fits.gradient(self.known_potential).swapaxes(0, 1)
 
     @property
     def present(self) -> np.ndarray:
@@ -120,6 +131,7 @@ class Problem:
         carried, courant = flow.carried(self.state), flow.drift(self.state) / space.widths**2
         courant *= self.dt * (scales.mobility / scales.top)[:, None]
         weight = np.maximum(carried * (1 - ramp(courant, tuning.COURANT)), flow.can_vanish[:, None])
+        weight[flow.laws.borne] = 0
         if not largest(flow.comm, weight.any()):
             return np.zeros_like(self.old)
         return weight.repeat(len(space.rule.weights), axis=1) / (1 + self.freedom / tuning.IMMOBILE)

@@ -36,6 +36,16 @@ def transport(at: Point) -> Part:
     return Part(flux=-np.sum(_mobility(at) * at.gradient[:, None], axis=2))
 
 
+def advection(at: Point) -> Part:
+    """The flux uρ. The eddies' part of V1, and with it the floor, only diffuses."""
+    laws, flux = at.laws, graphs(at.gradient.shape)
+    for i in np.flatnonzero(laws.borne):
+        eddies = at.field("factor", axes=1)[i] * laws.eddies[i] + at.field("floor", axes=1)[i]
+        flux[i] = at.field("velocity", axes=1)[i] * at.density[i]
+        flux[i] += eddies * at.field("slope", axes=1)[i]
+    return Part(flux=flux)
+
+
 def reactions(at: Point) -> Part:
     """The rates −V2_p ν_p·ψ."""
     return Part(rate=-(positive(at.laws.reaction_mobility) * (at.laws.changes @ at.psi)))
@@ -123,8 +133,8 @@ MINIMISATION = frozenset(
 
 
 def terms_of_step(
-    *, variational: bool, can_run_out: bool = False, with_rates: bool = False
+    *, variational: bool, can_run_out: bool = False, with_rates: bool = False, borne: bool = False
 ) -> tuple[Term, ...]:
     """Return the terms of the paper's step if `variational`, and else of a backward Euler step."""
     costs = [reaction_cost] if variational else [cost_of_running_out] * can_run_out
-    return (*TERMS, *[rates] * with_rates, *costs)
+    return (*TERMS, *[rates] * with_rates, *[advection] * borne, *costs)

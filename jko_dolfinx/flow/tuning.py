@@ -112,4 +112,12 @@ OVERFILLED = 0.05  # how far other species may take a mobility below 0, as a sha
 
 # Data that depend on the time (data.py)
 JUST_BEFORE = 1 - 1e-13  # data are taken at this share of t, so a step may end on their jump
-TIMES_KEPT = 4
+TIMES_KEPT = 4  # at which the sampled data are remembered
+
+# Their course, for checkpoints (course.py). Stored ones depend on the first.
+LATER = 30  # they are tried at powers of 2 up to this one, and down to its negative
+MARKS = 128  # the fewest of a long run's steps that are remembered
+SAME_MARK = 1e-8  # a relative difference that another number of ranks can explain
+
+# Velocities (advection.py)
+EMPTIED = (6, 8)  # the decades below its peak over which a smooth tail is upwinded too

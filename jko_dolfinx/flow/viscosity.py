@@ -37,7 +37,7 @@ class Viscosity:
         driven = (
             flow.kernels or flow.data.driven or largest(flow.comm, flow.data.potential(0).any())
         )
-        self._species = flow.moves & bool(flow.stabilize and driven)
+        self._species = flow.moves & ~flow.laws.borne & bool(flow.stabilize and driven)
 
     def acts_on(self, state: State) -> bool:
         """Whether there may be any viscosity."""

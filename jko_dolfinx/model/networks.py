@@ -57,6 +57,8 @@ def reaction_diffusion(
     reactions: Mapping[str, Any],
     initial: Mapping[str, Any],
     diffusivity: Mapping[str, Any] | None = None,
+    *,
+    velocity: Any = None,
 ) -> Model:
     """Return the model of a reaction network with linear diffusion.
 
@@ -67,6 +69,7 @@ def reaction_diffusion(
         initial: Maps the name of every species to its initial density.
         diffusivity: Maps names to numbers, d × d arrays or functions of position. A species left
             out does not move.
+        velocity: As for `Species`. It carries those that `diffusivity` names, also with a 0.
     """
     diffusivity = {} if diffusivity is None else diffusivity
     for given, example in (
@@ -87,7 +90,13 @@ def reaction_diffusion(
     else:
         steps = [Reaction(equation.change(names), equation.mobility) for equation in network]
     species = [
-        Species(name, initial[name], Entropy(reference=reference), _linear(name, diffusivity))
+        Species(
+            name,
+            initial[name],
+            Entropy(reference=reference),
+            _linear(name, diffusivity),
+            velocity=velocity if name in diffusivity else None,
+        )
         for name, reference in zip(names, references, strict=True)
     ]
     return Model(species, steps)

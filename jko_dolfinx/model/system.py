@@ -36,13 +36,17 @@ class Species:
         initial: A number, a function of position, or a `dolfinx.fem.Function`.
         energy: Its part of E.
         mobility: V1: a law of ρ, (ρ, x) or (ρ, x, t), which may return a d × d array; a tuple of
-            laws with one per axis; or None for a species that does not move.
+            laws with one per axis; or None for a species that does not diffuse or drift.
+        velocity: The u in a further flux uρ: one number per axis, a function of position that
+            returns one row per axis, or a vector `dolfinx.fem.Function`.
     """
 
     name: str
     initial: Any
     energy: Energy = Entropy()
     mobility: Law | tuple[Law, ...] | None = _proportional
+    _: KW_ONLY
+    velocity: Any = None
     _local_energy: Node = field(init=False, repr=False, compare=False)
     _mobility: np.ndarray = field(init=False, repr=False, compare=False)
 

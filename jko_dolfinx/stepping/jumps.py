@@ -21,6 +21,7 @@ def find_jump(flow: Flow, state: State, start: float, end: float, *, least: floa
         places = flow.data.places(t, density)
         mobilities = laws.tensors(density, places).reshape(laws.tensor.size, -1)
         rows = [flow.data.potential(t), mobilities, laws.reactions(density, places)]
+        rows += list(flow.data.velocity(t)[laws.borne])
         return np.nan_to_num(np.concatenate(rows), posinf=0, neginf=0)
 
     first, last, bar = data(start), data(end), None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..flow.advection import as_diffusing, places_with_eddies
 from ..flow.exhaustion import check_supply
 from ..flow.flow import Flow, State
 from ..flow.problem import Problem
@@ -164,10 +165,10 @@ class Schemes:
     def _problem(self, formula: Formula, carry: Carry) -> Problem:
         """Return the step without its interactions."""
         flow, state, potential = self.flow, formula.state, self.flow.data.potential(formula.end)
-        places = flow.data.places(formula.end, state.density)
+        places = places_with_eddies(flow, state, formula.end)
         if flow.data.unsteady:
             flow.check(replace(state, t=formula.end, places=places))
-        factor, floor = upwind_mobility(flow, state)
+        factor, floor = upwind_mobility(flow, as_diffusing(flow, state, places))
         stiffness = np.zeros_like(potential)
         if damping := self._viscosity.of(state):
             stiffness = formula.hold * damping.stiffness

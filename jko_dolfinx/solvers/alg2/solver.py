@@ -188,6 +188,7 @@ def _compile(laws: Laws) -> Routine:
     """Return Steps B and C, for a model that they can solve."""
     for lacking, what in (
         (laws.has_rate, "a reaction with a rate, or a network out of detailed balance"),
+        (laws.borne, "a velocity"),
         (laws.coupled, "a mobility that holds density_of"),
         (laws.skewed, "a tensor with entries off its diagonal"),
     ):

@@ -82,7 +82,7 @@ class Regions:
             for density in (0 * flow.initial, flow.initial)
         )
         empty, start = largest(flow.comm, [empty, start])
-        sealed = empty <= tuning.SEALED * start
+        sealed = empty <= tuning.SEALED * start and not flow.laws.borne.any()
         fronts_only = sealed and flow.can_vanish[flow.moves].all() and not flow.reacts.any()
         self._margin = tuning.MARGIN if fronts_only and points >= tuning.FEWEST_POINTS else np.inf
         self._current: Region | None = None
