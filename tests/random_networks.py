@@ -1,5 +1,7 @@
 """Random reaction networks, and their solutions by SciPy's Radau."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -55,10 +57,19 @@ class Network:
         ]
         return jko.Model(species, reactions)
 
+    @cached_property
+    def live_steps(self):
+        """Those whose reactants are ever there. Radau's rounding would set the others going."""
+        present, live = self.start > 0, []
+        for _ in self.steps:
+            live = [step for step in self.steps if all(present[i] for i, _ in step[2])]
+            present = present | np.any([nu > 0 for nu, _, _ in live], axis=0)
+        return live
+
     def source(self, _, c):
         """A root is continued linearly below 1e-12, and each shape oddly, for Radau's sake."""
-        size, source = np.maximum(abs(c), 1e-12), 0
-        for nu, k, factors in self.steps:
+        size, source = np.maximum(abs(c), 1e-12), 0 * c
+        for nu, k, factors in self.live_steps:
             rate = k * np.prod([shape(size[i]) * abs(c[i]) / size[i] for i, shape in factors])
             source = source + nu * (-rate if any(c[i] < 0 for i, _ in factors) else rate)
         return source
