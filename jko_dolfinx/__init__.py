@@ -3,6 +3,7 @@
 from . import runtime  # noqa: F401  (first: it starts MPI and finds DOLFINx)
 from .discretization.meshes import box
 from .errors import AccuracyWarning, ConvergenceError, ModelError
+from .model.boundaries import Fixed, Influx, Outflow
 from .model.coefficients import Coefficient
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
 from .model.initial_data import gridded, point_masses
@@ -21,11 +22,14 @@ __all__ = [
     "Coefficient",
     "ConvergenceError",
     "Entropy",
+    "Fixed",
+    "Influx",
     "Interaction",
     "LocalEnergy",
     "Model",
     "ModelError",
     "Newton",
+    "Outflow",
     "Potential",
     "PowerLaw",
     "Reaction",

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, NoReturn
@@ -13,7 +13,8 @@ from dolfinx.mesh import Mesh
 from threadpoolctl import ThreadpoolController
 
 from .accuracy.monitor import Monitor
-from .arrays import Array
+from .arrays import Array, PositionFunction
+from .discretization.parts import Parts
 from .discretization.sampling import sample
 from .discretization.space import Space
 from .environment import check_dolfinx
@@ -22,7 +23,7 @@ from .flow.course import Course
 from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
 from .output.folder import check_names
-from .output.history import History
+from .output.history import History, inflow_columns
 from .output.result import Result, gather
 from .output.saving import Saver
 from .parallel import collect_garbage, largest, side_channel, together, warn
@@ -47,12 +48,14 @@ class Simulation:
 
     Args:
         model: What to solve.
-        mesh: Any DOLFINx mesh, or the `MeshData` of its gmsh reader, which names regions.
+        mesh: Any DOLFINx mesh, or the `MeshData` of its gmsh reader, which names regions and
+            parts of the boundary.
         degree: The k of Q^k, from 1 to 8.
         periodic: The axes along which the mesh wraps round.
         solver: `Newton(...)`, the default, or the paper's `ALG2(...)`.
         linear_solver: "auto", "direct", "gamg", or a dict of PETSc options.
         stabilize: False gives the step problem exactly as published.
+        boundaries: Names parts of the boundary, by functions of position that return booleans.
         symmetry: "cylindrical" or "spherical", for which x[0] is the radius.
     """
 
@@ -66,6 +69,7 @@ class Simulation:
         solver: Newton | ALG2 | None = None,
         linear_solver: LinearSolver = "auto",
         stabilize: bool = True,
+        boundaries: Mapping[str, PositionFunction] | None = None,
         symmetry: str | None = None,
     ) -> None:
         check_dolfinx(dolfinx.__version__)
@@ -82,7 +86,9 @@ class Simulation:
         # The arrays are small and the ranks fill the cores, so BLAS threads only get in the way.
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
-            self._flow = flow = Flow(model, self._space, stabilize=bool(stabilize))
+            self._parts = None if boundaries is None else Parts(self._space, boundaries)
+            flow = Flow(model, self._space, stabilize=bool(stabilize), parts=self._parts)
+            self._flow = flow
             method: Solver = (
                 ALG2Solver(solver, flow, linear_solver)
                 if isinstance(solver, ALG2)
@@ -98,9 +104,10 @@ class Simulation:
             self._names,
             course.fingerprint,
             partial(_snapshot, self._clock, self._monitor, course),
+            inflows=inflow_columns(model),
             objection=course.difference,
         )
-        self._residency = Residency(self._comm, self._space.release, method.release)
+        self._residency = Residency(self._comm, self._space.release, self._clock.schemes.release)
         self._record(Report(0, 0.0), 0.0)
         self._asked = 0.0  # how far the script has got, which a resumed run may already be past
         self._running = self._step_warned = False
@@ -148,6 +155,17 @@ class Simulation:
     def mass(self, name: str | None = None) -> float:
         """Return a species' total over all ranks."""
         return float(self._clock.state.masses[self._index(name)])
+
+    def inflow(self, part: str, name: str | None = None) -> float:
+        """Return the mass of a species that enters through a part per unit time, now."""
+        index, walls = self._index(name), self._flow.walls
+        self._residency.renew()
+        self._parts = self._parts or (walls.parts if walls else Parts(self._space, {}))
+        self._parts.check(part, "inflow")
+        if walls is None:
+            return 0.0
+        inflow = self._clock.schemes.inflow(self._clock.state)[index]
+        return float(walls.integrate(inflow * walls.on_part(part, index)))
 
     def energy(self) -> float:
         """Return the energy E, over all ranks."""
@@ -314,7 +332,7 @@ class Simulation:
         seconds = float(largest(self._comm, seconds))  # so that every rank has the same history
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self._monitor.error}
-        self._saver.add(state.t, species, **columns, **vars(report))
+        self._saver.add(state.t, species, state.entered, **columns, **vars(report))
         self._course.note(state.t)
         self._asked = state.t
 

@@ -54,6 +54,16 @@ def assert_sound(history, conserved=({"rho": 1},)):
         assert np.ptp(terms.sum(axis=0)) <= 1e-12 * abs(terms).sum(axis=0).max()
 
 
+def assert_balanced(history, laws=({"rho": 1},)):
+    """No negative density, and each law's total changed by its inflows alone."""
+    assert all(history[column].min() >= 0 for column in history if column.startswith("min_"))
+    for law in laws:
+        terms = [weight * history[f"mass_{name}"] for name, weight in law.items()]
+        for name, weight in law.items():
+            terms += [-weight * history[c] for c in history if c.startswith(f"inflow_{name}_")]
+        assert np.ptp(np.sum(terms, axis=0)) <= 1e-12 * np.abs(terms).sum(axis=0).max()
+
+
 def drift_exact(t, dimension):
     variance = 1 - 0.75 * np.exp(-2 * t)
     return lambda x: (

@@ -101,7 +101,10 @@ def test_all_c_is_formatted_and_compiles_without_warnings(monkeypatch):
     sources, build = set(), library.shared_object
     monkeypatch.setattr(library, "shared_object", lambda c, s: sources.add(s) or build(c, s))
     law = cases.scalar(1, jko.PowerLaw(8.5), lambda r, x: r**8 * np.where(x[0] > 0, 1, 2))
+    walls = {"x-": jko.Fixed(1), "x+": jko.Influx(lambda c: -c["rho"])}
+    porous = cases.scalar(1, jko.PowerLaw(2), boundary=walls, velocity=[1])
     for sim, order in (
+        (jko.Simulation(porous, jko.box([(0, 1)], 2)), 1),
         (jko.Simulation(law, jko.box([(0, 1)] * 3, 1), degree=1), 1),
         (cases.binding(), 2),
         (cases.binding({"A": 1}), 1),

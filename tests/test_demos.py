@@ -26,7 +26,8 @@ PAPER = [
     "two_species",
     "gray_scott",
 ]
-RATES = ["epidemic", "gray_scott_classical", "turing"]  # which the paper's method cannot solve
+OPEN = ["permeation", "battery_particle", "first_passage", "plume"]
+RATES = ["epidemic", "gray_scott_classical", "turing", *OPEN]  # beyond the paper's method
 # Drawing takes as long as a quick run, so the pictures of the other demos are slow tests.
 DRAWN = {"fisher_kpp"}
 
@@ -104,6 +105,38 @@ def test_convergence_table_prints_the_papers_errors(quick):
     errors = [float(line.split()[2]) for line in process.stdout.splitlines()[1:7]]
     paper = [2.362e-3, 5.923e-4, 2.409e-4, 3.298e-5, 2.628e-5, 1.424e-6]
     assert errors == pytest.approx(paper, rel=0.1)
+
+
+def numbers(process):
+    """The rows of a demo's table."""
+    rows = [line.split() for line in process.stdout.splitlines()[1:] if line.startswith(" ")]
+    return np.array([[float(c) if c[-1].isdigit() else np.nan for c in row] for row in rows])
+
+
+def test_permeation_has_the_lag_of_mcnabb_and_foster(quick):
+    [(_, flux, lag, _)] = numbers(quick("permeation")[0])
+    assert (flux, lag) == pytest.approx((1e-5, 100 * (1 / 6 + 18 - 3.3 * np.log(11))), rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_battery_particle_keeps_its_surface_a_fifth_above_the_mean(quick):
+    flux = 1.5 / 96485
+    _, mean, _, surface, _ = numbers(quick("battery_particle")[0])[2]
+    assert (mean, surface) == pytest.approx((1e4 + 3 * flux * 6e8, flux * 1e8), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_first_passage_takes_pontryagins_time(quick):
+    [(_, found, known, _)] = numbers(quick("first_passage")[0])
+    assert found == pytest.approx(known, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_steady_plume_loses_what_it_is_given(quick):
+    *_, inlet, pillar, outlet = numbers(quick("plume")[0])[-1]
+    assert inlet == pytest.approx(-np.expm1(-1.5) * 0.2 * np.sqrt(np.pi), rel=0.02)
+    assert max(pillar, outlet) < 0
+    assert -pillar - outlet == pytest.approx(inlet, rel=1e-4)
 
 
 def test_fisher_kpp_grows_as_the_reference_does(quick):

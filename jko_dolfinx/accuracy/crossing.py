@@ -71,7 +71,9 @@ class Crossing:
         high, low = mu.max(axis=1), mu.min(axis=1)
         unsettled = largest(flow.comm, [end.max(initial=-np.inf) for end in (high, -low)]).sum()
         inside = land.misplaced + tuning.IN_CELL * self._split * share(land.height, pressure)
-        size = tuning.ON_FACE * (high - low) + inside * (nearby(high) + nearby(-low))
+        size = inside * (nearby(high) + nearby(-low))
+        if not (flow.laws.open & flow.laws.ideal)[i]:  # whose ψ is smooth on both sides
+            size += tuning.ON_FACE * (high - low)
         return [
             *doubts,
             Doubt(unsettled * (reached & lost), _LOST),

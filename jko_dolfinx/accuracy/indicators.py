@@ -49,7 +49,9 @@ class Indicators:
         modes = rule.modes(max(space.degree - 2, 0))
         self._to_top_modes = np.eye(len(rule.weights)) - (modes * rule.weights).T @ modes
         self._volumes = space.by_cell(space.weights).sum(axis=1)
-        self._smooth = np.outer(flow.moves & ~flow.can_vanish, np.ones(space.cells))
+        self._smooth = np.outer(
+            flow.moves & ~(flow.can_vanish | flow.laws.open), np.ones(space.cells)
+        )
         self._involved = flow.partners[..., None]
         self._partners = self._involved & ~np.eye(len(flow.names), dtype=bool)[..., None]
         self._missed = np.zeros_like(self._smooth)

@@ -11,7 +11,7 @@ from ..flow.flow import Flow, State
 from ..parallel import largest, total
 from . import tuning
 from .crossing import Crossing
-from .eddies import diffusivities, smeared
+from .eddies import diffusivities, flushing, smeared
 from .indicators import Indicators
 from .landscape import survey
 from .layers import find_layers
@@ -36,6 +36,7 @@ class Memory:
         moment: That again, weighted with t too.
         unmade: The mass from narrow sources that the points have missed, less its decay.
         spread, stirred: ∫D dt of its own diffusion, and of the eddies that upwind its velocity.
+        held: Its mass at the last reading, if it is open. New mass dilutes its errors.
     """
 
     t: Array
@@ -51,12 +52,25 @@ class Memory:
     unmade: Array
     spread: Array
     stirred: Array
+    held: Array
 
     @classmethod
     def fresh(cls, t: float, scar: Array) -> "Memory":
         """Return the memory of a run that begins at `t`."""
         none = {field.name: np.zeros_like(scar) for field in fields(cls)}
         return cls(**none | {"t": np.full_like(scar, t), "scar": scar, "pace": scar + np.nan})
+
+    def renewed(self, state: State, leaving: Array) -> "Memory":
+        """Keep the share of the errors that is still there, if mass is `leaving` at that rate."""
+        staying = np.exp(-leaving * (state.t - self.t))
+        kept = np.where(self.held > 0, share(self.held * staying, state.masses), 1)
+        return replace(
+            self,
+            scar=kept * self.scar,
+            lag=kept * self.lag,
+            spread=staying * self.spread,
+            stirred=staying * self.stirred,
+        )
 
     def behind_layers(self) -> Array:
         """Return the distance between two exponential relaxations, of which one is hindered."""
@@ -106,6 +120,10 @@ class Monitor:
             missed, _, decay = missed_sources(flow, state, self._uneven)
             unmade = np.divide(missed, decay, out=np.where(missed, np.inf, 0), where=decay > 0)
             self._memory = replace(self._memory, unmade=np.minimum(unmade, state.masses + missed))
+        if flow.walls and flow.laws.upwinded.any():
+            own, eddies, _ = diffusivities(flow, state)
+            stay = 1 / np.where((leaving := flushing(flow, state)) > 0, leaving, np.inf)
+            self._memory = replace(self._memory, spread=own * stay, stirred=eddies * stay)
         self._read(state, replace(state, t=-np.inf))
 
     def is_stale(self, t: float) -> bool:
@@ -130,7 +148,7 @@ class Monitor:
         """Return all that later estimates depend on."""
         scalars = {"mesh_error": self.error, "mesh_wait": float(self._wait)}
         for name, values in vars(self._memory).items():
-            if name in ("unmade", "spread", "stirred") and not values.any():
+            if name in ("unmade", "spread", "stirred", "held") and not values.any():
                 continue
             scalars |= {f"mesh_{name}{i}": value for i, value in enumerate(values.tolist())}
         return scalars
@@ -180,7 +198,8 @@ class Monitor:
     def _read(self, state: State, before: State) -> Memory:
         if self._flow.data.unsteady:
             self._survey(state)
-        flow, old, reading = self._flow, self._memory, self._indicators.read(state, before)
+        flow, reading = self._flow, self._indicators.read(state, before)
+        old = self._memory.renewed(state, flushing(flow, state)) if flow.walls else self._memory
         falls, hindrance, dt = np.zeros_like(old.lag), np.zeros_like(reading.drag), state.t - old.t
         for i, crossing in self._crossings.items():
             falls[i] = tuning.WATERFALL * crossing.fall(state)
@@ -208,9 +227,10 @@ class Monitor:
             unmade = (unmade + missed * dt) / (1 + decay * dt)
         own = eddies = np.zeros_like(dt)
         steep = np.zeros_like(reading.drag)
-        if flow.laws.borne.any():
+        if flow.laws.upwinded.any():
             own, eddies, steep = diffusivities(flow, state)
         new = Memory(
+            held=state.masses * flow.laws.open,
             unmade=unmade,
             spread=old.spread + own * dt,
             stirred=old.stirred + eddies * dt,

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..flow.flow import Flow, State
 from ..model.expressions import in_order
 from ..parallel import total
+from .eddies import flushing
 from .landscape import finer_rule, in_chunks, places_between
 
 
@@ -20,7 +21,7 @@ def missed_sources(flow: Flow, state: State, uneven: np.ndarray) -> tuple[Array,
 
     Returns:
         The error of each species' whole source, the size of each cell's part in it, and the rate
-        at which reactions take that species away, and so its error.
+        at which reactions and walls take that species away, and so its error.
     """
     space, laws, rule = flow.space, flow.laws, finer_rule(flow.space)
     weights, mean = space.by_cell(space.weights), space.by_cell(flow.inside(state.density)).mean(2)
@@ -40,4 +41,5 @@ def missed_sources(flow: Flow, state: State, uneven: np.ndarray) -> tuple[Array,
     rates = np.nan_to_num(laws.reactions(flow.inside(state.density), state.places)[laws.has_rate])
     losses = (-laws.changes[laws.has_rate].T * space.integrate(rates)).clip(0).sum(axis=1)
     errors = sizes @ np.abs(total(flow.comm, missed.sum(axis=1)))
-    return errors, sizes @ np.abs(missed), losses / np.where(state.masses, state.masses, np.inf)
+    decay = losses / np.where(state.masses, state.masses, np.inf) + flushing(flow, state)
+    return errors, sizes @ np.abs(missed), decay

@@ -1,6 +1,6 @@
 """A model's laws as compiled code, evaluated on a rank's arrays of points."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from mpi4py import MPI
 
@@ -8,13 +8,23 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..model.expressions import ZERO, Node, in_order, is_never_negative, order_at_zero, substituted
+from ..model.energies import Interaction, Potential
+from ..model.expressions import (
+    ZERO,
+    Node,
+    in_order,
+    is_never_negative,
+    is_proportional,
+    order_at_zero,
+    substituted,
+)
 from ..model.system import Model, Species, names_of, stoichiometry
 from .codegen import PRELUDE, Writer
 from .library import Library, Routine, source_file
 from .sparse import Graphs, assignments, derivatives, graphs
 
 POINT = ("const double *p", "const double *rho", "const double *x")
+_ANY_UNITS, _ROUNDING = np.logspace(-60, 60, 25), 1e-10
 
 
 class Laws:
@@ -31,7 +41,17 @@ class Laws:
         has_rate: Which reactions have a rate.
         steep: Where a rate may take a species faster than in proportion to its density, like ν.
         regrows: Which species may multiply themselves through rates, alone or with others.
-        borne: Which species have a velocity. Their V1 gains ρ × the places' row in `eddy_rows`.
+        borne: Which species have a velocity. Unless they are open, their V1 gains ρ × the places'
+            row in `eddy_rows`.
+        moves: Which species have a mobility or a velocity.
+        open: Which species have a condition on a wall, or move and stand in the law of an influx,
+            or react with one that is open.
+        trapped: Whether a wall's flux depends on a species that is at rest, or not open.
+        tilted: Which species feel a potential or an interaction.
+        upwinded: Which get eddies where they are rough.
+        temperature: ρU″, where that is constant and V1 is in proportion to ρ, and else 0.
+        ideal: Which species have one.
+        curved: Which open species move, and are not ideal.
         data: The leaves for the time, the Coefficients, those other species and the eddies.
         uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
             species, and have entries off the diagonal.
@@ -43,9 +63,12 @@ class Laws:
         self.energy = np.array([species._local_energy for species in model.species])
         self.tensor = np.array([_tensor(species, dimension) for species in model.species])
         self.borne = np.array([species.velocity is not None for species in model.species])
-        self.eddies = (
-            np.array([Node("eddy", value=n) for n in self.names]) * rho * self.borne.astype(int)
-        )
+        self.moves = np.array([s.mobility is not None for s in model.species]) | self.borne
+        self.open, self.trapped = _open(model, self)
+        self.tilted = _tilted(model)
+        self.upwinded = self.borne | (self.open & self.moves & self.tilted)
+        eddies = np.array([Node("eddy", value=name) for name in self.names])
+        self.eddies = eddies * rho * (self.borne & ~self.open).astype(int)
         self.tensor += self.eddies[:, None, None] * np.eye(dimension, dtype=int)
         self.mobility = self.tensor.diagonal(axis1=1, axis2=2)
         self.has_rate = np.array([r.rate is not None for r in model.reactions], dtype=bool)
@@ -83,6 +106,9 @@ class Laws:
             library[name].bind(p=writer.constants)
             for name in ("energies", "mobilities", "tensors", "reactions")
         )
+        self.temperature = self._temperatures()
+        self.ideal = self.temperature > 0
+        self.curved = self.open & self.moves & ~self.ideal
 
     def writer(self) -> Writer:
         """Return a writer for graphs that hold these laws."""
@@ -111,6 +137,17 @@ class Laws:
         """Return each reaction's V2 or rate, of shape (reactions, n)."""
         return self._call(self._reactions, self.rate.shape, density, places)
 
+    def _temperatures(self) -> Array:
+        trial = np.tile(_ANY_UNITS, (len(self.names), 1))
+        with np.errstate(all="ignore"):
+            pressure = trial * self.energies(trial)[2]
+        constant = np.isclose(pressure, pressure[:, :1], rtol=_ROUNDING, atol=0).all(axis=1)
+        constant &= np.isfinite(pressure[:, 0])
+        for i, (energy, rho) in enumerate(zip(self.energy, self.density, strict=True)):
+            constant[i] &= not any(node.op in ("where", "interp") for node in in_order([energy]))
+            constant[i] &= all(is_proportional(node, rho) for node in self.tensor[i].flat)
+        return np.where(constant, pressure[:, 0], 0)
+
     def _call(
         self, routine: Routine, shape: tuple[int, ...], density: Array, places: Array | None = None
     ) -> Array:
@@ -137,6 +174,27 @@ def _tensor(species: Species, axes: int) -> Graphs:
             f"law per axis, or a single law of a number or a {axes} × {axes} array."
         )
     return given.copy() if given.ndim == 2 else np.where(np.eye(axes), given, graphs((axes, axes)))
+
+
+def _open(model: Model, laws: Laws) -> tuple[np.ndarray, bool]:
+    def within(roots: Iterable[Node]) -> np.ndarray:
+        names = {name for root in roots for _, name in root.variables}
+        return np.array([species.name in names for species in model.species])
+
+    walled = np.array([bool(species.boundary) for species in model.species])
+    named, changed = within(model._influxes.values()), laws.changes != 0
+    result = walled | (named & laws.moves)
+    for _ in range(len(result)):
+        result = result | changed[changed @ result].any(axis=0)
+    needed = named | within(laws.tensor[walled].flat)
+    return result, bool((needed & ~(result & laws.moves)).any())
+
+
+def _tilted(model: Model) -> np.ndarray:
+    terms = [(s.name, term) for s in model.species for term in s.energy.terms]
+    names = {name for name, term in terms if isinstance(term, Potential | Interaction)}
+    names |= {term.other or name for name, term in terms if isinstance(term, Interaction)}
+    return np.array([species.name in names for species in model.species])
 
 
 def _alone(tensor: Graphs, own: Node) -> Graphs:

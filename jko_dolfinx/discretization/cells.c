@@ -98,15 +98,17 @@ int test(long cells, long fields, long nq, long nb, long width,
 
 /* Assemble each cell's matrix for the pointwise `tangent`, and eliminate its `ni` interior
  * unknowns. Gives the skeleton's block in `schur`, and in `factors` first the columns of L and
- * then the rows of U, one of each per interior unknown. */
-int condense(long cells, long fields, long nq, long nb, long ni, long width,
+ * then the rows of U, one of each per interior unknown. The cells `walled`, which are in order,
+ * also get the matrices `walls`. */
+int condense(long cells, long fields, long nq, long nb, long ni, long width, long nw,
              const double table[nq * (1 + TDIM)][width],
              const double inverse[cells * nq][TDIM][DIM], const double weights[cells * nq],
              const double tangent[cells * nq][fields * (1 + DIM)][fields * (1 + DIM)],
+             const double walled[nw], const double walls[nw][nb * fields][nb * fields],
              double factors[2][cells][ni][nb * fields],
              double schur[cells][nb * fields - ni][nb * fields - ni]) {
   enum { J = 1 + DIM, T = 1 + TDIM };
-  long n = nb * fields, ns = n - ni, stride = PADDED(n);
+  long n = nb * fields, ns = n - ni, stride = PADDED(n), wall = 0;
   size_t bytes = ((nq * T + width) * width + stride * stride) * sizeof(double);
   double *right = aligned_alloc(sizeof(lanes), bytes);
   if (!right) return 1;
@@ -138,6 +140,11 @@ int condense(long cells, long fields, long nq, long nb, long ni, long width,
           FOR(i, nb)
             FOR(j, nb) matrix[(i * fields + a) * stride + j * fields + b] = out[i * width + j];
       }
+    if (wall < nw && walled[wall] == c) {
+      FOR(i, n)
+        FOR(j, n) matrix[i * stride + j] += walls[wall][i][j];
+      wall++;
+    }
     FOR(i, n) matrix[i * stride + i] *= 1 + DIAGONAL_SHIFT;
     FOR(k, ni) {
       double *lower = factors[0][c][k], *upper = factors[1][c][k];

@@ -1,5 +1,7 @@
 """The operator D, from continuous Q^k to values and gradients at the points, and its transpose."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from ..arrays import Array
@@ -8,6 +10,8 @@ from ..compiled.library import Library, Routine, source_file
 from . import tuning
 from .numbering import Exchange, Skeleton
 from .space import Space
+
+CellMatrices: TypeAlias = tuple[np.ndarray, Array]  # some cells, in order, and a matrix for each
 
 
 class Operators:
@@ -62,6 +66,16 @@ class Operators:
         self._evaluate(coefficients=coefficients, jets=jets)
         return jets
 
+    def fit(self, rows: Array) -> Array:
+        """Return a continuous function near each field's values at the points. Collective."""
+        exchange, rule = self.exchange, self.space.rule
+        cells = rows.reshape(self.fields, len(self.cells), len(rule.weights)).transpose(1, 2, 0)
+        result = np.roll(rule.fit, self.interior, axis=0) @ cells
+        shared = result[:, self.interior :].reshape(self.numbers.shape)
+        means = exchange.sums(shared) / exchange.sums(np.ones_like(shared))
+        result[:, self.interior :] = means.reshape(result[:, self.interior :].shape)
+        return result
+
     def test(self, jets: Array) -> Array:
         """Apply Dᵀ: return each cell's share of ∫(f v + g·∇v), for jets (f, g) and each basis v."""
         moments = np.empty(self.shape)
@@ -79,9 +93,15 @@ class Operators:
         inner = np.abs(moments[:, : self.interior]).reshape(-1, self.fields)
         return np.einsum("nf->f", shared) + np.einsum("nf->f", inner)
 
-    def condense(self, tangent: Array, factors: Array, schur: Array) -> None:
-        """Assemble Dᵀ·tangent·D in each cell, and eliminate the interior unknowns."""
-        self._condense(tangent=tangent, factors=factors, schur=schur)
+    def condense(
+        self, tangent: Array, factors: Array, schur: Array, walls: CellMatrices | None
+    ) -> None:
+        """Assemble Dᵀ·tangent·D and any `walls` in each cell, and eliminate interior unknowns."""
+        size = self.shape[1] * self.fields
+        cells, matrices = walls or (np.zeros(0), np.zeros((0, size, size)))
+        self._condense(
+            tangent=tangent, factors=factors, schur=schur, walled=1.0 * cells, walls=matrices
+        )
 
     def sweeps(self, factors: Array) -> tuple[Routine, Routine]:
         """Return the sweeps of a `load` through `factors`, to and from the exchange's values."""

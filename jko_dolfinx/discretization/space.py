@@ -13,6 +13,7 @@ from ..arrays import Array, position
 from ..errors import ModelError, whole_number
 from ..parallel import largest, lasting, meet, together, total
 from . import tuning
+from .groups import facet_groups, regions
 from .held_mesh import HeldMesh
 from .limits import MAX_DEGREE, check_communicators, check_memory
 from .quadrature import Rule
@@ -33,6 +34,7 @@ class Space:
         widths: Each own cell's mean width.
         inverse_jacobian: ∂X/∂x, of shape (n, reference axes, dimension).
         regions: For each named group of cells, which of the own cells belong to it.
+        facet_groups: The same for groups of facets, of shape (cells, facets of a cell).
     """
 
     def __init__(
@@ -57,7 +59,8 @@ class Space:
         self.element = self.rule.element
         self.cells: int = len(self.mesh.ids)
         self._check_size()
-        self.regions = {} if given is mesh else _regions(given, self.cells)
+        self.regions = {} if given is mesh else regions(given, self.cells)
+        self.facet_groups = {} if given is mesh else facet_groups(given, self.cells)
 
         x = self.mesh.x
         self.low = -largest(self.comm, -x.min(axis=0, initial=np.inf))
@@ -178,13 +181,3 @@ class Space:
                 f"axes are {spanned.tolist()}."
             )
         return tuple(sorted(chosen))
-
-
-def _regions(data: Any, cells: int) -> dict[str | int, np.ndarray]:
-    """Read the `MeshData` of DOLFINx's gmsh reader. A group without a name goes by its number."""
-    if data.cell_tags is None:
-        return {}
-    tags, comm, axes = data.cell_tags, data.mesh.comm, data.mesh.topology.dim
-    names = {g.tag: name for name, g in data.physical_groups.items() if g.dim == axes and name}
-    numbers = sorted({*names, *np.concatenate(comm.allgather(np.unique(tags.values))).tolist()})
-    return {names.get(tag, tag): np.isin(np.arange(cells), tags.find(tag)) for tag in numbers}

@@ -5,6 +5,10 @@ FLAT = 1e-12  # an extent or a volume below this share of the largest is roundin
 SAME_PLACE = 1e-9  # as a share of the mesh's extent, or of the reference cell's
 NUMBERS_PER_POINT = 40  # that a simulation keeps at least, for the check on memory
 
+# Walls (facets.py)
+ULPS = 1e-3  # times FLAT, the share of a coordinate that is its own rounding
+OFF_WALL = 1e-8  # of the way to the nearest point: data that jump on the wall count from inside
+
 # Finding the cell of a point (locating.py, sampling.py)
 SLACK = 1e-8  # how far outside the reference cell a point may lie
 CELL_BULGE = 1.1  # how far a curved cell reaches past its nodes, as a factor on its radius

@@ -58,7 +58,8 @@ def check_ceilings(names: Sequence[str], highest: Array, ceiling: Array) -> None
 
 def check_borne(laws: Laws, typical: Array) -> None:
     """Raise ModelError for a velocity that no local energy is there to upwind."""
-    for i in np.flatnonzero(laws.borne & ~(laws.energies(typical[:, None])[2, :, 0] > 0)):
+    diffuses = laws.energies(typical[:, None])[2, :, 0] > 0
+    for i in np.flatnonzero(laws.borne & ~laws.open & ~diffuses):
         raise ModelError(
             f"{laws.names[i]!r} has a velocity, and no local energy. Add an Entropy, however "
             "small. For pure transport, keep the default one and give mobility=None."

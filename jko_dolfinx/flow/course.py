@@ -43,6 +43,9 @@ class Course:
         self.labels += [
             f"the velocity of {flow.names[i]!r} along axis {a}" for i in self._stirred for a in axes
         ]
+        openings = flow.walls.openings if flow.walls else []
+        self._opening = np.array([opening.unsteady for opening in openings], dtype=bool)
+        self.labels += [opening.label for opening in openings if opening.unsteady]
         self._marks: dict[float, Array] = {}
 
     def _rows(self, t: float) -> Array:
@@ -52,9 +55,10 @@ class Course:
         mobilities = flow.laws.tensors(self._probe, places)[self._moving].sum(axis=(1, 2))
         reactions = flow.laws.reactions(self._probe, places)[self._reacting]
         velocities = flow.data.velocity(t)[self._stirred]
-        return np.concatenate(
-            [flow.data.potential(t)[self._driven], mobilities, reactions, *velocities]
-        )
+        rows = [flow.data.potential(t)[self._driven], mobilities, reactions, *velocities]
+        if flow.walls:
+            rows.append(flow.walls.as_sources(self._probe, t)[self._opening])
+        return np.concatenate(rows)
 
     def fingerprint(self) -> dict[str, str | list[float]]:
         """Return the model's, with these data at some fixed times, which a run may not reach."""

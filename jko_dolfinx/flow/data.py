@@ -10,6 +10,7 @@ from ..arrays import Array, PositionFunction, evaluate, position
 from ..compiled.laws import Laws
 from ..discretization.space import Space
 from ..errors import ModelError
+from ..model.boundaries import Fixed
 from ..model.coefficients import ON_MESH, Datum, holds_time, values_of, varies_in_time
 from ..model.energies import Potential
 from ..model.expressions import TIME, Node, in_order
@@ -41,7 +42,12 @@ class Data:
         ]
         self.driven = any(varies_in_time(V) for _, V in self._potentials)
         self.stirred = any(varies_in_time(species.velocity) for species in model.species)
-        self.unsteady = self.driven or self.stirred or holds_time(laws.data)
+        values = [
+            c.value for s in model.species for c in s.boundary.values() if isinstance(c, Fixed)
+        ]
+        laws_do = holds_time([*laws.data, *model._influxes.values()])
+        self.unsteady = self.driven or self.stirred or laws_do or any(map(varies_in_time, values))
+        self._functions: dict[int, Datum] = {}
         self._velocities = Velocities(space, model, self._on_mesh)
         self._steady: dict[Node | int, Array] = {}
         self._recent: dict[float, tuple[Array, Array]] = {}
@@ -49,6 +55,10 @@ class Data:
     def function(self, function: Any, t: float) -> PositionFunction:
         """Return a user's function at the time `t`, as one of position alone."""
         return partial(_bound, function, t * tuning.JUST_BEFORE, self._on_mesh)
+
+    def on_mesh(self, source: Any, what: str) -> Array:
+        """Return a DOLFINx function, or numbers by region, at the points."""
+        return self._on_mesh.values(self._functions.setdefault(id(source), Datum(source)), what)
 
     def check_unchanged(self) -> None:
         """Raise ModelError if the script has changed data that are read only once."""

@@ -1,7 +1,9 @@
 """From terms to the residual of a step and its Jacobian, as expression graphs at one point."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..compiled.laws import Laws
 from ..compiled.sparse import Graphs, derivatives, graphs
-from ..model.expressions import ZERO, Node, accurate_sum, given, maximum
+from ..model.expressions import ZERO, Node, accurate_sum, apply, given, maximum, number, substituted
+from .tuning import LEAST_DENSITY
 
 
 @dataclass(frozen=True)
@@ -20,11 +23,13 @@ class Part:
         mu: To each species' μ.
         rate: To each of the model's reactions. The source is ν·rate, and so keeps their totals.
         flux: To each species' flux, along each axis.
+        relation: To what takes the place of μ − ψ for an open species.
     """
 
     mu: Graphs = ZERO
     rate: Graphs = ZERO
     flux: Graphs = ZERO
+    relation: Graphs = ZERO
 
 
 class Point:
@@ -32,31 +37,49 @@ class Point:
 
     Attributes:
         laws: The model's own graphs.
-        density, psi, gradient: ρ, ψ and ∇ψ. The gradient is 0 where ψ lives at the points.
+        density, psi, gradient: ρ, ψ and ∇ψ. The gradient is 0 where ψ lives at the points. For an
+            open species they are ρ, μ and 0.
+        own_psi, gradient_of_psi: The unknowns ψ and ∇ψ of every species.
+        signed: The unknown ρ. That of an open species may leave the range which `density` keeps.
         x: The position.
         dt: Δt.
     """
 
     def __init__(self, laws: Laws, psi: Graphs, gradient: Graphs) -> None:
-        self.laws, self.density, self.psi, self.gradient = laws, laws.density, psi, gradient
+        self.laws, self.density = laws, laws.density
+        self.signed = np.array([Node("unknown", value=f"signed {name}") for name in laws.names])
+        self.own_psi, self.gradient_of_psi = psi, gradient
+        self.gradient = gradient * (~laws.open).astype(int)[:, None]
         self.x = np.array([Node("x", value=axis) for axis in range(3)])
         self._requests: dict[str, dict[str, Graphs]] = {"data": {}, "numbers": {}}
         self._fixed: dict[str, Graphs] = {}
         self.dt: Node = self._request("numbers", "dt", ())[()]
 
+    @cached_property
+    def psi(self) -> Graphs:
+        """What stands for μ."""
+        if not self.laws.open.any():
+            return self.own_psi
+        mu = self.slopes(self.laws.energy.sum()) + self.field("potential")
+        return np.where(self.laws.open, mu, self.own_psi)
+
     def field(self, name: str, *, axes: int = 0) -> Graphs:
         """Return the values here of the step's array `name`, of shape (species, *axes, n)."""
         return self._request("data", name, self.laws.tensor.shape[: 1 + axes])
 
+    def rows(self, name: str, count: int) -> Graphs:
+        """Return the values here of the step's array `name`, of shape (count, n)."""
+        return self._request("data", name, (count,))
+
     def fix(self, name: str, value: Node) -> None:
         """Let `value` stand for all of the step's `numbers(name)`."""
-        self._fixed[name] = graphs(self.psi.shape) + value
+        self._fixed[name] = graphs(self.density.shape) + value
 
-    def numbers(self, name: str) -> Graphs:
-        """Return the step's attribute `name`, which has one number for each species."""
+    def numbers(self, name: str, *columns: int) -> Graphs:
+        """Return the step's attribute `name`, which has a number or a row for each species."""
         if name in self._fixed:
             return self._fixed[name]
-        return self._request("numbers", name, self.psi.shape)
+        return self._request("numbers", name, (len(self.density), *columns))
 
     def slopes(self, function: Node | float) -> Graphs:
         """Return the derivative of `function` in each density."""
@@ -69,10 +92,10 @@ class Point:
     def packed(self, step: Any, take: Callable[[Array], Array]) -> tuple[Array, Array]:
         """Return those of `step`, as compiled code reads them. `take` selects the points."""
         data = [
-            take(getattr(step, name)).reshape(values.size, -1)
+            take(attrgetter(name)(step)).reshape(values.size, -1)
             for name, values in self._requests["data"].items()
         ]
-        numbers = [np.ravel(getattr(step, name)) for name in self._requests["numbers"]]
+        numbers = [np.ravel(attrgetter(name)(step)) for name in self._requests["numbers"]]
         return np.concatenate(data), np.concatenate(numbers, dtype=float)
 
     def place_of(self, name: str) -> slice:
@@ -101,6 +124,42 @@ def source_of(laws: Laws, parts: Sequence[Part]) -> Graphs:
     if not laws.has_rate.any():
         return graphs(len(laws.names)) + laws.changes.T @ rates
     return np.array([accurate_sum(nu.tolist(), rates) for nu in laws.changes.T])
+
+
+def _in_range(at: Point, part: Part) -> Part:
+    """Return `part` in the unknowns: the laws see an open species' density cut to its range."""
+    if not at.laws.open.any():
+        return part
+    leaves = dict(zip(at.signed, at.density, strict=True))
+    for i in np.flatnonzero(at.laws.open):
+        rho, fullest = at.density[i], at.numbers("open.fullest")[i]
+        leaves[rho] = apply(
+            "where", apply("less", fullest, rho), fullest, maximum(rho, LEAST_DENSITY)
+        )
+    part = replace(part, rate=_continued(at, graphs(len(at.laws.rate)) + part.rate))
+    replaced = np.frompyfunc(lambda node: substituted(node, leaves), 1, 1)
+    return Part(**{name: replaced(values) for name, values in vars(part).items()})
+
+
+def _continued(at: Point, rates: Graphs) -> Graphs:
+    """Continue each rate linearly to negative densities of the open species that it changes.
+
+    A stiff sink on one side of 0 alone would leave Newton's method an obstacle problem. For a
+    species that moves, the partners at rest keep their old densities there, or they would soar.
+    """
+    laws, result = at.laws, rates.copy()
+    resting = {at.density[j]: at.field("old")[j] for j in np.flatnonzero(laws.open & ~laws.moves)}
+    resting = {rho: maximum(old, LEAST_DENSITY) for rho, old in resting.items()}
+    for r, i in np.argwhere((laws.changes != 0) & laws.open):
+        rho, trace = at.density[i], at.numbers("open.trace")[i]
+        if rho.variables <= rates[r].variables:
+            others = resting if laws.moves[i] else {}
+            none, some = (
+                substituted(rates[r], others | {rho: own}) for own in (number(LEAST_DENSITY), trace)
+            )
+            below = at.signed[i]
+            result[r] += apply("where", apply("less", below, 0), (some - none) / trace * below, 0)
+    return result
 
 
 def positive(values: Graphs) -> Graphs:
@@ -141,8 +200,9 @@ class Equations:
             jets[place] = Node("unknown", value=f"y[{row}]")
         self.point = at = Point(laws, jets[:, 0], jets[:, 1:])
 
-        own, mixed, self.magnitude = graphs(species), -at.psi, _absolute(at.psi)
-        tested, parts = graphs(jets.shape), [term(at) for term in terms]
+        psi = jets[:, 0] * (~laws.open).astype(int)
+        own, mixed, self.magnitude = graphs(species), -psi, _absolute(psi)
+        tested, parts = graphs(jets.shape), [_in_range(at, term(at)) for term in terms]
         tested[:, 0] = source_of(laws, parts)
         rates = sum((part.rate for part in parts), graphs(len(laws.rate))) * laws.has_rate.astype(
             int
@@ -150,7 +210,8 @@ class Equations:
         self.turnover = (graphs(species) + np.abs(laws.changes.T) @ _absolute(rates)) * at.dt
         for part in parts:
             tested[:, 1:] += part.flux
-            for i, mu in enumerate(graphs(species) + part.mu):
+            both = part.relation, part.mu
+            for i, mu in enumerate(np.where(laws.open, *(graphs(species) + mu for mu in both))):
                 (own if mu.variables <= at.density[i].variables else mixed)[i] += mu
                 self.magnitude[i] += _absolute(mu)
         if any(flux is not ZERO for flux in tested[pointwise, 1:].flat):

@@ -26,6 +26,8 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
         "the setting of stabilize": str(flow.stabilize),
         "the list of reactions": str(flow.changes.astype(float).tolist()),
     }
+    if flow.walls:
+        parts["the list of conditions on the walls"] = str([o.label for o in flow.walls.openings])
     # The probes depend on the initial densities, so a change in those must be found first.
     for name, initial, potential in zip(names, flow.sampled, flow.data.potential(0.0), strict=True):
         parts[f"the initial density of {name!r}"] = moments(initial)
@@ -48,6 +50,10 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
             above = laws.tensors(probe, places)[i][np.triu_indices(space.dimension, 1)]
             for k, entry in enumerate(above):
                 parts[f"entry {k + 1} off the diagonal for {names[i]!r}{label}"] = moments(entry)
+        if flow.walls:
+            rows = flow.walls.as_sources(probe, 0.0)
+            for opening, row in zip(flow.walls.openings, rows, strict=True):
+                parts[opening.label + label] = moments(row)
     for source, alone in zip(names, np.eye(len(names)), strict=True):
         attraction = flow.attraction(alone[:, None] * probes[""]) + np.zeros_like(flow.sampled)
         for name, felt in zip(names, attraction, strict=True):

@@ -11,6 +11,7 @@ from ..convolution.convolution import Convolution
 from ..discretization.fits import Fits
 from ..discretization.neighbours import Neighbours
 from ..discretization.numbering import Skeleton
+from ..discretization.parts import Parts
 from ..discretization.space import Space
 from ..errors import ModelError
 from ..model.energies import Interaction, LocalEnergy
@@ -29,8 +30,11 @@ from .ceilings import check_fixed, find_ceilings
 from .data import Data
 from .initial import initial_densities
 from .kinetics import Kinetics
+from .kirchhoff import Kirchhoff
 from .roughness import ramp, roughness
 from .totals import Totals
+from .wall_terms import WallTerms
+from .walls import Walls
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,9 @@ class State:
         roughness: How badly each cell resolves each density, of shape (species, cells). It is 0 for
             a species that does not move, and without stabilisation.
         roughest: Its largest value on any rank.
+        entered: The mass that has come in through each opening of the walls.
+        inflow: Each species' inflow per area at the walls' points, if a step has found it.
+        stirring: The share of the eddies that each cell gets, if that has a past.
     """
 
     t: float
@@ -60,6 +67,9 @@ class State:
     highest: Array
     roughness: Array
     roughest: float
+    entered: Array
+    inflow: Array | None = None
+    stirring: Array | None = None
 
     @property
     def outer(self) -> Array:
@@ -81,22 +91,23 @@ class Flow:
         sampled: The initial data's values at the points, of shape (species, n).
         initial: The same, with their true mass where the points do not resolve them.
         typical: A size for each species: its initial maximum, or a small one if that is 0.
+        walls: The open ones, or None.
         is_gradient: Whether the energy must fall.
         ceiling: For each species, the density at which its laws end, or infinity.
         capped: Which species are part of a conserved total.
         can_vanish: Which species have a finite U′(0), and so can have true vacuum.
     """
 
-    def __init__(self, model: Model, space: Space, *, stabilize: bool) -> None:
+    def __init__(
+        self, model: Model, space: Space, *, stabilize: bool, parts: Parts | None = None
+    ) -> None:
         self.space, self.comm, self.stabilize = space, space.comm, stabilize
         self.names, self.model = names_of(model), model
         terms = [term for species in model.species for term in species.energy.terms]
         self._own_energies = any(isinstance(term, LocalEnergy) for term in terms)
         self.laws = Laws(self.comm, model, space.dimension)
         self.changes = self.laws.changes
-        self.moves = (
-            np.array([species.mobility is not None for species in model.species]) | self.laws.borne
-        )
+        self.moves = self.laws.moves
         self.partners = (self.changes != 0).T @ (self.changes != 0)
         self.reacts = self.partners.any(axis=0)
         self.continuous = [i for i, moves in enumerate(self.moves) if moves or not stabilize]
@@ -105,7 +116,11 @@ class Flow:
         self.skeleton = Skeleton(space)
         self.fits = Fits(space, self.skeleton)
         self.data = data = Data(space, model, self.laws)
-        self.is_gradient = not (self.laws.has_rate.any() or data.driven or self.laws.borne.any())
+        self.walls: Walls | None = None
+        if self.laws.open.any():
+            self.walls = Walls(space, model, self.laws, data, parts or Parts(space, {}))
+        driven = data.driven or self.laws.borne.any() or self.walls
+        self.is_gradient = not (self.laws.has_rate.any() or driven)
         self.sampled, self.initial = initial_densities(self)
         potential = data.potential(0.0)
         self.kernels: list[tuple[int, int, Convolution]] = []
@@ -120,7 +135,9 @@ class Flow:
                     other = self.names.index(term.other or species.name)
                     self.kernels.append((i, other, Convolution(space, term.W, what)))
         highest = largest(self.comm, self.initial.max(axis=1, initial=0))
-        typical = np.where(highest > 0, highest, tuning.ABSENT_SCALE * (highest.max() or 1))
+        known = np.maximum(highest, self.walls.reservoirs(0.0) if self.walls else 0)
+        absent = tuning.ABSENT_SCALE * np.where(known > 0, known, known.max() or 1)
+        typical = np.where(highest > 0, highest, absent)
         self.typical, places = typical, data.places(0.0, self.initial)
         tried = try_laws(self.laws, space, model, self.initial, typical=typical, places=places)
         fixed = None if self.kernels or data.unsteady else potential
@@ -142,6 +159,16 @@ class Flow:
     def neighbours(self) -> Neighbours:
         """The points' neighbours, which only rough densities need. Collective at first."""
         return Neighbours(self.space)
+
+    @cached_property
+    def kirchhoff(self) -> Kirchhoff:
+        """The Θ of the open species. Collective at first."""
+        return Kirchhoff(self)
+
+    @cached_property
+    def wall_terms(self) -> WallTerms:
+        """The compiled flux through the open walls. Collective at first."""
+        return WallTerms(self)
 
     def mobilities(self, density: Array, places: Array) -> Array:
         """Return V1 ≥ 0, (species, axes, ...), for arrays that broadcast after their first axis."""
@@ -245,6 +272,7 @@ class Flow:
             highest=highest,
             roughness=rough,
             roughest=float(largest(self.comm, rough.max(initial=0))),
+            entered=np.zeros(len(self.walls.openings) if self.walls else 0),
         )
 
     def successor(self, state: State, t: float, density: Array) -> State:

@@ -1,5 +1,6 @@
 """One step, as a solver is given it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +11,11 @@ from ..parallel import largest
 from . import terms, tuning
 from .equations import Term
 from .flow import Flow, State
+from .open_species import OpenSpecies
+from .relief import Relief
 from .roughness import ramp
 from .scales import Scales, find_scales
+from .wall_fluxes import WallFluxes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +35,7 @@ class Problem:
         factor, floor: The mobility is factor·V1 + floor. Their shape is (species, axes, n).
         variational: Whether the step is the paper's minimisation, and not a backward Euler step.
         implicit: Whether the solver must add the interactions, at the new densities, to μ.
+        split: Splits the potentials of the open species.
         foreseen: Densities that the step is known to come near. They may make an absent species.
     """
 
@@ -47,6 +52,7 @@ class Problem:
     floor: Array
     variational: bool
     implicit: bool
+    split: Callable[[Array], Relief]
     foreseen: Array | None = None
 
     @property
@@ -58,8 +64,19 @@ class Problem:
             variational=self.variational,
             can_run_out=bool((flow.can_vanish & by_mobility).any()),
             with_rates=bool(flow.laws.has_rate.any()),
-            borne=bool(flow.laws.borne.any()),
+            borne=bool((flow.laws.borne & ~flow.laws.open).any()),
+            with_walls=bool(flow.walls),
         )
+
+    @cached_property
+    def open(self) -> OpenSpecies:
+        """The data of the species with open walls."""
+        return OpenSpecies(self)
+
+    @cached_property
+    def wall_fluxes(self) -> WallFluxes:
+        """The flux through those walls."""
+        return WallFluxes(self)
 
     @cached_property
     def velocity(self) -> Array:
@@ -131,7 +148,7 @@ class Problem:
         carried, courant = flow.carried(self.state), flow.drift(self.state) / space.widths**2
         courant *= self.dt * (scales.mobility / scales.top)[:, None]
         weight = np.maximum(carried * (1 - ramp(courant, tuning.COURANT)), flow.can_vanish[:, None])
-        weight[flow.laws.borne] = 0
+        weight[flow.laws.borne | flow.laws.open] = 0
         if not largest(flow.comm, weight.any()):
             return np.zeros_like(self.old)
         return weight.repeat(len(space.rule.weights), axis=1) / (1 + self.freedom / tuning.IMMOBILE)

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..parallel import largest
 from . import tuning
+from .feeding import fed_by_walls
 from .flow import Flow
 
 if TYPE_CHECKING:
@@ -39,7 +40,12 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
     """Measure the old densities, and with `anticipate` also what the reactions will make."""
     state = problem.state
     mean, present = state.masses / flow.space.volume, state.masses > 0
-    mean = np.maximum(mean, tuning.EXTINCT * problem.peaks.max() / flow.space.volume * flow.reacts)
+    mortal = flow.reacts | flow.laws.open
+    mean = np.maximum(mean, tuning.EXTINCT * problem.peaks.max() / flow.space.volume * mortal)
+    reached = np.zeros_like(mean)
+    if flow.walls:
+        fed, reached = fed_by_walls(problem, mean, present)
+        mean, present = np.maximum(mean, fed), present | (fed > 0)
     if anticipate:
         least = mean[present].min() if present.any() else 1
         order = np.abs(flow.changes).max(initial=0) + 2  # its powers must not underflow
@@ -48,12 +54,18 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
             tuning.STAND_IN * least,
             tuning.LARGEST_STAND_IN * least,
         )
-        mean, present = _anticipated(flow, problem, np.maximum(mean, tiny))
+        mean, present = _anticipated(flow, problem, np.maximum(mean, tiny), present)
+    # What the walls or the reactions make, the walls may turn into something else.
+    for _ in range(np.count_nonzero(flow.laws.open & ~present)):
+        fed, reached = fed_by_walls(problem, mean, present)
+        if not (fed > 0)[~present].any():
+            break
+        mean, present = _anticipated(flow, problem, np.maximum(mean, fed), present | (fed > 0))
     # The solver's background makes a product too, so one that is still absent needs a size.
     for _ in range(max(int((flow.reacts & ~present).sum()), 1)):
         faint = tuning.OVERLAP * _if_mixed(flow, problem, mean)
         mean = np.maximum(mean, faint)
-    top = np.maximum(state.highest, mean)
+    top = np.maximum(np.maximum(state.highest, mean), reached)
     typical = np.minimum(top, flow.ceiling / 2)[:, None]
     bend = flow.laws.energies(typical)[2, :, 0]
     if largest(flow.comm, problem.stiffness.any()):
@@ -89,7 +101,9 @@ def _if_mixed(flow: Flow, problem: "Problem", mean: Array) -> Array:
     return -largest(flow.comm, -made)
 
 
-def _anticipated(flow: Flow, problem: "Problem", mean: Array) -> tuple[Array, np.ndarray]:
+def _anticipated(
+    flow: Flow, problem: "Problem", mean: Array, present: np.ndarray
+) -> tuple[Array, np.ndarray]:
     """Raise `mean` to what an explicit step of the reactions would make, along chains too.
 
     Returns:
@@ -98,10 +112,9 @@ def _anticipated(flow: Flow, problem: "Problem", mean: Array) -> tuple[Array, np
     state, space, start = problem.state, flow.space, mean
     empty = state.masses == 0
     if flow.kinetics is None:
-        return mean, ~empty
+        return mean, present
     most = mean[flow.reacts].max() if state.masses[flow.reacts].any() else np.inf
     known = state.density if problem.foreseen is None else state.density + problem.foreseen
-    present = ~empty
     for _ in range(1 + np.count_nonzero(empty & flow.reacts)):
         density = known + (np.where(empty, 1, tuning.STAND_IN) * mean)[:, None]
         # A rate is taken at true zeros, since a stand-in could grow from nothing.

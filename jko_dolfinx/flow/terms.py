@@ -5,6 +5,8 @@ The unknowns are the densities ρ and the multipliers ψ = −Φ/Δt. They satis
     ρ − old + Δt div(flux) = Δt ν·rate     weakly in Q^k, and
     μ = ψ                                  at each point.
 
+For a species with open walls ψ has another meaning, and Θ(ρ) = wψ takes the place of μ = ψ.
+
 Each term adds its part to the flux, the rates or μ. A new term is one more function here, and an
 entry in TERMS. Its derivatives are generated, and no solver needs to know of it.
 """
@@ -12,8 +14,9 @@ entry in TERMS. Its derivatives are generated, and no solver needs to know of it
 import numpy as np
 
 from ..compiled.sparse import Graphs, graphs
-from ..model.expressions import ONE, ZERO, apply
+from ..model.expressions import ONE, ZERO, Node, apply, derivative, maximum, substituted
 from .equations import Part, Point, Term, positive
+from .kirchhoff import COLUMNS, secant, theta_slope
 
 
 def local_energy(at: Point) -> Part:
@@ -39,16 +42,50 @@ def transport(at: Point) -> Part:
 def advection(at: Point) -> Part:
     """The flux uρ. The eddies' part of V1, and with it the floor, only diffuses."""
     laws, flux = at.laws, graphs(at.gradient.shape)
-    for i in np.flatnonzero(laws.borne):
+    for i in np.flatnonzero(laws.borne & ~laws.open):
         eddies = at.field("factor", axes=1)[i] * laws.eddies[i] + at.field("floor", axes=1)[i]
         flux[i] = at.field("velocity", axes=1)[i] * at.density[i]
         flux[i] += eddies * at.field("slope", axes=1)[i]
     return Part(flux=flux)
 
 
+def kirchhoff(at: Point) -> Part:
+    """Θ(ρ)."""
+    return Part(relation=np.array([theta_at(at, i, rho) for i, rho in enumerate(at.signed)]))
+
+
+def open_boundary(at: Point) -> Part:
+    """−wψ, and the flux −(wA + eddies)∇ψ − V1 ∇V̄ + uρ, of the species with open walls.
+
+    Their ρ may leave its range, and `limit` then makes that good.
+    """
+    laws, flux, relation = at.laws, graphs(at.gradient.shape), graphs(len(at.density))
+    for i in np.flatnonzero(laws.open).tolist():
+        rho, held, gradient = at.density[i], at.signed[i], at.gradient_of_psi[i]
+        weight = at.field("open.weight")[i] if laws.tilted[i] else ONE
+        relation[i] = -(weight * at.own_psi[i])
+        if not laws.moves[i]:
+            continue
+        flux[i] = -(conductance(at, i, rho) @ gradient) * weight
+        if laws.tilted[i]:
+            mobility = mobility_at(at, i, ONE) * held if laws.ideal[i] else mobility_at(at, i, rho)
+            flux[i] -= mobility @ at.field("open.tilt", axes=1)[i]
+        if laws.borne[i]:
+            flux[i] += at.field("velocity", axes=1)[i] * held
+        if laws.upwinded[i]:
+            flux[i] -= gradient * at.field("open.eddies")[i]
+    return Part(flux=flux, relation=relation)
+
+
 def reactions(at: Point) -> Part:
-    """The rates −V2_p ν_p·ψ."""
-    return Part(rate=-(positive(at.laws.reaction_mobility) * (at.laws.changes @ at.psi)))
+    """The rates −V2_p ν_p·ψ. Those that take an open species end where it has run out."""
+    laws = at.laws
+    rate = -(positive(laws.reaction_mobility) * (laws.changes @ at.psi))
+    for r, i in np.argwhere((laws.changes != 0) & (laws.open & ~laws.ideal)):
+        fading = at.density[i] / (at.density[i] + at.numbers("resolution")[i])
+        takes = apply("less", rate[r] * laws.changes[r, i], 0)
+        rate[r] *= apply("where", takes, fading, 1)
+    return Part(rate=rate)
 
 
 def rates(at: Point) -> Part:
@@ -92,6 +129,42 @@ def cost_of_running_out(at: Point) -> Part:
     return Part(mu=at.field("running_out") * reaction_cost(at).mu)
 
 
+def theta_at(at: Point, i: int, density: Node) -> Node:
+    """Return Θ of an open species."""
+    if not at.laws.curved[i]:
+        return density
+    size = maximum(density, -density) + at.numbers("open.least")[i]
+    result: Node = density * secant(at.numbers("open.table", COLUMNS)[i], size)
+    return result
+
+
+def inside(at: Point, i: int, density: Node) -> Node:
+    """Return a density of an open species, moved just off the ends of its range."""
+    least, inverse = at.numbers("open.least")[i], at.numbers("open.inverse_ceiling")[i]
+    result: Node = density + least * (1 - 2 * density * inverse)
+    return result
+
+
+def mobility_at(at: Point, i: int, density: Node) -> Graphs:
+    """Return the tensor V1 of a species at another `density` of its own."""
+    own = {at.density[i]: density}
+    tensor = np.frompyfunc(lambda node: substituted(node, own), 1, 1)(at.laws.tensor[i])
+    for axis, node in enumerate(tensor.diagonal()):
+        tensor[axis, axis] = node if node is ZERO else positive(node)
+    return tensor
+
+
+def conductance(at: Point, i: int, density: Node) -> Graphs:
+    """Return the tensor A = V1·U″/Θ′ of an open species."""
+    laws, rho = at.laws, at.density[i]
+    if laws.ideal[i]:
+        return mobility_at(at, i, ONE) * float(laws.temperature[i])
+    density = inside(at, i, density)
+    bend = substituted(derivative(derivative(laws.energy[i], rho), rho), {rho: density})
+    slope = theta_slope(at.numbers("open.table", COLUMNS)[i], density)
+    return mobility_at(at, i, density) * (bend / slope)
+
+
 def _mobility(at: Point) -> Graphs:
     """The tensor V1, taken from upstream where the density is rough.
 
@@ -133,8 +206,14 @@ MINIMISATION = frozenset(
 
 
 def terms_of_step(
-    *, variational: bool, can_run_out: bool = False, with_rates: bool = False, borne: bool = False
+    *,
+    variational: bool,
+    can_run_out: bool = False,
+    with_rates: bool = False,
+    borne: bool = False,
+    with_walls: bool = False,
 ) -> tuple[Term, ...]:
     """Return the terms of the paper's step if `variational`, and else of a backward Euler step."""
     costs = [reaction_cost] if variational else [cost_of_running_out] * can_run_out
-    return (*TERMS, *[rates] * with_rates, *[advection] * borne, *costs)
+    walls = [kirchhoff, open_boundary] * with_walls
+    return (*TERMS, *[rates] * with_rates, *[advection] * borne, *walls, *costs)

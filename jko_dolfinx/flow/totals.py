@@ -29,13 +29,27 @@ class Totals:
         Returns:
             The largest relative change that it took.
         """
+        masses, _ = self.share_out(density, target, np.zeros_like(target))
+        return self.defect(masses, target, 0)
+
+    def share_out(self, density: Array, target: Array, slack: Array) -> tuple[Array, Array]:
+        """Do the same, if each target falls by its `slack` × the factor that the density gains.
+
+        Returns:
+            The masses as they were, and those factors.
+        """
         room = density * (1 - density / self._ceiling[:, None])
         masses, rooms = self._space.integrate(np.array([density, room]))
-        laws = self.laws(masses)
-        shifts = solve_scaled((laws * rooms) @ laws.T, laws @ (target - masses))
+        laws = self.laws(masses + slack)
+        shifts = solve_scaled((laws * (rooms + slack)) @ laws.T, laws @ (target - masses))
         factors = np.clip(shifts @ laws, -tuning.LARGEST_RESCALING, tuning.LARGEST_RESCALING)
         density += factors[:, None] * room
-        sizes = np.abs(laws) @ np.maximum(masses, target)
+        return masses, factors
+
+    def defect(self, masses: Array, target: Array, least: Array | float) -> float:
+        """Return the largest relative error of a total, whose size includes the masses `least`."""
+        laws = self.laws(masses + least)
+        sizes = np.abs(laws) @ (np.maximum(masses, target) + least)
         return float((np.abs(laws @ (target - masses)) / np.where(sizes, sizes, 1)).max(initial=0))
 
 

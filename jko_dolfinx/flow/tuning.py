@@ -121,3 +121,31 @@ SAME_MARK = 1e-8  # a relative difference that another number of ranks can expla
 
 # Velocities (advection.py)
 EMPTIED = (6, 8)  # the decades below its peak over which a smooth tail is upwinded too
+# The share of the way that the eddies go while a cell is crossed, and at most in one step.
+RISE, FALL = (10, 0.5), (10, 0.3)
+CALM = 1e-3  # a share of them below which they end, so that a smooth density gets its order back
+
+# Open walls (walls.py, wall_fluxes.py, walls.c, feeding.py)
+TOUCHES_ZERO = 1e-9  # a fixed value this share of its largest below 0 is rounding
+NITSCHE = 4  # the penalty, in (k + 1)² × conductance / depth: four times what stability needs
+WIDEST_CONTRAST = 1e3  # of the conductance within a cell, by which that is raised
+SETTLED = 0.3  # the change of a density on a wall below which its tangent can be trusted
+SUPPLY_RUNG, SUPPLY_RUNGS = 10, 40  # the steps in which an influx's saturation is bracketed
+
+# Θ (kirchhoff.py, kirchhoff.h)
+THETA_TERMS = 9  # enough for a diffusivity that grows as exp(5ρ)
+THETA_POWERS = (0.1, 4)  # the range of p. A higher power of the background would underflow
+LEAST_THETA_TERM = 1e-9  # the share of the others that the first has at least, and so has ε
+FITTED_SHARE = 0.9  # of a ceiling, beside which the diffusivity may be singular
+INVERSIONS = 50  # steps of Newton's method in log ρ, which usually takes under five,
+FURTHEST_FOLDS, LAST_FOLD = 30.0, 1e-8  # the longest, and one whose square is lost in rounding
+
+# The split of a potential (relief.py), in units of the temperature
+MILD_STEP, MILD_RANGE = 2, 25  # its change across a cell, and in all, that ψ follows well
+LASTING_SLOPE = 4  # a slope so many times that of a neighbouring cell still counts as smooth
+LEVEL_WEIGHT = 1e-3  # of the values in the projection, which only fixes its constant
+HIGHEST_RELIEF = 300  # far beyond anything that crosses, and its exponential is still a float
+
+# The limiter (limiter.py)
+BORROWINGS = 3  # layers of cells from which that is made good
+LOWERINGS = 3  # of Newton's method for the constant that is taken off a cell

@@ -24,6 +24,7 @@ def upwind_mobility(flow: Flow, state: State) -> tuple[Array, Array]:
     factor = floor + 1
     is_rough = state.roughest > tuning.ROUGH[0]
     steep = flow.can_vanish & flow.moves & (state.lowest < tuning.STEEP * state.highest)
+    steep &= ~flow.laws.open
     if not (is_rough or (flow.stabilize and steep.any())):
         return factor, floor
     floors = Floors(flow, state)

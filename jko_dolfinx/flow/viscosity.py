@@ -37,7 +37,8 @@ class Viscosity:
         driven = (
             flow.kernels or flow.data.driven or largest(flow.comm, flow.data.potential(0).any())
         )
-        self._species = flow.moves & ~flow.laws.borne & bool(flow.stabilize and driven)
+        self._species = flow.moves & ~(flow.laws.borne | flow.laws.open)
+        self._species &= bool(flow.stabilize and driven)
 
     def acts_on(self, state: State) -> bool:
         """Whether there may be any viscosity."""
@@ -92,7 +93,8 @@ class Viscosity:
         if not (self._flow.stabilize and self._flow.kernels):
             return False
         bend = self._bend(state)
-        return bool((self._flow.moves & (bend > 0) & (self._kernel_response > bend)).any())
+        speckles = self._flow.moves & ~self._flow.laws.open
+        return bool((speckles & (bend > 0) & (self._kernel_response > bend)).any())
 
     def _bend(self, state: State) -> Array:
         """U″ at each species' largest density."""

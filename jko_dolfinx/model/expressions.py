@@ -232,6 +232,25 @@ def order_at_zero(root: Node, density: Node) -> float:
     return max(0, orders[root])
 
 
+def is_proportional(root: Node, density: Node) -> bool:
+    """Whether `root` is seen to be `density`, times a factor that does not depend on it."""
+    powers: dict[Node, float] = {}
+    for node in in_order([root]):
+        of = [powers[a] for a in node.args]
+        summands = {powers[a] for a in node.args[-2:] if a is not ZERO}
+        if node is density or not density.variables <= node.variables:
+            powers[node] = float(node is density)
+        elif node.op in ("multiply", "divide"):
+            powers[node] = of[0] + (of[1] if node.op == "multiply" else -of[1])
+        elif node.op in ("add", "subtract") or (node.op == "where" and of[0] == 0):
+            powers[node] = summands.pop() if len(summands) == 1 else math.nan
+        elif node.op == "power" and node.args[1].op == "number":
+            powers[node] = of[0] * node.args[1].value
+        else:
+            powers[node] = math.nan
+    return root is ZERO or powers[root] == 1
+
+
 def is_never_negative(root: Node) -> bool:
     """Whether `root` is seen from its form never to be negative."""
     known: dict[Node, bool] = {}

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, positive_number
+from .boundaries import Condition
 from .chemical_equations import Side, read_equation
 from .coefficients import Coefficient, Datum
 from .conservation import null_space
@@ -58,6 +59,7 @@ def reaction_diffusion(
     initial: Mapping[str, Any],
     diffusivity: Mapping[str, Any] | None = None,
     *,
+    boundary: Mapping[str, Mapping[str, Condition]] | None = None,
     velocity: Any = None,
 ) -> Model:
     """Return the model of a reaction network with linear diffusion.
@@ -69,32 +71,39 @@ def reaction_diffusion(
         initial: Maps the name of every species to its initial density.
         diffusivity: Maps names to numbers, d × d arrays or functions of position. A species left
             out does not move.
+        boundary: Maps names to the conditions that `Species` takes.
         velocity: As for `Species`. It carries those that `diffusivity` names, also with a 0.
     """
     diffusivity = {} if diffusivity is None else diffusivity
+    boundary = {} if boundary is None else boundary
     for given, example in (
         (reactions, "reactions={'A -> B': 1.0}"),
         (initial, "initial={'A': 1.0, 'B': 0.0}"),
         (diffusivity, "diffusivity={'A': 0.1}"),
+        (boundary, "boundary={'A': {'x-': Fixed(1)}}"),
     ):
         if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
             raise ModelError(f"reaction_diffusion got {given!r}. Give a dict, like {example}.")
     names = list(initial)
     check_size(len(names), len(reactions))
-    for name in diffusivity:
-        check_known(name, names, "diffusivity")
+    for where, given in (("diffusivity", diffusivity), ("boundary", boundary)):
+        for name in given:
+            check_known(name, names, where)
     network = [_read(text, rates, names) for text, rates in reactions.items()]
-    if (references := _references(network, names)) is None:
-        references = np.ones(len(names))
+    references = _references(network, names)
+    # With an open wall no energy need fall, and rates are the cheaper form of the same kinetics.
+    if references is None or any(boundary.values()):
         steps = [reaction for equation in network for reaction in equation.as_written(names)]
     else:
         steps = [Reaction(equation.change(names), equation.mobility) for equation in network]
+    references = np.ones(len(names)) if references is None else references
     species = [
         Species(
             name,
             initial[name],
             Entropy(reference=reference),
             _linear(name, diffusivity),
+            boundary=boundary.get(name, {}),
             velocity=velocity if name in diffusivity else None,
         )
         for name, reference in zip(names, references, strict=True)

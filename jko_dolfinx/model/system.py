@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, finite_number
+from .boundaries import Condition, Influx, checked_boundary, describe_condition
 from .energies import Energy, Entropy, Interaction, Local
 from .expressions import ZERO, Node, number
 from .laws import Law, Symbol, density_of, trace
@@ -39,6 +40,7 @@ class Species:
             laws with one per axis; or None for a species that does not diffuse or drift.
         velocity: The u in a further flux uρ: one number per axis, a function of position that
             returns one row per axis, or a vector `dolfinx.fem.Function`.
+        boundary: Maps the names of parts to `Fixed`, `Influx` or `Outflow`. The rest is closed.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Species:
     energy: Energy = Entropy()
     mobility: Law | tuple[Law, ...] | None = _proportional
     _: KW_ONLY
+    boundary: Mapping[str, Condition] = field(default_factory=dict, hash=False)
     velocity: Any = None
     _local_energy: Node = field(init=False, repr=False, compare=False)
     _mobility: np.ndarray = field(init=False, repr=False, compare=False)
@@ -58,6 +61,10 @@ class Species:
                 f"the energy of {self.name!r} is {self.energy!r}. Give a sum of Entropy(), "
                 "PowerLaw(m), LocalEnergy(f), Potential(V) and Interaction(W)."
             )
+        moves = self.mobility is not None or self.velocity is not None
+        object.__setattr__(
+            self, "boundary", checked_boundary(self.boundary, self.name, moves=moves)
+        )
         if isinstance(self.mobility, list):
             object.__setattr__(self, "mobility", tuple(self.mobility))
         rho, what = density_of(self.name), f"the mobility of {self.name!r}"
@@ -115,11 +122,12 @@ class Reaction:
 
 @dataclass(frozen=True)
 class Model:
-    """The system ∂ρ_i/∂t = div(V1_i ∇μ_i) + Σ_r ν_ir rate_r, with no-flux walls."""
+    """The system ∂ρ_i/∂t = div(V1_i ∇μ_i) + Σ_r ν_ir rate_r."""
 
     species: Sequence[Species]
     reactions: Sequence[Reaction] = ()
     _laws: tuple[Node, ...] = field(init=False, repr=False, compare=False)
+    _influxes: Mapping[tuple[str, str], Node] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "species", _listed(self.species, Species))
@@ -151,6 +159,15 @@ class Model:
                         )
         laws = tuple(_law_of(reaction, names) for reaction in self.reactions)
         object.__setattr__(self, "_laws", laws)
+        influxes = {
+            (s.name, part): _graph(
+                condition.rate, names, describe_condition(s.name, part, condition)
+            )
+            for s in self.species
+            for part, condition in s.boundary.items()
+            if isinstance(condition, Influx)
+        }
+        object.__setattr__(self, "_influxes", influxes)
 
 
 def describe(reaction: Reaction) -> str:
@@ -173,11 +190,18 @@ class Step:
 
 
 def _law_of(reaction: Reaction, names: Sequence[str]) -> Node:
-    what, law = describe(reaction), reaction.mobility if reaction.rate is None else reaction.rate
     for name in reaction.change:
         check_known(name, names, f"the reaction {dict(reaction.change)}")
-    if isinstance(reaction.rate, numbers.Real):
-        return number(float(reaction.rate))
+    if reaction.rate is None:
+        return _traced(reaction.mobility, names, describe(reaction))
+    return _graph(reaction.rate, names, describe(reaction))
+
+
+def _graph(rate: Any, names: Sequence[str], what: str) -> Node:
+    return number(float(rate)) if isinstance(rate, numbers.Real) else _traced(rate, names, what)
+
+
+def _traced(law: Any, names: Sequence[str], what: str) -> Node:
     graph: Node = trace(law, _Densities(names, what), what)
     for _, name in sorted(graph.variables):
         check_known(name, names, what)
@@ -185,7 +209,7 @@ def _law_of(reaction: Reaction, names: Sequence[str]) -> Node:
 
 
 class _Densities(dict[str, Symbol]):
-    """What a reaction's law is called with."""
+    """What the law of a reaction or of an influx is called with."""
 
     def __init__(self, names: Sequence[str], what: str) -> None:
         super().__init__((name, density_of(name)) for name in names)

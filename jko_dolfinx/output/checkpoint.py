@@ -140,11 +140,14 @@ def read_history(folder: Path, record: Record, names: Sequence[str]) -> History:
     """Return the history up to the checkpoint."""
     damaged = files.TABLE
     with suppress(OSError):
-        history = history_files.read(folder, names, record.history_rows)
+        try:
+            history = history_files.read(folder, names, record.history_rows)
+        except (ValueError, TypeError):
+            raise refusal(folder, f"{files.INFLOWS} is damaged") from None
         if history_files.checksum(files.TABLE, history) == record.history_crc32:
             if record.added_crc32 in (None, history_files.checksum(files.ADDED, history)):
                 return history
-            damaged = files.ADDED
+            damaged = f"{files.ADDED}, or the list of its columns,"
     raise refusal(folder, f"{damaged} is damaged or missing")
 
 

@@ -19,6 +19,7 @@ CHECKPOINT = "checkpoint.json"
 DATA = "data"
 TABLE = f"{DATA}/history.f64"
 ADDED = f"{DATA}/history-added.f64"
+INFLOWS = f"{DATA}/history-inflows.json"
 DRAFT = f"{DATA}/draft.tmp"
 _KERNELS_ENOTSUPP = 524  # Linux's own code, which Cray's DVS and some others let out
 

@@ -55,6 +55,7 @@ class Folder:
             must be equal, and numbers equal to 1e-10 of the largest in their list.
         if_exists: "fail", "replace" or "resume", for a folder that holds a run.
         t: The simulation's time. An earlier checkpoint is refused.
+        inflows: The history's columns for the open walls.
         objection: Says from a checkpoint's scalars how else the model has changed, if it has.
 
     Attributes:
@@ -70,6 +71,7 @@ class Folder:
         if_exists: str,
         *,
         t: float = 0.0,
+        inflows: Sequence[str] = (),
         objection: Objection = lambda _: None,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, tuple(names)
@@ -96,7 +98,7 @@ class Folder:
                 if self._root:
                     self._tidy(record)
                     self._start_history_files(
-                        self.restored[1] if self.restored else History(names), held
+                        self.restored[1] if self.restored else History(names, inflows), held
                     )
 
     @property

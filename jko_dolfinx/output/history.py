@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..errors import ModelError
+from ..model.system import Model
 
 
 def first_columns(names: Sequence[str]) -> list[str]:
@@ -13,17 +15,29 @@ def first_columns(names: Sequence[str]) -> list[str]:
     return ["t", "dt", "energy", *per_species, "iterations", "residual", "seconds"]
 
 
+def inflow_columns(model: Model) -> list[str]:
+    """Return those for the model's conditions, or raise ModelError if two would have one name."""
+    columns = [f"inflow_{s.name}_{part}" for s in model.species for part in s.boundary]
+    for column in columns:
+        if columns.count(column) > 1:
+            raise ModelError(
+                f"two conditions would share the history's column {column!r}. Rename a species or "
+                "a part."
+            )
+    return columns
+
+
 class History(Mapping[str, Array]):
     """A run's columns as read-only arrays, such as `history["energy"]`.
 
     The columns are `t`, `dt`, `energy`, `mass_<name>`, `min_<name>`, `max_<name>`, `iterations`,
-    `residual`, `seconds` and `space_error`. As for any mapping, `len(history)` counts them, and not
-    the rows.
+    `residual`, `seconds`, `space_error` and `inflow_<name>_<part>`. As for any mapping,
+    `len(history)` counts them, and not the rows.
     """
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names = tuple(names)
-        columns = [*first_columns(names), "space_error"]
+    def __init__(self, names: Sequence[str], inflows: Sequence[str] = ()) -> None:
+        self._names, self._inflows = tuple(names), tuple(inflows)
+        columns = [*first_columns(names), "space_error", *inflows]
         self._columns = {column: index for index, column in enumerate(columns)}
         self._table = np.empty((0, len(columns)))
         self._rows = 0
@@ -43,7 +57,7 @@ class History(Mapping[str, Array]):
         if not isinstance(other, History):
             return NotImplemented
         same_values = np.array_equal(as_table(self), as_table(other), equal_nan=True)
-        return self._names == other._names and same_values
+        return list(self) == list(other) and same_values
 
     def __repr__(self) -> str:
         return f"<History of {self._rows} rows: {', '.join(self)}>"
@@ -57,7 +71,7 @@ class History(Mapping[str, Array]):
 
     def copy(self) -> "History":
         """Return a history that later rows do not change."""
-        return from_table(self._names, as_table(self))
+        return from_table(self._names, as_table(self), self._inflows)
 
 
 def as_table(history: History) -> Array:
@@ -67,8 +81,8 @@ def as_table(history: History) -> Array:
     return table
 
 
-def from_table(names: Sequence[str], table: Array) -> History:
+def from_table(names: Sequence[str], table: Array, inflows: Sequence[str] = ()) -> History:
     """Return the history with a copy of `table`, of shape (rows, columns)."""
-    history = History(names)
+    history = History(names, inflows)
     history._table, history._rows = np.array(table, dtype=np.float64), len(table)
     return history

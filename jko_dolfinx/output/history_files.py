@@ -6,6 +6,7 @@ keep their own file, so that a migration changes nothing that an old checkpoint 
 
 import csv
 import io
+import json
 import zlib
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -27,6 +28,8 @@ class HistoryFiles:
     def __init__(self, folder: Path, history: History) -> None:
         header = io.StringIO()
         csv.writer(header, lineterminator="\n").writerow(history)
+        if history._inflows:
+            files.replace(folder, files.INFLOWS, json.dumps(history._inflows).encode())
         for name in _FILES:
             start = header.getvalue().encode() if name == files.CSV else b""
             files.replace(folder, name, start + _encoded(name, history, 0))
@@ -51,12 +54,14 @@ def read(folder: Path, names: Sequence[str], rows: int | None = None) -> History
     """Return the stored history, or its first rows. What format 1 lacks is NaN."""
     split = len(first_columns(names))
     first = _whole_rows(folder / files.TABLE, split)[:rows]
-    table = np.full((len(first), len(History(names))), np.nan)
+    listed = folder / files.INFLOWS
+    inflows = [str(name) for name in json.loads(listed.read_bytes())] if listed.exists() else []
+    table = np.full((len(first), len(History(names, inflows))), np.nan)
     table[:, :split] = first
     if (folder / files.ADDED).exists():
         added = _whole_rows(folder / files.ADDED, table.shape[1] - split)[: len(table)]
         table[: len(added), split:] = added
-    return from_table(names, table)
+    return from_table(names, table, inflows)
 
 
 def checksum(name: str, history: History) -> int:

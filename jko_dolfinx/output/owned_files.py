@@ -15,7 +15,15 @@ FILE_LIST = "jko-files.txt"
 _HEADER = "# The files that jko-dolfinx wrote here. It never changes or deletes any other.\n"
 _CHECKPOINTED = "# A checkpoint was completed."
 # In the order of deletion: first the files that refer to others.
-_FIXED = (files.XDMF, files.CHECKPOINT, files.CSV, files.TABLE, files.ADDED, files.DRAFT)
+_FIXED = (
+    files.XDMF,
+    files.CHECKPOINT,
+    files.CSV,
+    files.TABLE,
+    files.ADDED,
+    files.INFLOWS,
+    files.DRAFT,
+)
 _PIECE = re.compile(rf"{files.DATA}/(mesh|frame|checkpoint)-\d+-rank\d+\.h5")
 
 

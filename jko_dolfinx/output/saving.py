@@ -27,6 +27,7 @@ class Saver:
         names: The species.
         identity: Describes the model. It is called only when a folder is opened.
         snapshot: Returns the present fields, of which one is "density", and scalars.
+        inflows: The history's columns for the open walls.
         objection: Says from such scalars how else the model has changed, if it has.
     """
 
@@ -37,20 +38,26 @@ class Saver:
         identity: Callable[[], Identity],
         snapshot: Callable[[], tuple[dict[str, Array], dict[str, float]]],
         *,
+        inflows: Sequence[str],
         objection: Objection,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, names
         self._identity, self._snapshot = identity, snapshot
-        self._objection = objection
-        self.history = History(names)
+        self._inflows, self._objection = inflows, objection
+        self.history = History(names, inflows)
         self._t = 0.0
         self._folder: Folder | None = None
         self._saved: float | None = None  # the time of the folder's checkpoint
         self._writable = True
 
-    def add(self, t: float, species: Mapping[str, Array], **columns: float) -> None:
+    def add(self, t: float, species: Mapping[str, Array], entered: Array, **columns: float) -> None:
         """Add a row to the history. Each array in `species` fills one column per species."""
-        row = {"t": t, "dt": t - self._t, **columns}
+        row = {
+            "t": t,
+            "dt": t - self._t,
+            **columns,
+            **dict(zip(self._inflows, entered, strict=True)),
+        }
         for kind, values in species.items():
             row |= {f"{kind}_{name}": v for name, v in zip(self._names, values, strict=True)}
         self.history.append(row)
@@ -75,6 +82,7 @@ class Saver:
                 identity,
                 if_exists,
                 t=self._t,
+                inflows=self._inflows,
                 objection=self._objection,
             )
             self._folder, self._saved = folder, None

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..arrays import Array
-from ..discretization.operators import Operators
+from ..discretization.operators import CellMatrices, Operators
 from ..errors import ConvergenceError
 from ..parallel import collect_garbage, largest
 from . import tuning
@@ -64,10 +64,10 @@ class Elliptic:
         given = choice if isinstance(choice, Mapping) else ()
         self._ksp = Ksp(matrix, direct if self.direct else options, guess=guess, given=given)
 
-    def update(self, tangent: Array) -> None:
+    def update(self, tangent: Array, walls: CellMatrices | None = None) -> None:
         """Take a new C, of shape (points, K, K), where K is the size of a point's jets."""
         schur, self._spared = self._schur, max(self._spared - 1, 0)
-        self._operators.condense(tangent, self._factors, schur)
+        self._operators.condense(tangent, self._factors, schur, walls)
         if largest(self._comm, not np.isfinite(schur.sum())):
             raise ConvergenceError("the elliptic operator is not finite")
         self._matrix.setValuesCOO(schur.ravel())

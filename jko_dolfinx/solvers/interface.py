@@ -28,11 +28,15 @@ class Solution:
 
     Attributes:
         memory: What the solver wants for the step after this one, should this one be accepted.
+        inflow: Each species' inflow per area at the points of the open walls, if there are any.
+        limited: The mass of each species that was moved to keep it in range.
     """
 
     density: Array
     report: Report
     memory: Any
+    inflow: Array | None = None
+    limited: Array | float = 0.0
 
 
 class Solver(Protocol):

@@ -19,6 +19,7 @@ from ..flow.roughness import ramp
 from ..flow.tuning import RESOLUTION, RIPPLED
 from ..parallel import total
 from . import tuning
+from .bdf import local_error
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,12 @@ class Swings:
 
 @dataclass(frozen=True)
 class Tolerances:
-    """A run's `rtol` and its solver's tolerance, and the step's `faint`."""
+    """A run's `rtol` and its solver's tolerance, and the step's `faint` and `limited`."""
 
     rtol: float
     solver: float
     faint: Array
+    limited: Array | float
     swings: Swings
 
 
@@ -70,12 +72,14 @@ class Allowance:
         moved = share(change, state.masses)[state.masses > 0].max(initial=0)
         return min(wanted, max(tuning.SOLVER_BELOW_CHANGE * rtol * moved, tuning.FOR_SEEDS))
 
-    def changes(self, state: State, new: State) -> tuple[float, float]:
+    def changes(self, state: State, new: State, limited: Array | float) -> tuple[float, float]:
         """Return the largest relative change of a species: whole, and as `_tested` sees it."""
         change = new.density - state.density
         norms = np.array([np.abs(change) @ self._flow.space.weights, self._tested(change)])
         size = np.where(state.masses > 0, np.maximum(state.masses, new.masses), np.inf)
-        whole, tested = (total(self._flow.comm, norms) / size).max(axis=1)
+        norms = total(self._flow.comm, norms)
+        norms[1] = np.maximum(norms[1] - tuning.ABOVE_LIMITER * limited, 0)
+        whole, tested = (norms / size).max(axis=1)
         return float(whole), float(tested)
 
     def used(
@@ -126,9 +130,31 @@ class Allowance:
         floor += tuning.BELOW_MESH * unresolved / size + noise + at_bounds * self._at_bounds(new)
         floor[:, flow.reacts] = floor[:, flow.reacts].max(axis=1, keepdims=True, initial=0)
         faded = RESOLUTION * tolerances.swings.peaks * flow.laws.steep.any(axis=0)
-        floor += tuning.ABOVE_FADING * faded / size
+        floor += (tuning.ABOVE_FADING * faded + tuning.ABOVE_LIMITER * tolerances.limited) / size
         ratios = norms[:, 3:] * share(tested, whole[3:]) / (allowed[:, None] + floor)
         return [float(ratio) for ratio in ratios.max(axis=(0, 2))]
+
+    def for_inflows(
+        self, past: Sequence[State], new: State, order: int, tolerances: Tolerances
+    ) -> float:
+        """Return the share that the inflows use. Data can change them and leave the densities."""
+        walls, state = self._flow.walls, past[-1]
+        assert walls is not None
+        errors, passed, earlier = (
+            np.abs(
+                [
+                    local_error(past, new, order, name="entered"),
+                    new.entered - state.entered,
+                    new.entered * (new.t - state.t) / new.t,
+                ]
+            )
+            @ walls.owners.T
+        )
+        rough = max(state.roughest, new.roughest) > RIPPLED[0]
+        noise = tuning.ABOVE_CUT * tolerances.solver + tuning.AT_FRONTS * tolerances.rtol * rough
+        allowed = tolerances.rtol * tuning.LASTING * np.maximum(passed, earlier)
+        allowed += noise * new.masses + tuning.ABOVE_LIMITER * tolerances.limited
+        return float((errors / np.where(new.masses > 0, allowed, np.inf)).max())
 
     def _at_bounds(self, state: State) -> np.ndarray:
         """Return the species that come near 0 or a ceiling, where values are cut off."""

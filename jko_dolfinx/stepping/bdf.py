@@ -17,6 +17,7 @@ class Formula:
 
     Attributes:
         known: The states from which explicit terms are extrapolated. The step starts at the last.
+        entered: What takes the place of `old` for the masses that have come in through the walls.
         variational: Whether it is the paper's minimisation instead.
         viscous: Whether ripples are smoothed, which can raise the energy, or only held.
         hold: A factor on either. They would slow the approach to a steady state, at any dt.
@@ -26,6 +27,7 @@ class Formula:
     end: float
     dt: float
     old: Array
+    entered: Array
     order: int = 1
     variational: bool = False
     viscous: bool = True
@@ -46,15 +48,17 @@ def onward(states: Sequence[State], t: float, name: str = "density") -> Array:
     )
 
 
-def local_error(past: Sequence[State], new: State, order: int, *, lag: float = 0) -> Array:
+def local_error(
+    past: Sequence[State], new: State, order: int, *, lag: float = 0, name: str = "density"
+) -> Array:
     """Return what a step to `new` at `order` adds to the run's error, by Milne's device.
 
     That is a known share of its distance from the extrapolation, and the share `lag` of its
     distance from the densities that the explicit terms saw.
     """
     state, used = past[-1], past[-order - 1 :]
-    change = new.density - state.density
-    distance = change - onward(used, new.t)
+    change: Array = getattr(new, name) - getattr(state, name)
+    distance = change - onward(used, new.t, name)
     error = distance * ((new.t - state.t) / (new.t - used[0].t))
     return error + lag * (distance if order > 1 else change) if lag else error
 
@@ -76,9 +80,11 @@ def bdf(
     if end - state.t > tuning.LARGEST_FIXED_GROWTH * (state.t - used[-2].t):
         return None
     dt = 1 / sum(1 / (end - s.t) for s in used)
-    push = np.zeros_like(state.density)
+    push, entered = np.zeros_like(state.density), state.entered.copy()
     for s in used[:-1]:
-        push += dt * _lagrange(used, s, end) / (end - s.t) * (s.density - state.density)
+        weight = dt * _lagrange(used, s, end) / (end - s.t)
+        push += weight * (s.density - state.density)
+        entered += weight * (s.entered - state.entered)
     wanted = state.density + push
     old = np.clip(wanted, 0, flow.ceiling[:, None])
     cut, size, masses = flow.space.integrate(np.array([np.abs(old - wanted), np.abs(push), wanted]))
@@ -87,7 +93,7 @@ def bdf(
     if cut.any():
         old = _clipped(flow, state.density, push)
         flow.totals.restore(old, masses)
-    return Formula(known=known, end=end, dt=dt, old=old, order=order)
+    return Formula(known=known, end=end, dt=dt, old=old, entered=entered, order=order)
 
 
 def _lagrange(states: Sequence[State], own: State, t: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -152,6 +153,7 @@ class Clock:
         """Replace the state by the steady one, forget the way there, and return any complaint."""
         state, report, complaint = steady_state(self.schemes, self.state)
         self._flow.check(state)
+        state = replace(state, entered=self.state.entered)
         self.past, self.carry = [state], Carry(self.schemes.solver.recalled({}))
         self.proposal, self.order, self.began, self.pending = 0.0, 1, state.t, []
         self.swings, self.fixed_error = (
@@ -172,6 +174,11 @@ class Clock:
         }
         for age, state in enumerate(reversed(self.past)):
             fields[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
+            scalars |= {f"entered{age}_{k}": mass for k, mass in enumerate(state.entered.tolist())}
+        if self._flow.walls and self.state.inflow is not None:
+            fields["inflow"] = self._flow.walls.by_cell(self.state.inflow)
+        if self.state.stirring is not None:
+            fields["stirring"] = self.state.stirring.repeat(len(self._flow.space.rule.weights), 1)
         for name, values in (("peak", self.swings.peaks.tolist()), ("pending", self.pending)):
             scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
         if self._flow.data.unsteady or self.began:
@@ -186,9 +193,17 @@ class Clock:
             return [scalars[key] for key in keys if key in scalars]
 
         self.past = [
-            self._flow.state(t, np.array(fields[f"density{age or ''}"], order="C"))
+            replace(
+                self._flow.state(t, np.array(fields[f"density{age or ''}"], order="C")),
+                entered=np.array(listed(f"entered{age}_")),
+            )
             for age, t in enumerate(listed("t"))
         ][::-1]
+        if self._flow.walls and "inflow" in fields:
+            self.past[-1] = replace(self.state, inflow=self._flow.walls.by_point(fields["inflow"]))
+        if "stirring" in fields:
+            stirring = self._flow.space.by_cell(fields["stirring"])[:, :, 0]
+            self.past[-1] = replace(self.state, stirring=stirring)
         self.proposal, self.order = scalars["proposal"], int(scalars.get("order", 2))
         self.fixed_error = FixedError.recalled(scalars, len(self._flow.names))
         self.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))

@@ -50,12 +50,13 @@ class Estimator:
         assert rtol is not None
         schemes.solver.tighten(self._allowance.for_solver(past, rtol))
         whole = schemes.step(past, carry, end, method, order=min(order, len(past) - 1))
-        tolerances = Tolerances(rtol, schemes.solver.tolerance or 0, whole.faint, swings)
+        solved = schemes.solver.tolerance or 0
+        tolerances = Tolerances(rtol, solved, whole.faint, whole.limited, swings)
         if len(past) == 1:  # nothing to extrapolate: compare with half steps
             first = schemes.step(past, carry, (state.t + end) / 2, method, order=1)
             # The first step resets the part of the data that no continuous function tests,
             # however short it is. That change must not be extrapolated.
-            seen, change = self._allowance.changes(state, first.state)
+            seen, change = self._allowance.changes(state, first.state, first.limited)
             rough = max(state.roughest, first.state.roughest) > ROUGH[0]
             resets = rough or seen > 2 * change
             fine = schemes.step([first.state], first.carry, end, method, order=1).state
@@ -79,15 +80,19 @@ class Estimator:
         folds = self._growth_of_tails(new, end - state.t) * (end - state.t)
         for i, k in enumerate(max(order, tuning.ORDER_IN_TAILS) for order in orders):
             sizes[i] = max(sizes[i], folds**k / (k + 1) / (tuning.LASTING * rtol))
+        if schemes.flow.walls and schemes.flow.data.unsteady:
+            passed = [self._allowance.for_inflows(past, new, k, tolerances) for k in orders]
+            sizes = np.maximum(sizes, passed).tolist()
         if self._is_born(state, whole, swings):
             sizes = np.maximum(sizes, (end - state.t) / (tuning.BIRTH * rtol * end)).tolist()
         return Estimate(whole, dict(zip(orders, sizes, strict=True)))
 
     def _is_born(self, state: State, step: Step, swings: Swings) -> bool:
-        """Whether a rate has begun to make a species, of which only the moment can be judged."""
+        """Whether a rate or a wall has begun to make a species. Only its moment can be judged."""
         least = np.maximum(step.faint * (step.state.t - state.t), tuning.REBORN * swings.peaks)
         born = (state.masses == 0) & (step.state.masses > least)
-        return bool(self._schemes.flow.laws.has_rate.any() and born.any())
+        flow = self._schemes.flow
+        return bool((flow.laws.has_rate.any() or flow.walls) and born.any())
 
     def _growth_of_tails(self, state: State, dt: float) -> float:
         """Return the largest rate at which a faint tail would multiply itself.

@@ -22,6 +22,8 @@ def find_jump(flow: Flow, state: State, start: float, end: float, *, least: floa
         mobilities = laws.tensors(density, places).reshape(laws.tensor.size, -1)
         rows = [flow.data.potential(t), mobilities, laws.reactions(density, places)]
         rows += list(flow.data.velocity(t)[laws.borne])
+        if flow.walls:
+            rows.append(flow.walls.as_sources(density, t))
         return np.nan_to_num(np.concatenate(rows), posinf=0, neginf=0)
 
     first, last, bar = data(start), data(end), None

@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..flow.advection import as_diffusing, places_with_eddies
+from ..flow.advection import as_diffusing, places_with_eddies, stirred
 from ..flow.exhaustion import check_supply
 from ..flow.flow import Flow, State
 from ..flow.problem import Problem
+from ..flow.relief import Reliefs
 from ..flow.upwinding import upwind_mobility
 from ..flow.viscosity import Viscosity
+from ..flow.wall_limits import check_conditions, check_start, check_walls
 from ..solvers.interface import Report, Solution, Solver
+from ..solvers.projection import Projector
 from . import tuning
 from .bdf import Formula, bdf, onward
 from .descent import lowering
+from .self_consistent import self_consistent
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Step:
         lowers: Whether it lowers the energy.
         lag: What it makes of an error in the densities that explicit interactions saw, as a share.
         faint: The rate at which each species could gain mass from its reactants' faint tails.
+        limited: The mass of each species that was moved to keep it in range.
     """
 
     state: State
@@ -52,6 +58,7 @@ class Step:
     order: int
     lowers: bool
     faint: Array
+    limited: Array | float
     lag: float = 0.0
 
 
@@ -74,6 +81,24 @@ class Schemes:
     def __init__(self, flow: Flow, solver: Solver) -> None:
         self.flow, self.solver = flow, solver
         self._viscosity = Viscosity(flow)
+        self._projector = Projector(flow)
+        self._reliefs = Reliefs(flow, self._projector)
+        self._iterated = any(flow.laws.open[[i, j]].any() for i, j, _ in flow.kernels)
+
+    def release(self) -> None:
+        """Drop the factorisations, which hold communicators. All ranks must, before a next step."""
+        self.solver.release()
+        self._projector.release()
+
+    def inflow(self, state: State) -> Array:
+        """Return each species' inflow per area at the points of the open walls."""
+        if state.inflow is not None:
+            return state.inflow
+        formula = Formula(
+            known=[state], end=state.t, dt=0, old=state.density, entered=state.entered
+        )
+        problem = self._explicit(self._problem(formula, Carry(None)), formula)
+        return problem.wall_fluxes.of_densities(state.density)
 
     def step(
         self, past: Sequence[State], carry: Carry, end: float, method: Method, *, order: int
@@ -96,6 +121,7 @@ class Schemes:
             end=end,
             dt=end - state.t,
             old=state.density,
+            entered=state.entered,
             variational=method.highest == 1 and self.flow.is_gradient,
         )
         step = self._solve(formula, carry, accurate=accurate)
@@ -113,6 +139,7 @@ class Schemes:
             end=state.t,
             dt=dt,
             old=state.density,
+            entered=state.entered,
             variational=plain,
             viscous=False,
             hold=hold,
@@ -128,6 +155,9 @@ class Schemes:
         """
         flow, state, tolerance = self.flow, formula.state, self.solver.tolerance
         problem, spent = self._problem(formula, carry), 0
+        if flow.walls:
+            check_conditions(flow, state, formula.end)
+            check_start(problem)
         explicit_only = not flow.kernels or tolerance is None  # as ALG2 is
         known_stiff = carry.implicit and accurate
         if explicit_only or not (known_stiff or self._viscosity.kernel_dominates(state)):
@@ -141,7 +171,11 @@ class Schemes:
                 if step.lowers or explicit_only:
                     return replace(step, lag=lag)
             spent = solution.report.iterations
-        solution = self.solver.solve(replace(problem, implicit=True), carry.memory)
+        if self._iterated and tolerance:
+            solve = partial(self.solver.solve, memory=carry.memory)
+            solution = self_consistent(problem, solve, tolerance)
+        else:
+            solution = self.solver.solve(replace(problem, implicit=True), carry.memory)
         new = flow.successor(state, formula.end, solution.density)
         step = self._checked(problem, formula, new, solution=solution, carry=carry)
         return replace(step, report=Report(spent + step.report.iterations, step.report.residual))
@@ -151,7 +185,13 @@ class Schemes:
     ) -> Step:
         # A higher order may not even raise the energy harmlessly, since a lower one can replace it.
         order = formula.order
+        if walls := self.flow.walls:
+            assert solution.inflow is not None
+            gained = formula.dt * walls.through(solution.inflow)
+            new = replace(new, entered=formula.entered + gained, inflow=solution.inflow)
+            check_walls(problem, new)
         check_supply(problem, new)
+        new = stirred(self.flow, formula.state, new)
         settled = lowering(self.flow, formula.state, new, self.solver.tolerance, strict=order > 1)
         return Step(
             state=settled or new,
@@ -160,6 +200,7 @@ class Schemes:
             order=order,
             lowers=settled is not None,
             faint=problem.scales.least * self.flow.space.volume / problem.dt,
+            limited=solution.limited,
         )
 
     def _problem(self, formula: Formula, carry: Carry) -> Problem:
@@ -191,6 +232,7 @@ class Schemes:
             floor=floor,
             variational=formula.variational,
             implicit=False,
+            split=self._reliefs.of,
         )
 
     def _explicit(self, problem: Problem, formula: Formula) -> Problem:

@@ -1,10 +1,12 @@
 """The steady state, by backward Euler steps that grow: pseudo-transient continuation."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import ConvergenceError, ModelError
+from ..flow.advection import needed
 from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..flow.tuning import FAINT
@@ -33,7 +35,7 @@ def steady_state(schemes: Schemes, state: State) -> tuple[State, Report, str | N
         )
     dt = first = _time_scale(flow, state)
     peaks, growth, report, resting = state.masses, tuning.STEADY_GROWTH, Report(0, 0.0), False
-    cause, lost = "", 0
+    cause, lost, last, flickers = "", 0, math.inf, False
     for _ in range(tuning.STEADY_STEPS):
         carry = Carry(solver.recalled({}), implicit=bool(flow.kernels), peaks=peaks)
         try:
@@ -52,7 +54,10 @@ def steady_state(schemes: Schemes, state: State) -> tuple[State, Report, str | N
         peaks = np.maximum(peaks, step.state.masses)
         moved = flow.space.integrate(np.abs(step.state.density - state.density))
         changes = share(moved, step.state.masses + tuning.STEADY_FLOOR * peaks)
-        state, i = step.state, changes.argmax()
+        i = changes.argmax()
+        # Eddies that flicker in long steps are kept at their largest.
+        flickers |= dt > tuning.STEADY_LEAP * first and changes[i] > last / 2
+        state, last = _stirred(flow, state, step.state, rising=flickers), changes[i]
         report = Report(report.iterations + step.report.iterations, step.report.residual)
         resting = changes[i] <= tuning.AT_REST * solver.tolerance
         if resting and dt > tuning.SLOWEST * first:
@@ -69,12 +74,18 @@ def steady_state(schemes: Schemes, state: State) -> tuple[State, Report, str | N
     )
 
 
+def _stirred(flow: Flow, state: State, new: State, *, rising: bool) -> State:
+    if not flow.laws.upwinded.any():
+        return new
+    least = state.stirring if rising and state.stirring is not None else 0
+    return replace(new, stirring=np.maximum(needed(flow, new), least))
+
+
 def _time_scale(flow: Flow, state: State) -> float:
     """Return the time of the fastest change of a whole species, by transport or by reactions."""
     space = flow.space
-    top = np.minimum(np.where(state.highest > 0, state.highest, flow.typical), flow.ceiling / 2)[
-        :, None
-    ]
+    top = np.maximum(state.highest, flow.walls.reservoirs(state.t) if flow.walls else 0)
+    top = np.minimum(np.where(top > 0, top, flow.typical), flow.ceiling / 2)[:, None]
     mobility = flow.mobilities(top, state.places).max(axis=(1, 2), initial=0)
     drive = np.ptp(space.by_cell(state.outer), axis=2).max(axis=1, initial=0)
     drive = drive + (top * flow.laws.energies(top)[2])[:, 0]

@@ -42,6 +42,7 @@ NEAR_BARRIER = 1e-3  # on the tolerance is left alone, since a change would move
 NEAR_BOUND = 1e-6  # any density below this share of its peak may be cut off at 0,
 ABOVE_CUT = 50  # at ten of the solver's tolerances and a cell at a time,
 AT_BOUNDS = 0.01  # or in the old densities of a step: in rtol, so that a hundred steps sum to that
+ABOVE_LIMITER = 2  # in the mass that the limiter moves, however short the step is
 ABOVE_FADING = 10  # in the densities at which a steep sink fades out
 LEAST_ERROR = 1e-13  # and in any case, for rounding
 SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
@@ -101,6 +102,10 @@ CLIP_ROUNDING = 1e-12  # or this share of the mass
 SMOOTHING_SWEEPS = 3  # for the centre of the viscosity, which leave out only cell-sized waves
 STIFF_KERNEL = 0.3  # the share of a step's gain in energy that an explicit kernel may get wrong,
 KERNEL_ROUNDING = 1e-14  # or this share of the size of the energy's terms
+
+# Implicit interactions of open species (self_consistent.py)
+SELF_CONSISTENT = 10  # in the solver's tolerances, whose noise each solve has
+SELF_CONSISTENT_SOLVES, ANDERSON = 40, 15  # at most, and how many of them are remembered
 
 # The energy check (descent.py)
 ENERGY_ROUNDING = 1e-15  # as a share of the size of its terms

@@ -92,6 +92,8 @@ class ALG2Solver:
 
     def solve(self, problem: Problem, memory: _Memory) -> Solution:
         """Run the iterations."""
+        if self._flow.walls:
+            raise ModelError("ALG2 cannot solve a model with open walls. Use the default solver.")
         if foreign := [term.__name__ for term in problem.terms if term not in MINIMISATION]:
             raise ModelError(f"ALG2 cannot solve the terms {foreign}. Use the default solver.")
         r = float(self._settings.r)

@@ -6,10 +6,12 @@
  * The bounds 0 < ρ < ceiling get the barrier −τ log b(ρ), with b = ρ(1 − ρ/ceiling), and the dual
  * variable z = τ/b is an unknown of its own. A background δ b′(old) is added to the old densities,
  * so that the problem has an interior, and τ = δ × pressure falls with it.
+ *
+ * An OPEN species has no bounds here, and its z is not used: its equations hold for any ρ.
  */
 
 /* Rows of the table of sizes, which has a column per species. */
-enum { INVERSE_CEILING, PRESSURE, TOP, CAN_VANISH, ROWS_USED };
+enum { INVERSE_CEILING, PRESSURE, TOP, CAN_VANISH, OPEN, NOISE, LEAST, SPREAD, ROWS_USED };
 _Static_assert(ROWS_USED + 0 == ROWS, "the table of sizes has other rows");
 
 INLINE double barrier(double rho, double inverse) {
@@ -73,9 +75,12 @@ int linearize(long n, const double p[P], const double places[X][n], const double
       double slope = barrier_slope(rho, inverse);
       eq.residual[i] += extra[i][q];
       eq.convexity[i] = larger(eq.convexity[i], 0);
-      eq.convexity[i] += z * (slope * slope / barrier(rho, inverse) + 2 * inverse);
+      if (!sizes[OPEN][i])
+        eq.convexity[i] += z * (slope * slope / barrier(rho, inverse) + 2 * inverse);
       unconverged[i] = FADING * fabs(eq.residual[i] - z * slope) / (eq.convexity[i] * rho);
       residuals[q][N + i] = ROUNDING_OF_MU * (eq.magnitude[i] + fabs(extra[i][q]));
+      /* ψ is a sum over its cell, so in vacuum it has the rounding of the mass nearby. */
+      residuals[q][N + i] += ROUNDING_OF_MU * sizes[NOISE][i] * sizes[PRESSURE][i];
     }
     skew_coupling(&eq, skew);
     FOR(i, M) {
@@ -87,6 +92,7 @@ int linearize(long n, const double p[P], const double places[X][n], const double
           double *diffusion = &eq.jacobian[k + 1 + d][k + 1 + d];
           eq.residual[k + 1 + d] += regular[i] * at.y[k + 1 + d], *diffusion += regular[i];
           stiffness += sharpness * *diffusion;
+          cancelling[i] += weights[q] * sqrt(sharpness) * fabs(eq.residual[k + 1 + d]);
           /* The cure would slow the last iterations, so it fades as the point converges. */
           double coercive = skew[i] * smaller(1, unconverged[i]);
           if (damped) *diffusion = larger(*diffusion + damping[i], coercive);
@@ -114,7 +120,8 @@ int aim(long n, const double weights[n], const double sizes[ROWS][M], const doub
     FOR(i, M) {
       double rho = density[i][q], inverse = sizes[INVERSE_CEILING][i], noise = residuals[q][N + i];
       double tau = target[i] * sizes[PRESSURE][i];
-      r[i] += extra[i][q] - tau * barrier_slope(rho, inverse) / barrier(rho, inverse);
+      if (!sizes[OPEN][i])
+        r[i] += extra[i][q] - tau * barrier_slope(rho, inverse) / barrier(rho, inverse);
       /* Where the energy is nearly flat, the rounding of μ would pass for a large error in ρ. */
       r[i] -= smaller(larger(r[i], -noise), noise);
       r[row_of_psi(i)] -= target[i] * barrier_slope(old[i][q], inverse);
@@ -122,7 +129,7 @@ int aim(long n, const double weights[n], const double sizes[ROWS][M], const doub
     reduce(factors[q], r, step);
     FOR(k, K) load[q][k / J][k % J] = step[L + k];
     FOR(k, L) start[k][q] = step[k];
-    FOR(i, M) moved[i] += weights[q] * fabs(step[i]), mass[i] += weights[q] * density[i][q];
+    FOR(i, M) moved[i] += weights[q] * fabs(step[i]), mass[i] += weights[q] * fabs(density[i][q]);
   }
   FOR(i, M) sums[0][i] = moved[i], sums[1][i] = mass[i];
   return 0;
@@ -146,6 +153,7 @@ int complete(long n, const double sizes[ROWS][M], const double density[M][n],
     FOR(k, L) step[k][q] = change[k] += start[k][q];
     FOR(i, M) {
       double rho = density[i][q], inverse = sizes[INVERSE_CEILING][i];
+      if (sizes[OPEN][i]) continue;
       double dz = dual_step(rho, inverse, change[i], target[i] * sizes[PRESSURE][i] / dual[i][q]);
       double up = inverse != 0 ? change[i] * inverse / (1 - rho * inverse) : 0;
       furthest = larger(furthest, larger(larger(-change[i] / rho, up), -dz));
@@ -155,16 +163,31 @@ int complete(long n, const double sizes[ROWS][M], const double density[M][n],
   return 0;
 }
 
+/* The density of an open species after a `change`. Where Θ is curved, the step is taken in
+ * ρ + spread × Θ, which is about what the balance holds, and so is never far from linear. */
+INLINE double along_theta(const double *row, double least, double spread, double rho,
+                          double change) {
+  if (is_identity(row)) return rho + change;
+  double slope, sum = rho + spread * theta(row, least, rho, &slope);
+  return root_of(row, least, 1, spread, sum + (1 + spread * slope) * change, rho);
+}
+
 /* Go the share `length` of the step towards `target`, arriving at the background `delta`, by the
  * fraction-to-the-boundary rule at each point. If `projected`, a species that can vanish is instead
  * put on the central path ρz = τ wherever it has the `freedom` to come and go: at a front both ρ
  * and z tend to 0, and Newton's method would only halve them. */
-int advance(long n, const double sizes[ROWS][M], const double freedom[M][n], const double target[M],
-            const double delta[M], const double step[L][n], double length, bool projected,
-            double density[M][n], double dual[M][n], double local[L - M][n]) {
+int advance(long n, const double sizes[ROWS][M], const double table[M][COLUMNS],
+            const double freedom[M][n], const double target[M], const double delta[M],
+            const double step[L][n], double length, bool projected, double density[M][n],
+            double dual[M][n], double local[L - M][n]) {
   FOR(k, L - M)
     EACH_POINT(q, n) local[k][q] += length * step[M + k][q];
   FOR(i, M) {
+    if (sizes[OPEN][i]) {
+      double least = sizes[LEAST][i], spread = sizes[SPREAD][i], *rho = density[i];
+      EACH_POINT(q, n) rho[q] = along_theta(table[i], least, spread, rho[q], length * step[i][q]);
+      continue;
+    }
     double inverse = sizes[INVERSE_CEILING][i], pressure = sizes[PRESSURE][i];
     double threshold = sqrt(delta[i] / sizes[TOP][i]), tau = delta[i] * pressure;
     bool vanishes = sizes[CAN_VANISH][i] != 0;

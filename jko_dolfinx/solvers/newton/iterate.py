@@ -65,11 +65,23 @@ class Iterate:
         self._moments = np.empty(0)
 
         density = start.density
+        rows = {"inverse_ceiling": 1 / flow.ceiling, "can_vanish": flow.can_vanish, **vars(scales)}
+        spacing = work.least_width / (flow.space.degree + 1)
+        rows |= {"open": flow.laws.open, "spread": np.full_like(delta, problem.dt / spacing**2)}
+        self.walls, self._closed = region.walls(problem), ~flow.laws.open
+        rows["noise"] = tuning.ROUNDING_OF_THETA * flow.laws.curved
+        self._pivots: Array | float = 0.0
+        if self.walls:
+            self._pivots = tuning.FOR_PIVOTS * problem.dt * problem.open.upwinding
+            # The ψ of an open species has the units of Θ.
+            rows["pressure"] = np.where(
+                self._closed, scales.pressure, problem.open.theta(scales.top)
+            )
+            rows["least"], work.table[:] = problem.open.least, problem.open.table
+        work.sizes[:] = [rows[name] for name in SIZE_ROWS]
         dual = (delta * scales.pressure)[:, None] / (
             density * (1 - density / flow.ceiling[:, None])
         )
-        rows = {"inverse_ceiling": 1 / flow.ceiling, "can_vanish": flow.can_vanish, **vars(scales)}
-        work.sizes[:] = [rows[name] for name in SIZE_ROWS]
         data, numbers = work.equations.point.packed(problem, region.take)
         self._resolution = numbers[work.equations.point.place_of("resolution")]
         freedom = region.take(problem.freedom) if flow.can_vanish.any() else work.zeros
@@ -98,13 +110,17 @@ class Iterate:
         extra = self._work.zeros
         if problem.implicit:
             extra = self._attraction(self.unknowns.density, problem.old)
+        ease = problem.dt * scales.mobility / scales.top * self._closed
         self._linearize(
             extra=extra,
             jets=self._operators.evaluate(self.unknowns.psi),
-            regular=background / scales.pressure * self._work.least_width**2,
+            regular=background / scales.pressure * self._work.least_width**2 * self._closed,
             damped=damping is not None,
-            damping=problem.dt * scales.mobility / scales.top * (0 if damping is None else damping),
+            damping=ease * (0 if damping is None else damping) + self._pivots,
         )
+        if self.walls:
+            unknowns = self.unknowns
+            self._work.rounding += self.walls.linearize(unknowns.psi, unknowns.density)
 
     def measure(self, target: Array) -> Array:
         """Aim at the background `target`.
@@ -122,11 +138,15 @@ class Iterate:
         self._target = target
         self._aim(target=target, extra=self._work.zeros if extra is None else extra)
         self._moments = self._operators.test(self._work.load)
+        if self.walls:
+            self.walls.load(self._moments)
 
     def factorise(self) -> None:
         """Give the elliptic solver this iterate's operator."""
         if self._operators.fields:
-            self._work.elliptic.update(self._work.tangent)
+            self._work.elliptic.update(
+                self._work.tangent, self.walls.matrices() if self.walls else None
+            )
 
     def step(self, laws: Array | None, *, coupled: bool) -> Step:
         """Return the Newton step that was last aimed.
@@ -163,6 +183,8 @@ class Iterate:
         if self._operators.fields:
             psi = self._work.elliptic.solve(psi)
         step = self._completed(psi)
+        if laws is not None:
+            laws = laws[~laws[:, ~self._closed].any(axis=1)]
         if laws is None or not laws.size or not self._operators.fields:
             return step
         # A constant shift of ψ along a law moves no mass about, and changes only the totals.

@@ -20,11 +20,13 @@ from ...compiled.sparse import (
 )
 from ...flow.equations import Equations, Term
 from ...flow.flow import Flow
+from ...flow.kirchhoff import COLUMNS, theta_in_c
 from ...flow.terms import MINIMISATION
 from ...model.expressions import ONE, ZERO, Node, apply, given
 from . import tuning
 
-SIZE_ROWS = ("inverse_ceiling", "pressure", "top", "can_vanish")  # as in interior_point.c
+# As in interior_point.c.
+SIZE_ROWS = ("inverse_ceiling", "pressure", "top", "can_vanish", "open", "noise", "least", "spread")
 _AT = "const Linearization *eq"
 
 
@@ -41,6 +43,7 @@ class Pointwise:
     def __init__(self, flow: Flow, terms: tuple[Term, ...]) -> None:
         self.equations = equations = Equations(flow.laws, flow.continuous, terms)
         self.symmetric = set(terms) == MINIMISATION
+        self._open = flow.laws.open
         self._species, self._jet = len(flow.names), 1 + flow.space.dimension
         self._count, fields = len(equations.unknowns), len(flow.continuous)
         self.local = self._count - fields * self._jet
@@ -52,11 +55,11 @@ class Pointwise:
         sizes = {"M": self._species, "L": self.local, "N": self._count, "J": self._jet}
         sizes |= {"FIELDS": fields, "K": fields * self._jet, "FACTORS": self.factors}
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
-        sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
+        sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS), "COLUMNS": COLUMNS}
         sizes["X"] = 3 + len(flow.laws.data)
         method = source_file(__file__, "interior_point.c")
         parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
-        source = "\n".join([*parts, definitions(tuning, method), method])
+        source = "\n".join([*parts, theta_in_c(), definitions(tuning, method), method])
         library = Library(flow.comm, source, sizes)
         self.linearize = library["linearize"].bind(p=self._writer.constants)
         self.aim, self.complete = library["aim"], library["complete"]
@@ -97,7 +100,7 @@ class Pointwise:
         # By Young's inequality, this much diffusion outweighs the skew part of its coupling to ρ.
         skew = graphs(species)
         for k in range(self.local, self._count):
-            if (k - self.local) % self._jet:
+            if (k - self.local) % self._jet and not self._open[self.equations.owners[k]]:
                 coupling = (jacobian[k, :species] + jacobian[:species, k]) / 2
                 skew[self.equations.owners[k]] += np.sum(coupling * coupling / convexity)
         self._writer.function("skew_coupling", [_AT, "double *skew"], assignments("skew", skew))

@@ -19,7 +19,11 @@ def cold_start(region: Region, problem: Problem, delta: Array) -> Unknowns:
     ceiling = problem.flow.ceiling[:, None]
     density = old + np.minimum(2 * delta[:, None], ceiling / 2) * (0.5 - old / ceiling)
     local = np.zeros((len(old) - operators.fields, old.shape[1]))
-    return Unknowns(density, np.zeros(operators.shape), local)
+    psi, flow = np.zeros(operators.shape), problem.flow
+    if flow.walls:
+        values = problem.open.theta(density) / problem.open.weight * flow.laws.open[:, None]
+        psi = operators.fit(values[flow.continuous])
+    return Unknowns(density, psi, local)
 
 
 @dataclass(frozen=True)
@@ -64,4 +68,7 @@ class Predictor:
             density = last * np.clip(last / past[0].density, fall, 1 / fall) ** (weights[-1] - 1)
         density = np.minimum(density, (last + problem.flow.ceiling[:, None]) / 2)
         density = np.maximum(density, fall * delta[:, None])
+        if (is_open := problem.flow.laws.open).any():  # whose values near 0 have either sign
+            free = ahead([u.density[is_open] for u in past])
+            density[is_open] = np.where(free * last[is_open] > 0, free, fall * last[is_open])
         return Unknowns(density, ahead([u.psi for u in past]), ahead([u.local_psi for u in past]))

@@ -7,12 +7,15 @@ import numpy as np
 
 from ...arrays import Array
 from ...discretization.operators import Operators
+from ...discretization.traces import Traces
 from ...flow.equations import Term
 from ...flow.flow import Flow, State
+from ...flow.problem import Problem
 from ...parallel import largest, total
 from ..linear import LinearSolver
 from . import tuning
 from .pointwise import Pointwise
+from .walls import WallSystem
 from .workspace import Workspace
 
 
@@ -38,6 +41,7 @@ class Region:
         )
         self.size = float(total(flow.comm, inside.sum()))
         self._compiled = compiled
+        self._traces: Traces | None = None
         self._workspaces: dict[tuple[Term, ...], Workspace] = {}
 
     def workspace(self, terms: tuple[Term, ...]) -> Workspace:
@@ -46,6 +50,13 @@ class Region:
             self.release()
             self._workspaces[terms] = Workspace(self._compiled(terms), self.operators, self._choice)
         return self._workspaces[terms]
+
+    def walls(self, problem: Problem) -> WallSystem | None:
+        """Return the open walls' part of a step. A region with any holds all the cells."""
+        if (walls := self._flow.walls) is None:
+            return None
+        self._traces = self._traces or Traces(walls.facets, self.operators.interior)
+        return WallSystem(problem.wall_fluxes, self._traces, walls.facets.weights)
 
     def release(self) -> None:
         """Drop the workspace."""
@@ -82,7 +93,7 @@ class Regions:
             for density in (0 * flow.initial, flow.initial)
         )
         empty, start = largest(flow.comm, [empty, start])
-        sealed = empty <= tuning.SEALED * start and not flow.laws.borne.any()
+        sealed = empty <= tuning.SEALED * start and not (flow.laws.borne.any() or flow.walls)
         fronts_only = sealed and flow.can_vanish[flow.moves].all() and not flow.reacts.any()
         self._margin = tuning.MARGIN if fronts_only and points >= tuning.FEWEST_POINTS else np.inf
         self._current: Region | None = None

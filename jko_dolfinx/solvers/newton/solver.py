@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ConvergenceError, ModelError, positive_number
 from ...flow.flow import Flow
+from ...flow.limiter import limit
 from ...flow.problem import Problem
 from ..interface import Report, Solution
 from ..linear import LinearSolver
@@ -93,7 +94,10 @@ class NewtonSolver:
                     problem = replace(problem, foreseen=solution.density)
                 elif not self._regions.widen(region, solution.density, state.masses, tolerance):
                     break
-        defect = self._flow.totals.restore(solution.density, masses)
+        if solution.inflow is None:
+            defect = self._flow.totals.restore(solution.density, masses)
+        else:
+            defect, solution = _balanced(problem, solution)
         if not defect <= tuning.LARGEST_DEFECT * tolerance:
             raise ConvergenceError(f"a conserved total is off by {defect:.1e}")
         return solution
@@ -109,7 +113,8 @@ class NewtonSolver:
     def _solve_in(self, region: Region, problem: Problem, memory: _Memory) -> Solution:
         """Try the strategies in turn, and count their failures in `memory`."""
         if not problem.scales.present.any():
-            return Solution(problem.state.density.copy(), Report(0, 0.0), memory)
+            inflow = np.zeros_like(problem.wall_fluxes.value) if self._flow.walls else None
+            return Solution(problem.state.density.copy(), Report(0, 0.0), memory, inflow)
         predictor = memory.predictor.within(region)
         for strategy in self._strategies(problem, predictor):
             if memory.rest[strategy]:
@@ -127,24 +132,55 @@ class NewtonSolver:
                 break
         report = Report(self._path.iterations, residual)
         predictor = predictor.after(problem.end, iterate.unknowns, report.iterations)
-        density = clear_vacuum(iterate, self.tolerance)
-        return Solution(density, report, replace(memory, predictor=predictor))
+        density = iterate.unknowns.density - iterate.background(iterate.delta)
+        density = region.put(density, problem.old)
+        limited = limit(self._flow, density) if iterate.walls else 0.0
+        clear_vacuum(iterate, density, self.tolerance)
+        inflow = iterate.walls.fluxes.inflow[0] if iterate.walls else None
+        return Solution(density, report, replace(memory, predictor=predictor), inflow, limited)
 
     def _strategies(self, problem: Problem, predictor: Predictor) -> list[Strategy]:
         flow, scales = self._flow, problem.scales
-        smooth = (problem.state.lowest > tuning.WITHOUT_VACUUM * scales.top)[scales.present].all()
+        tailed = scales.present & ~flow.laws.open
+        smooth = (problem.state.lowest > tuning.WITHOUT_VACUUM * scales.top)[tailed].all()
         strategies = [tuning.WARM] if smooth or predictor.past else []
         if flow.can_vanish.all() and not flow.reacts.any():
             strategies.append(tuning.FRONTS)
         return [*strategies, tuning.LONG_STEP, tuning.MEHROTRA]
 
 
+def _balanced(problem: Problem, solution: Solution) -> tuple[float, Solution]:
+    """Close the balances, and return by how much they are still off."""
+    flow, scales, walls = problem.flow, problem.scales, problem.flow.walls
+    assert walls is not None
+    if not scales.present.any():
+        return 0.0, solution
+    inflow, size = problem.wall_fluxes.inflow * scales.present[:, None]
+    gained, slack = problem.dt * walls.integrate(np.array([inflow, size]))
+    target = flow.space.integrate(problem.old) + gained
+    least = tuning.LEAST_MASS * scales.mean * flow.space.volume
+    # The densities take it, unless the step is so long that it is the rounding of the inflows.
+    for share in (tuning.INFLOWS_SHARE, 1):
+        factors = share * flow.totals.share_out(solution.density, target, share * slack)[1]
+        inflow, target = inflow - factors[:, None] * size, target - factors * slack
+        left = flow.totals.defect(flow.space.integrate(solution.density), target, slack + least)
+        if left <= tuning.TOLERANCES[0]:
+            break
+    return left, replace(solution, inflow=inflow)
+
+
 def _gives_birth(problem: Problem, density: Array, tolerance: float) -> bool:
-    """Whether at the step's end a rate makes a species that was taken to stay absent."""
+    """Whether at the step's end a rate or a wall makes a species that was taken to stay absent."""
     flow, scales = problem.flow, problem.scales
-    if flow.kinetics is None or not flow.laws.has_rate.any() or scales.present.all():
+    if scales.present.all() or not (flow.laws.has_rate.any() or flow.walls):
         return False
-    made = problem.dt * flow.space.integrate(flow.kinetics.made_by_rates(density, problem.places))
+    made = np.zeros_like(scales.mean)
+    if flow.kinetics:
+        made += flow.space.integrate(flow.kinetics.made_by_rates(density, problem.places))
+    if walls := flow.walls:
+        rates = walls.influxes(density[:, walls.facets.nearest], problem.end)
+        made += walls.owners @ walls.integrate(np.fmax(rates, 0))
+    made *= problem.dt
     born = ~scales.present & (made > tolerance * scales.mean * flow.space.volume)
     return bool(born.any()) and (
         replace(problem, foreseen=density).scales.present.sum() > scales.present.sum()

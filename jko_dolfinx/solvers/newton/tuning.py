@@ -57,11 +57,14 @@ CONVEX_SHARE = 0.9  # the share of the convex curvature that concave parts may u
 LEAST_KEPT = 1e-3  # concave parts are halved down to this share, and then dropped
 DAMPING = 300  # the density, in backgrounds, below which projected steps hardly change ψ
 FADING = 3  # the cure for a skew coupling fades once a correction is below 1/3 of the density
+FOR_PIVOTS = 1e-7  # the share of full upwinding that keeps the pivots of pure transport
 DIAGONAL_SHIFT = 4e-15  # keeps a pivot when the mass matrix rounds away, in a very long step
 
 # Rounding
 ROUNDING_OF_MU = 2e-15  # as a share of the size of its parts
 ROUNDING_OF_BALANCE = 1e-15  # the same for a balance
+INFLOWS_SHARE = 1e-6  # their rounding, over the tolerance
+ROUNDING_OF_THETA = 0.01  # the share of its largest value that ψ is a sum of, beside a front
 LOSES_TOTALS = 1e-5  # the rounding, over the mass, from which totals are imposed apart
 
 # Keeping a factorisation

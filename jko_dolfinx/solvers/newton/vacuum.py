@@ -30,12 +30,10 @@ def check_growth(problem: Problem) -> None:
         )
 
 
-def clear_vacuum(iterate: Iterate, tolerance: float) -> Array:
-    """Return the densities less the background, with exact zeros where there is nothing else."""
+def clear_vacuum(iterate: Iterate, density: Array, tolerance: float) -> None:
+    """Give the iterate's densities exact zeros where there is only the solver's error."""
     region, problem, scales = iterate.region, iterate.problem, iterate.scales
     flow, space = problem.flow, problem.flow.space
-    density = iterate.unknowns.density - iterate.background(iterate.delta)
-    density = region.put(density, problem.old)
     np.clip(density, 0, flow.ceiling[:, None], out=density)
     density[~scales.present] = 0
     negligible = tuning.NEGLIGIBLE * np.maximum(tolerance * scales.mean, iterate.delta)
@@ -54,4 +52,3 @@ def clear_vacuum(iterate: Iterate, tolerance: float) -> Array:
             real = (values > np.minimum(tuning.REAL * doubt, negligible[i])).any(axis=1)
             empty &= (flow.skeleton.nearby_max(real.astype(float)) == 0)[:, None]
         values[empty] = 0
-    return density

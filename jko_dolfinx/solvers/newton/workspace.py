@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...discretization.operators import Operators
+from ...flow.kirchhoff import COLUMNS
 from ...parallel import largest
 from ..elliptic import Elliptic
 from ..linear import LinearSolver
@@ -20,6 +21,7 @@ class Workspace:
         space, (count, fields, jet) = operators.space, operators.jet_shape
         species = len(self.equations.convexity)
         self.sizes, self.zeros = np.empty((len(SIZE_ROWS), species)), np.zeros((species, count))
+        self.table = np.zeros((species, COLUMNS))
         self.tangent = np.empty((count, fields * jet, fields * jet))
         self.load, self.start = np.empty(operators.jet_shape), np.empty((pointwise.local, count))
         self.sums, self.rounding, self.reach = (
@@ -44,7 +46,7 @@ class Workspace:
         )
         self.aim = pointwise.aim.bind(load=self.load, start=self.start, sums=self.sums, **linear)
         self.complete = pointwise.complete.bind(start=self.start, reach=self.reach, **factored)
-        self.advance = pointwise.advance.bind(**shared)
+        self.advance = pointwise.advance.bind(table=self.table, **shared)
 
     @cached_property
     def elliptic(self) -> Elliptic:

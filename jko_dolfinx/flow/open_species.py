@@ -1,0 +1,81 @@
+"""What a step knows beforehand of the species with open walls."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import largest
+from . import tuning
+from .advection import strength, upwind_diffusivity
+from .kirchhoff import secant, theta_slope
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+class OpenSpecies:
+    """Their ψ stands for Θ(ρ)/w, and not for μ. Arrays have a row for every species. Collective.
+
+    Attributes:
+        table: Each species' Θ, as `kirchhoff` describes.
+        height, tilt: The `Relief` of their potentials.
+        top: The largest density to expect.
+        trace: A small one, over which the rates' slopes are taken.
+        least: A density that is next to 0, at which laws that are 0/0 there are taken.
+    """
+
+    def __init__(self, problem: "Problem") -> None:
+        self._flow, self._state, self._end = problem.flow, problem.state, problem.end
+        self._places, flow = problem.places, problem.flow
+        self.top = np.minimum(problem.scales.top, flow.ceiling)
+        self.table = flow.kirchhoff.table(self.top)
+        relief = problem.split(problem.potential)
+        self.height, self.tilt = relief.height, relief.tilt
+        self.least = tuning.RESOLUTION * self.top
+        self.trace = tuning.FAINT * self.top
+        self.fullest = flow.ceiling * (1 - tuning.BELOW_CEILING)
+        self.inverse_ceiling = 1 / flow.ceiling
+
+    def theta(self, density: Array) -> Array:
+        """Return Θ of densities whose first axis is the species."""
+        if not self._flow.laws.curved.any():
+            return density
+        return np.transpose(density.T * secant(self.table.T, np.abs(density.T) + self.least))
+
+    @property
+    def upwinding(self) -> Array:
+        """The size of the conductance that would upwind each one's velocity."""
+        flow = self._flow
+        if not flow.laws.borne.any():
+            return np.zeros_like(self.top)
+        speeds = flow.space.by_cell(np.abs(flow.data.velocity(self._end)).max(axis=1)).max(axis=2)
+        swept = largest(flow.comm, (speeds * flow.space.widths).max(axis=1, initial=0))
+        return flow.laws.open * swept * self.top / self.theta(self.top)
+
+    @cached_property
+    def weight(self) -> Array:
+        """w."""
+        return np.exp(-self.height)
+
+    @cached_property
+    def eddies(self) -> Array:
+        """The conductance that upwinds velocity and drift."""
+        flow, space, state = self._flow, self._flow.space, self._state
+        top = self.top[:, None]
+        level = np.minimum(top, flow.ceiling[:, None] / 2)
+        if flow.laws.curved.any():
+            fullest = flow.fits.envelope(space.by_cell(state.density).max(axis=2))
+            level = np.clip(fullest, tuning.LEAST_LEVEL * top, level)
+        mobility = flow.mobilities(level, self._places)
+        # Where V1 falls towards a ceiling, a jam travels as fast as a trace does.
+        trace = tuning.LEAST_LEVEL * level
+        ease = np.maximum(
+            mobility / level[:, None], flow.mobilities(trace, self._places) / trace[:, None]
+        )
+        velocity = flow.data.velocity(self._end) - ease * self.tilt
+        own = mobility.min(axis=1) * flow.laws.energies(level)[2]
+        wanted = np.maximum(upwind_diffusivity(space, velocity) - own, 0)
+        slope = theta_slope(self.table.T[..., None], level)
+        return wanted * strength(flow, state) * self.weight / slope

@@ -1,0 +1,154 @@
+"""The flux through the open walls, as expression graphs at one point. See docs/method.md."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled.codegen import Writer, definitions
+from ..compiled.laws import POINT
+from ..compiled.library import Routine, source_file
+from ..compiled.sparse import Graphs, assignments, derivatives, graphs
+from ..model.boundaries import Fixed, Influx
+from ..model.expressions import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    derivative,
+    given,
+    maximum,
+    number,
+    substituted,
+)
+from . import tuning
+from .equations import Point
+from .kirchhoff import COLUMNS, theta_in_c
+from .terms import conductance, inside, mobility_at, theta_at
+
+if TYPE_CHECKING:
+    from .flow import Flow
+
+
+class WallTerms:
+    """The routine `fluxes` of walls.c, for one flow.
+
+    Attributes:
+        point: What the graphs were given. It knows which data they need.
+    """
+
+    def __init__(self, flow: "Flow") -> None:
+        assert flow.walls is not None
+        laws, fields = flow.laws, flow.continuous
+        jets = graphs((len(laws.names), 1 + flow.space.dimension))
+        for row, place in enumerate(np.ndindex(len(fields), jets.shape[1])):
+            jets[fields[place[0]], place[1]] = Node("unknown", value=f"y[{row}]")
+        self.point = at = Point(laws, jets[:, 0], jets[:, 1:])
+        self._normal = at.rows("normals", flow.space.dimension)
+        inner = at.rows("inside", 3 + len(laws.data))
+        self._inside = dict(zip([*at.x, *laws.data], inner, strict=True))
+
+        inflow, tested = graphs(len(jets)), graphs(jets.shape)
+        for k, opening in enumerate(flow.walls.openings):
+            i, skew = opening.species, graphs(flow.space.dimension)
+            if isinstance(opening.condition, Fixed):
+                j, skew = self._fixed(at, i)
+            elif isinstance(opening.condition, Influx):
+                j = _continued(at, opening.law)
+            else:
+                j = -maximum(self._carried(at, i, at.density[i], "slope"), 0)
+            here = apply("equal", at.field("opening")[i], k)
+            inflow[i] = apply("where", here, j, inflow[i])
+            tested[i, 1:] = [
+                apply("where", here, *two) for two in zip(skew, tested[i, 1:], strict=True)
+            ]
+        tested[:, 0] = -inflow
+        residual = at.dt * tested[fields].ravel()
+
+        def slopes(rows: Graphs) -> Graphs:
+            result = derivatives(rows[:, None], jets[fields].ravel())
+            for i in np.flatnonzero(laws.open & laws.moves).tolist():
+                through = derivatives(rows, at.density[i]) * given(f"slope[{i}]")
+                result[:, fields.index(i) * jets.shape[1]] += through
+            return result
+
+        outputs = assignments("residual", residual) | assignments("tangent", slopes(residual))
+        outputs = {name: node for name, node in outputs.items() if node is not ZERO}
+        outputs |= assignments("inflow", inflow)
+        parts = slopes(inflow) * jets[fields].ravel()
+        sizes = [sum((Node("fabs", n) for n in row if n is not ZERO), ZERO) for row in parts]
+        outputs |= assignments("size", np.array(sizes))
+        given_ = [f"const double *{name}" for name in ("y", "data", "numbers", "slope")]
+        results = ["double *residual", "double (*tangent)[K]", "double *inflow", "double *size"]
+        writer = flow.walls.writer()
+        writer.function("wall_terms", [*POINT, *given_, *results], outputs)
+        self.fluxes = self._compiled(flow, writer)
+
+    def _compiled(self, flow: "Flow", writer: Writer) -> Routine:
+        assert flow.walls is not None
+        at, jet, fields = self.point, 1 + flow.space.dimension, len(flow.continuous)
+        sizes = {"X": 3 + len(flow.walls.leaves), "J": jet, "FIELDS": fields, "K": fields * jet}
+        sizes |= {"DATA": at.size("data"), "NUMBERS": at.size("numbers"), "COLUMNS": COLUMNS}
+        text = source_file(__file__, "walls.c")
+        library = flow.laws.compile(
+            writer, "\n".join([definitions(tuning, text), theta_in_c(), text]), sizes
+        )
+        field: Array = np.full(len(flow.names), -1.0)
+        traced = flow.laws.open & flow.moves
+        field[traced] = np.flatnonzero(traced[flow.continuous])
+        return library["fluxes"].bind(p=writer.constants, field=field, ceiling=flow.ceiling)
+
+    def _fixed(self, at: Point, i: int) -> tuple[Node, Graphs]:
+        """Return the inflow by Nitsche's method, and what its symmetry tests with ∇v.
+
+        The wall never gives more than to a density of 0, so one that absorbs gives nothing.
+        """
+        value, weight = at.field("value")[i], at.field("weight")[i]
+        conormal, stiffest = (
+            self._from_inside(conductance(at, i, density)) @ self._normal * weight
+            for density in (value, at.numbers("open.top")[i] / 2)
+        )
+        penalty = at.field("penalty")[i] * maximum(conormal @ self._normal, stiffest @ self._normal)
+        diffused = conormal @ at.gradient_of_psi[i]
+        held = maximum(at.own_psi[i] - apply("ratio", diffused, penalty), 0)
+        j = penalty * (theta_at(at, i, value) / weight - held)
+        skew = np.array([apply("ratio", a, penalty) * (j - diffused) for a in conormal])
+        # Rusanov's flux, which takes ρ from upstream if the flux is linear in it.
+        rho = at.density[i]
+        outward = self._carried(at, i, rho, "tilt")
+        speeds = [
+            _size(substituted(derivative(outward, rho), {rho: inside(at, i, density)}))
+            for density in (rho, value)
+        ]
+        mean = (outward + self._carried(at, i, value, "tilt")) / 2
+        return j - mean - maximum(*speeds) * (rho - value) / 2, skew
+
+    def _carried(self, at: Point, i: int, density: Node, slope: str) -> Node:
+        """Return the outward flux by the velocity, and by the drift down that slope."""
+        flux = graphs(len(self._normal))
+        if at.laws.borne[i]:
+            flux += at.field("velocity", axes=1)[i] * density
+        if at.laws.tilted[i]:
+            flux -= self._from_inside(mobility_at(at, i, density)) @ at.field(slope, axes=1)[i]
+        outward: Node = flux @ self._normal
+        return outward
+
+    def _from_inside(self, tensor: Graphs) -> Graphs:
+        return np.frompyfunc(lambda node: substituted(node, self._inside), 1, 1)(tensor)
+
+
+def _continued(at: Point, law: Node) -> Node:
+    """Continue a law linearly below 0, or Newton's method would cycle on one that saturates."""
+    result = law
+    for i in np.flatnonzero(at.laws.open & at.laws.moves & at.laws.ideal):
+        if (rho := at.density[i]).variables <= law.variables:
+            least, below = at.numbers("open.least")[i], at.field("weight")[i] * at.own_psi[i]
+            none, some = (
+                substituted(law, {rho: own}) for own in (number(tuning.LEAST_DENSITY), least)
+            )
+            result += apply("where", apply("less", below, 0), (some - none) / least * below, 0)
+    return result
+
+
+def _size(x: Node) -> Node:
+    return x if x in (ZERO, ONE) else maximum(x, -x)

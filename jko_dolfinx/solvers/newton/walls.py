@@ -1,0 +1,33 @@
+"""The open walls' share of a Newton step."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.operators import CellMatrices
+from ...discretization.traces import Traces
+from ...flow.wall_fluxes import WallFluxes
+from . import tuning
+
+
+class WallSystem:
+    """Adds the walls' residual and tangent to those of the cells that they bound."""
+
+    def __init__(self, fluxes: WallFluxes, traces: Traces, weights: Array) -> None:
+        self.fluxes, self._traces, self._weights = fluxes, traces, weights
+        self._moments = np.empty(0)
+
+    def linearize(self, psi: Array, density: Array) -> Array:
+        """Evaluate the walls' terms, and return the residual that their rounding could explain."""
+        fluxes = self.fluxes
+        fluxes.evaluate(self._traces.evaluate(psi), density)
+        self._moments = self._traces.test(fluxes.residual)
+        sizes = np.abs(fluxes.inflow).sum(axis=0) @ self._weights
+        return tuning.ROUNDING_OF_BALANCE * fluxes.dt * sizes
+
+    def load(self, moments: Array) -> None:
+        """Add to the elliptic problem's right-hand side."""
+        moments[self._traces.cells] -= self._moments
+
+    def matrices(self) -> CellMatrices:
+        """Return what they add to its matrix."""
+        return self._traces.cells, self._traces.matrices(self.fluxes.tangent)
