@@ -13,7 +13,7 @@ from pathlib import Path
 def sections() -> dict[str, Callable[[], str]]:
     """Return the measurements, by the names of their places in the page."""
     sys.path[0] = str(Path(__file__).resolve().parents[1])  # so that `benchmarks` is a package
-    from benchmarks import against_peers, costs, estimate, networks
+    from benchmarks import against_peers, costs, estimate, networks, open_walls
 
     measurements = [
         costs.alg2,
@@ -23,7 +23,7 @@ def sections() -> dict[str, Callable[[], str]]:
         costs.multigrid,
     ]
     measurements += [costs.messages, costs.kernels, costs.start_up, estimate.estimate]
-    measurements += [networks.networks]
+    measurements += [networks.networks, open_walls.trap]
     return {measure.__name__: measure for measure in measurements}
 
 

@@ -2,8 +2,8 @@
 
     ∂H/∂t = D ΔH − k H·trap + p held,   with H fixed at the entry, and at 0 at the exit
 
-Without traps the flux comes through after the lag L²/6D. McNabb and Foster (1963) found the lag
-with them in closed form, which the table compares. The units are SI.
+Without traps the flux comes through after the lag L²/6D. The lag with them is known in closed
+form too, which the table compares. The units are SI.
 
 Cost: seconds.
 

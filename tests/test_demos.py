@@ -113,7 +113,7 @@ def numbers(process):
     return np.array([[float(c) if c[-1].isdigit() else np.nan for c in row] for row in rows])
 
 
-def test_permeation_has_the_lag_of_mcnabb_and_foster(quick):
+def test_permeation_has_the_known_lag(quick):
     [(_, flux, lag, _)] = numbers(quick("permeation")[0])
     assert (flux, lag) == pytest.approx((1e-5, 100 * (1 / 6 + 18 - 3.3 * np.log(11))), rel=0.01)
 

@@ -271,10 +271,11 @@ def test_a_front_is_carried_in_at_any_peclet_number(diffusivity, bound):
     assert error(sim, lambda x: 1 + 0 * x[0]) < 1e-7
 
 
-def test_a_layer_at_the_outlet_that_is_not_resolved_still_settles():
-    sim = line(scalar(0, mobility=lambda r: 1e-3 * r, velocity=[1], boundary=MEMBRANE), 32)
+@pytest.mark.parametrize(("peclet", "cells"), [(300, 16), (1e3, 32), (1e3, 64)])
+def test_a_layer_at_the_outlet_that_is_not_resolved_still_settles(peclet, cells):
+    sim = line(scalar(0, mobility=lambda r: r / peclet, velocity=[1], boundary=MEMBRANE), cells)
     sim.steady()
-    assert error(sim, lambda x: 1 - np.exp((x[0] - 1) / 1e-3)) < 0.01
+    assert error(sim, lambda x: 1 - np.exp((x[0] - 1) * peclet)) < 0.01
 
 
 def test_pure_transport_keeps_the_order():
@@ -381,6 +382,87 @@ def test_a_named_part_of_a_cylinder():
     assert [sim.inflow(part) for part in ("spot", "y+", "y-", "*")] == pytest.approx(
         [np.pi / 4, np.pi / 4, -np.pi / 4, 0]
     )
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "flux"), [("cylindrical", 2 / np.log(50)), ("spherical", 4 / 49)]
+)
+def test_a_reservoir_far_thinner_than_a_cell_is_stable_and_warns_when_it_must(symmetry, flux):
+    sim = line(scalar(1, boundary=MEMBRANE), 16, (0.02, 1), symmetry=symmetry)
+    sim.steady()
+    assert sim.inflow("x-") == pytest.approx(np.pi * flux, rel=0.01)
+    sim = line(scalar(1, boundary=MEMBRANE), 16, (1e-4, 1), symmetry=symmetry)
+    with pytest.warns(jko.AccuracyWarning, match="the inflow of 'rho' on 'x-' may be off"):
+        assert run(sim, 3)["max_rho"].max() < 1.1
+
+
+def test_a_well_fills_its_surroundings_evenly():
+    walls = {"x-": Fixed(1), "x+": Outflow()}
+    model = scalar(0, mobility=lambda r: r / 100, velocity=lambda x: [1 / x[0]], boundary=walls)
+    (sim := line(model, 16, (0.1, 50), symmetry="cylindrical")).steady()
+    assert error(sim, lambda x: 1 + 0 * x[0]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mobility": lambda r, x: r * np.where(x[0] < 0.01, 1e-4, 1)}, "the mesh is too coarse"),
+        (
+            {
+                "energy": jko.Entropy()
+                + jko.Potential(lambda x: 20 * np.exp(-44 * (x[0] - 0.5) ** 2))
+            },
+            "over its potential may be off",
+        ),
+    ],
+)
+def test_a_flux_through_a_layer_that_is_not_resolved_is_warned_of(options, message):
+    with pytest.warns(jko.AccuracyWarning, match=message):
+        line(scalar(0, boundary=MEMBRANE, **options), 16).steady()
+
+
+@pytest.mark.parametrize(
+    ("law", "squared"),
+    [
+        (lambda c: 100 * np.sqrt(c["u"]), 400 / 3),
+        (lambda c: 100 * c["u"] / (1e-6 + c["u"]), 200),
+        (lambda c: 18 * np.where(c["u"] > 0, 1, 0), 36),
+    ],
+)
+def test_a_catalyst_has_a_dead_core(law, squared):
+    """The square of the inflow is twice the integral of the rate over u."""
+    walls = {"u": {"x+": Fixed(1)}, "P": {"x+": Fixed(0)}}
+    model = jko.reaction_diffusion(
+        {"u -> P": law}, {"u": 0, "P": 0}, {"u": 1, "P": 1}, boundary=walls
+    )
+    history = (sim := line(model, 16)).run(0.3)
+    assert len(history["t"]) < 300
+    assert_balanced(history, [{"u": 1, "P": 1}])
+    sim.steady()
+    assert -sim.inflow("x+", "P") == pytest.approx(np.sqrt(squared), rel=1e-3)
+
+
+def test_a_very_slow_film_still_sets_the_steady_state():
+    sim = line(scalar(1, boundary={"x-": Influx(lambda c: 1e-11 * (2 - c["rho"]))}), 64)
+    sim.steady()
+    assert sim.mass() == pytest.approx(2, rel=1e-8)
+
+
+def test_growth_beside_an_absorbing_wall_does_not_settle_at_zero():
+    growth = [jko.Reaction({"rho": 1}, rate=lambda c: 100 * c["rho"] * (1 - c["rho"]))]
+    (sim := line(scalar(0.1, boundary={"x-": Fixed(0)}, reactions=growth), 16)).steady()
+    assert sim.inflow("x-") == pytest.approx(-10 / np.sqrt(3), rel=1e-5)
+    walls = {"x-": Influx(lambda c: 5 * c["rho"] * (1 - c["rho"])), "x+": Fixed(0)}
+    (sim := line(scalar(0.3, boundary=walls))).steady()
+    assert sim.mass() == pytest.approx(0.4)
+
+
+def test_graetz_pipe_on_long_cells_is_not_upwinded_across_the_flow():
+    walls = {"y-": Fixed(1), "x+": Fixed(0), "y+": Outflow()}
+    model = scalar(0, velocity=lambda x: [0, 2000 * (1 - x[0] ** 2)], boundary=walls)
+    sim = jko.Simulation(model, jko.box([(0, 1), (0, 300)], (4, 12)), symmetry="cylindrical")
+    assert len(run(sim, 1.5)["t"]) < 400  # high orders would crawl at their limit of stability
+    assert sim.inflow("y+") == pytest.approx(-0.27357 * 1000 * np.pi, rel=1e-3)
 
 
 def test_the_inflow_at_the_start_comes_from_the_data():

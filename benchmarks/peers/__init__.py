@@ -67,8 +67,9 @@ def run(peer: str, case: str, setting: Setting) -> dict[str, float]:
     if not PYTHON.exists():
         raise FileNotFoundError(f"{PYTHON} is missing: run `bash scripts/setup.sh peers`.")
     resolution = ["--cells", str(setting.cells), "--steps", str(setting.steps), *setting.options]
+    module = "fipy_trap" if case == "trap" else MODULES[peer]
     finished = subprocess.run(
-        [PYTHON, "-m", f"benchmarks.peers.{MODULES[peer]}", case, *resolution],
+        [PYTHON, "-m", f"benchmarks.peers.{module}", case, *resolution],
         cwd=ROOT,
         env=os.environ | ENVIRONMENT,
         stdout=subprocess.PIPE,

@@ -1,4 +1,4 @@
-"""The benchmark problems in 2D, with their right answers. Positions have shape (2 or 3, ...)."""
+"""The benchmark problems, with their right answers. Positions have shape (2 or 3, ...)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -72,3 +72,35 @@ class GrayScott:
         bumps = (abs(x[:2]) * np.maximum(1 - abs(x[:2]), 0)) ** 2
         v = 0.15 + 4 * bumps[0] * bumps[1]
         return np.array([1 - 2 * v, v, np.ones_like(v), np.full_like(v, 1000)])
+
+
+class Trap:
+    """m + e ⇌ c on (0, 1), from e = 1. Only m diffuses, between walls fixed at `entry` and 0."""
+
+    capture, release, entry, end = 1e3, 1.0, 0.01, 20.0
+
+    @classmethod
+    def error(cls, held: Array, x: Array, weights: Array | float = 1.0) -> float:
+        """Return the relative L¹ error of c at the end."""
+        exact = np.interp(x, *cls._reference())
+        return float(np.sum(weights * abs(held - exact)) / np.sum(weights * exact))
+
+    @classmethod
+    def _reference(cls, cells: int = 4000) -> tuple[Array, Array]:
+        """Finite differences and SciPy's BDF, which are good to about 1e-6."""
+        from scipy.integrate import solve_ivp
+        from scipy.sparse import diags, eye, kron
+
+        def rate(_: float, y: Array) -> Array:
+            m, c = y.reshape(2, -1)
+            trapping, result = cls.capture * m * (1 - c) - cls.release * c, np.zeros((2, cells + 1))
+            result[0, 1:-1], result[1] = np.diff(m, 2) * cells**2 - trapping[1:-1], trapping
+            return result.ravel()
+
+        start, size = np.zeros(2 * cells + 2), cells + 1
+        start[0] = cls.entry
+        band = diags([1.0, 1.0], [-1, 1], shape=(size, size))
+        pattern = kron(np.ones((2, 2)), eye(size)) + kron(np.diag([1, 0]), band)
+        options = {"rtol": 1e-8, "atol": 1e-12, "jac_sparsity": pattern, "t_eval": [cls.end]}
+        found = solve_ivp(rate, (0, cls.end), start, "BDF", **options)
+        return np.linspace(0, 1, size), found.y[size:, 0]

@@ -6,19 +6,35 @@ Diffusion moves 2√(∫D dt/π) of mass across a unit jump, so that is what the
 import numpy as np
 
 from ..arrays import Array
-from ..flow.advection import eddy_diffusivity
+from ..flow.advection import eddy_diffusivity, transport
 from ..flow.flow import Flow, State
 
 
-def diffusivities(flow: Flow, state: State) -> tuple[Array, Array, Array]:
-    """Return each species' own and its eddies', where it is steep, and ∫|∇ρ| over each cell."""
+def diffused(flow: Flow, state: State, known: Array, dt: Array) -> tuple[Array, Array]:
+    """Return ∫D dt of each species' own and of its eddies', and ∫|∇ρ| over each cell.
+
+    Those that are `known` go on for `dt`, which may be infinite. They fade as the mass leaves, or
+    diffuses across its own width.
+    """
     space, density = flow.space, flow.inside(state.density)
-    steep = np.linalg.norm(flow.fits.gradient(density), axis=0) * flow.laws.upwinded[:, None]
-    own = flow.mobilities(density, state.places).min(axis=1) * flow.laws.energies(density)[2]
-    eddies = eddy_diffusivity(flow, state, state.t, state.places)
-    whole, own, eddies = space.integrate(np.array([steep, steep * own, steep * eddies]))
-    whole = np.where(whole > 0, whole, np.inf)
-    return own / whole, eddies / whole, space.by_cell(steep * space.weights).sum(axis=2)
+    gradient = flow.fits.gradient(density) * flow.laws.upwinded[:, None]
+    steep = np.linalg.norm(gradient, axis=0)
+    normal = gradient / np.where(steep > 0, steep, 1)
+    velocity, along = transport(flow, state)
+    own = np.einsum("ain,ian->in", normal**2, along)
+    eddies = np.einsum(
+        "ain,iabn,bin->in", normal, eddy_diffusivity(flow, state, velocity, along), normal
+    )
+    whole, *sums = space.integrate(np.array([steep, steep * own, steep * eddies]))
+    rates = np.array(sums) / np.where(whole > 0, whole, np.inf)
+    fading = (
+        flushing(flow, state)
+        + rates.sum(axis=0) * (whole / np.where(state.masses, state.masses, 1)) ** 2
+    )
+    span = 1 / np.where(fading > 0, fading, np.inf)
+    if np.isfinite(dt).all():
+        known, span = known / (1 + fading * dt), dt / (1 + fading * dt)
+    return known + rates * span, space.by_cell(steep * space.weights).sum(axis=2)
 
 
 def flushing(flow: Flow, state: State) -> Array:

@@ -68,6 +68,12 @@ class Layers:
         mobility = flow.mobilities(state.density, state.places)[i].max(axis=0) * space.weights
         dissipation = (np.ptp(mu, axis=-1) ** 2).mean(axis=-1) * self._eased
         dissipation *= space.by_cell(mobility).sum(axis=1) / space.widths**2
+        if flow.laws.open[i]:  # the flux through is that of ψ, in which an absorbing wall is mild
+            level = space.by_cell(state.density[i]).mean(axis=1)
+            if flow.laws.ideal[i]:
+                level = mu[0].max(axis=(1, 2)) / flow.laws.temperature[i]
+                level = np.exp(level - largest(flow.comm, level.max(initial=-np.inf)))
+            dissipation *= level
         return (share(dissipation, total(flow.comm, dissipation.sum())) * self._missed).sum(axis=0)
 
 

@@ -11,8 +11,9 @@ from ..flow.flow import Flow, State
 from ..parallel import largest, total
 from . import tuning
 from .crossing import Crossing
-from .eddies import diffusivities, flushing, smeared
+from .eddies import diffused, flushing, smeared
 from .indicators import Indicators
+from .inflows import doubted_inflow
 from .landscape import survey
 from .layers import find_layers
 from .sources import missed_sources, uneven_rates
@@ -62,15 +63,9 @@ class Memory:
 
     def renewed(self, state: State, leaving: Array) -> "Memory":
         """Keep the share of the errors that is still there, if mass is `leaving` at that rate."""
-        staying = np.exp(-leaving * (state.t - self.t))
-        kept = np.where(self.held > 0, share(self.held * staying, state.masses), 1)
-        return replace(
-            self,
-            scar=kept * self.scar,
-            lag=kept * self.lag,
-            spread=staying * self.spread,
-            stirred=staying * self.stirred,
-        )
+        staying = self.held * np.exp(-leaving * (state.t - self.t))
+        kept = np.where(self.held > 0, share(staying, state.masses), 1)
+        return replace(self, scar=kept * self.scar, lag=kept * self.lag)
 
     def behind_layers(self) -> Array:
         """Return the distance between two exponential relaxations, of which one is hindered."""
@@ -120,10 +115,6 @@ class Monitor:
             missed, _, decay = missed_sources(flow, state, self._uneven)
             unmade = np.divide(missed, decay, out=np.where(missed, np.inf, 0), where=decay > 0)
             self._memory = replace(self._memory, unmade=np.minimum(unmade, state.masses + missed))
-        if flow.walls and flow.laws.upwinded.any():
-            own, eddies, _ = diffusivities(flow, state)
-            stay = 1 / np.where((leaving := flushing(flow, state)) > 0, leaving, np.inf)
-            self._memory = replace(self._memory, spread=own * stay, stirred=eddies * stay)
         self._read(state, replace(state, t=-np.inf))
 
     def is_stale(self, t: float) -> bool:
@@ -132,7 +123,7 @@ class Monitor:
 
     def complaint(self, state: State, when: str) -> str | None:
         """Say what is wrong with `state`, which was just read, if that is enough to warn of."""
-        doubted = self._doubted(state, when)
+        doubted = self._doubted(state, when) or doubted_inflow(self._flow, state, when)
         if not self.error > tuning.WARNED:
             return doubted
         i = int(self._errors.argmax())
@@ -225,15 +216,14 @@ class Monitor:
         if self._uneven.any():
             missed, unseen, decay = missed_sources(flow, state, self._uneven)
             unmade = (unmade + missed * dt) / (1 + decay * dt)
-        own = eddies = np.zeros_like(dt)
-        steep = np.zeros_like(reading.drag)
+        sums, steep = np.array([old.spread, old.stirred]), np.zeros_like(reading.drag)
         if flow.laws.upwinded.any():
-            own, eddies, steep = diffusivities(flow, state)
+            sums, steep = diffused(flow, state, sums, dt if before.t >= 0 else dt + np.inf)
         new = Memory(
             held=state.masses * flow.laws.open,
             unmade=unmade,
-            spread=old.spread + own * dt,
-            stirred=old.stirred + eddies * dt,
+            spread=sums[0],
+            stirred=sums[1],
             t=np.full_like(dt, state.t),
             scar=np.where(deeper, shape, old.scar),
             pace=np.where(deeper, pace, then),
@@ -250,6 +240,11 @@ class Monitor:
         shape = np.maximum(shape, total(flow.comm, blurs.sum(axis=1)))
         lacking = share(unmade, np.maximum(state.masses, unmade))
         late, behind, self._spilt = new.lag * pace, new.behind_layers(), new.spill * pace
+        if flow.walls and state.inflow is not None:
+            # A layer that a flux keeps crossing does harm for good.
+            rate = flow.walls.integrate(np.abs(state.inflow))
+            through = share(rate * state.t, state.masses) if before.t >= 0 else 1.0 * (rate > 0)
+            behind = np.maximum(behind, through * hindered / (1 + hindered))
         errors = np.linalg.norm([np.maximum(shape, scar), weight, late, behind, lacking], axis=0)
         errors *= share(state.masses + unmade, tuning.DIED_OUT * self._peaks) + (self._peaks == 0)
         self._errors = np.minimum(errors, tuning.FARTHEST)

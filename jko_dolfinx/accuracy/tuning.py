@@ -52,4 +52,9 @@ RESOLVED = 1e-6  # and from which the errors of all steps together leave it righ
 ON_FACE = 0.03  # the error over μ's range in a cell beside the jump
 IN_CELL = 0.08  # and over its range round a cell that a jump splits, beside the misplaced share
 
+# The flux through open walls (inflows.py)
+MISMATCH = 0.25  # its relative error, over the square of the share that only the penalty carries
+MINOR_INFLOW = 0.01  # the share of a species' largest below which an opening's does not count
+AT_REST = 0.5  # a cell's mass lies so many deviations down its potential if it is at rest there
+
 DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is not controlled or reported

@@ -42,7 +42,7 @@ class Laws:
         steep: Where a rate may take a species faster than in proportion to its density, like ν.
         regrows: Which species may multiply themselves through rates, alone or with others.
         borne: Which species have a velocity. Unless they are open, their V1 gains ρ × the places'
-            row in `eddy_rows`.
+            rows in `eddy_rows`, along each axis.
         moves: Which species have a mobility or a velocity.
         open: Which species have a condition on a wall, or move and stand in the law of an influx,
             or react with one that is open.
@@ -67,9 +67,10 @@ class Laws:
         self.open, self.trapped = _open(model, self)
         self.tilted = _tilted(model)
         self.upwinded = self.borne | (self.open & self.moves & self.tilted)
-        eddies = np.array([Node("eddy", value=name) for name in self.names])
-        self.eddies = eddies * rho * (self.borne & ~self.open).astype(int)
-        self.tensor += self.eddies[:, None, None] * np.eye(dimension, dtype=int)
+        axes = range(dimension)
+        eddies = np.array([[Node("eddy", value=(name, a)) for a in axes] for name in self.names])
+        self.eddies = eddies * (rho * (self.borne & ~self.open).astype(int))[:, None]
+        self.tensor[:, axes, axes] += self.eddies
         self.mobility = self.tensor.diagonal(axis1=1, axis2=2)
         self.has_rate = np.array([r.rate is not None for r in model.reactions], dtype=bool)
         reactions = np.array(model._laws, dtype=object)
@@ -87,7 +88,9 @@ class Laws:
         nodes = in_order([*alone.flat, *reactions])
         self.data = [node for node in nodes if node.op in ("time", "datum", "frozen", "eddy")]
         rows = enumerate(self.data, 3)
-        self.eddy_rows = {self.names.index(n.value): row for row, n in rows if n.op == "eddy"}
+        self.eddy_rows = {
+            (self.names.index(n.value[0]), n.value[1]): row for row, n in rows if n.op == "eddy"
+        }
         kinds = [{node.op for node in in_order(v.flat)} for v in alone]
         self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds])
         self.coupled = np.array(["frozen" in ops for ops in kinds])

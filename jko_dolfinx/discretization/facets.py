@@ -38,7 +38,8 @@ class Facets:
         points: Shape (3, n). `inside` is the same, moved into the cell by a little over rounding.
         weights: Shape (n,). With a symmetry they are those of the whole body's surface.
         normals: The outward ones, of shape (axes, n).
-        depths: Each point's cell's volume, over the area of its facet.
+        depths: Each point's cell's volume, over the area of its facet: the lesser of the two
+            with a symmetry and without.
         nearest: The index of the cell's point that is nearest to each.
     """
 
@@ -60,9 +61,14 @@ class Facets:
         volume = np.sqrt(np.linalg.det(tangents @ tangents.swapaxes(1, 2)))
         areas = weights[self.sides].ravel() * volume * stretch
         self.weights: Array = areas * space.symmetry.area(self.points[0])
-        volumes = space.by_cell(space.weights).sum(axis=1)[self.cells]
-        whole = self.by_facet(self.weights).sum(axis=1)
-        self.depths: Array = (volumes / np.where(whole > 0, whole, np.inf)).repeat(self.per_facet)
+        body = space.by_cell(space.weights)[self.cells]
+        plain = body / space.symmetry.area(space.by_cell(space.points[0])[self.cells])
+        with np.errstate(divide="ignore"):  # on the axis
+            depths = [
+                volume.sum(axis=1) / self.by_facet(area).sum(axis=1)
+                for volume, area in ((body, self.weights), (plain, areas))
+            ]
+        self.depths: Array = np.minimum(*depths).repeat(self.per_facet)
         distances = np.linalg.norm(self._reference[:, :, None] - rule.points, axis=3)
         # Rounding must not choose between two points that are equally near.
         closest = (distances <= distances.min(axis=2, keepdims=True) + tuning.SAME_PLACE).argmax(2)

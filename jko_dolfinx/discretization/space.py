@@ -1,6 +1,7 @@
 """The quadrature points of a mesh, where densities, fluxes and sources live."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -110,6 +111,11 @@ class Space:
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
         return total(self.comm, (values * self.weights).sum(axis=-1))
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """∂x/∂X, of shape (n, dimension, reference axes)."""
+        return np.linalg.pinv(self.inverse_jacobian)
 
     def by_cell(self, values: Array) -> Array:
         """Split the last axis of `values` into cells and their points."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, PositionFunction, evaluate, position
 from ..compiled.laws import Laws
+from ..discretization.facets import Facets
 from ..discretization.space import Space
 from ..errors import ModelError
 from ..model.boundaries import Fixed
@@ -72,6 +73,13 @@ class Data:
     def velocity(self, t: float) -> Array:
         """Return u, of shape (species, axes, n)."""
         return self._velocities.at(t * tuning.JUST_BEFORE if self.stirred else 0.0)
+
+    def velocity_on(self, facets: Facets, t: float) -> Array:
+        """Return u just inside some facets."""
+        fitted = facets.trace(self.velocity(t))
+        return self._velocities.between(
+            t * tuning.JUST_BEFORE * self.stirred, facets.inside, fitted
+        )
 
     def places(self, t: float, density: Array) -> Array:
         """Return what the laws take beside the densities, as `Laws` describes."""

@@ -11,7 +11,17 @@ import numpy as np
 from ..arrays import Array
 from ..compiled.laws import Laws
 from ..compiled.sparse import Graphs, derivatives, graphs
-from ..model.expressions import ZERO, Node, accurate_sum, apply, given, maximum, number, substituted
+from ..model.expressions import (
+    ZERO,
+    Node,
+    accurate_sum,
+    apply,
+    given,
+    is_proportional,
+    maximum,
+    number,
+    substituted,
+)
 from .tuning import LEAST_DENSITY
 
 
@@ -142,10 +152,11 @@ def _in_range(at: Point, part: Part) -> Part:
 
 
 def _continued(at: Point, rates: Graphs) -> Graphs:
-    """Continue each rate linearly to negative densities of the open species that it changes.
+    """Continue each sink of an open species linearly, from a trace of it down past 0.
 
-    A stiff sink on one side of 0 alone would leave Newton's method an obstacle problem. For a
-    species that moves, the partners at rest keep their old densities there, or they would soar.
+    A stiff sink on one side of 0 alone would leave Newton's method an obstacle problem, and one
+    that is steeper than that line would make it cycle. Below 0 a species that moves meets the
+    partners at rest at their old densities, or they would soar.
     """
     laws, result = at.laws, rates.copy()
     resting = {at.density[j]: at.field("old")[j] for j in np.flatnonzero(laws.open & ~laws.moves)}
@@ -153,12 +164,15 @@ def _continued(at: Point, rates: Graphs) -> Graphs:
     for r, i in np.argwhere((laws.changes != 0) & laws.open):
         rho, trace = at.density[i], at.numbers("open.trace")[i]
         if rho.variables <= rates[r].variables:
-            others = resting if laws.moves[i] else {}
-            none, some = (
-                substituted(rates[r], others | {rho: own}) for own in (number(LEAST_DENSITY), trace)
-            )
-            below = at.signed[i]
-            result[r] += apply("where", apply("less", below, 0), (some - none) / trace * below, 0)
+            ends, nu, own = (number(LEAST_DENSITY), trace), laws.changes[r, i], at.signed[i]
+            none, some = (substituted(rates[r], {rho: end}) for end in ends)
+            excess = rates[r] - none - (some - none) / trace * rho
+            steeper = apply("less", own, trace) * apply("less", excess * nu, 0)
+            if not is_proportional(rates[r], rho):
+                result[r] -= apply("where", steeper, excess, 0)
+            slope = substituted((some - none) / trace, resting if laws.moves[i] else {})
+            takes = apply("less", own, 0) * apply("less", slope * nu, 0)
+            result[r] += apply("where", takes, slope * own, 0)
     return result
 
 

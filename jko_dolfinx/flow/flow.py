@@ -52,6 +52,7 @@ class State:
         roughest: Its largest value on any rank.
         entered: The mass that has come in through each opening of the walls.
         inflow: Each species' inflow per area at the walls' points, if a step has found it.
+        mismatch: The part of that which only a penalty carries.
         stirring: The share of the eddies that each cell gets, if that has a past.
     """
 
@@ -69,6 +70,7 @@ class State:
     roughest: float
     entered: Array
     inflow: Array | None = None
+    mismatch: Array | None = None
     stirring: Array | None = None
 
     @property

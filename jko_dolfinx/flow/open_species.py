@@ -1,4 +1,4 @@
-"""What a step knows beforehand of the species with open walls."""
+"""What a step knows beforehand of the open species."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..parallel import largest
 from . import tuning
-from .advection import strength, upwind_diffusivity
+from .advection import eddy_diffusivity
 from .kirchhoff import secant, theta_slope
 
 if TYPE_CHECKING:
@@ -75,7 +75,6 @@ class OpenSpecies:
             mobility / level[:, None], flow.mobilities(trace, self._places) / trace[:, None]
         )
         velocity = flow.data.velocity(self._end) - ease * self.tilt
-        own = mobility.min(axis=1) * flow.laws.energies(level)[2]
-        wanted = np.maximum(upwind_diffusivity(space, velocity) - own, 0)
+        own = mobility * flow.laws.energies(level)[2][:, None]
         slope = theta_slope(self.table.T[..., None], level)
-        return wanted * strength(flow, state) * self.weight / slope
+        return eddy_diffusivity(flow, state, velocity, own) * (self.weight / slope)[:, None, None]

@@ -53,25 +53,25 @@ class Reliefs:
 
     def _split(self, potential: Array, temperature: float) -> tuple[Array, Array]:
         flow, space = self._flow, self._flow.space
-        slope = flow.fits.gradient(potential[None])[:, 0]
-        steepest = space.by_cell(np.linalg.norm(slope, axis=0)).max(axis=1)
-        # A slope that the cells round it lack is a jump or a thin barrier.
-        lasting = np.minimum(steepest, -tuning.LASTING_SLOPE * flow.skeleton.nearby_max(-steepest))
-        peclet, high, low = largest(
-            flow.comm,
-            [
-                (lasting * space.widths).max(initial=0),
-                potential.max(initial=-np.inf),
-                -potential.min(initial=np.inf),
-            ],
-        )
-        excess = max(peclet / tuning.MILD_STEP, (high + low) / tuning.MILD_RANGE) / temperature
+        slope, _, share = drift_of(flow, potential, temperature)
         smooth = np.zeros((1 + space.dimension, len(potential)))
-        if excess > 1:
-            kept = lasting / np.where(steepest > 0, steepest, 1)
-            smooth[1:] = slope * kept.repeat(len(space.rule.weights))
+        if share:
+            smooth[1:] = slope
             level = tuning.LEVEL_WEIGHT / (space.high - space.low).max() ** 2
-            smooth = (1 - 1 / excess) * self._project(smooth, level)
+            smooth = share * self._project(smooth, level)
         rest = (potential - smooth[0]) / temperature
         rest += largest(flow.comm, -rest.min(initial=np.inf))
         return np.minimum(rest, tuning.HIGHEST_RELIEF), smooth[1:]
+
+
+def drift_of(flow: Flow, potential: Array, temperature: float) -> tuple[Array, Array, float]:
+    """Return a potential's smooth gradient, its size in each cell, and the drift's share of it."""
+    space, slope = flow.space, flow.fits.gradient(potential[None])[:, 0]
+    steepest = space.by_cell(np.linalg.norm(slope, axis=0)).max(axis=1)
+    # A slope that the cells round it lack is a jump or a thin barrier.
+    lasting = np.minimum(steepest, -tuning.LASTING_SLOPE * flow.skeleton.nearby_max(-steepest))
+    ends = [lasting * space.widths, potential, -potential]
+    peclet, high, low = largest(flow.comm, [values.max(initial=-np.inf) for values in ends])
+    excess = max(peclet / tuning.MILD_STEP, (high + low) / tuning.MILD_RANGE) / temperature
+    kept = (lasting / np.where(steepest > 0, steepest, 1)).repeat(len(space.rule.weights))
+    return slope * kept, lasting, 1 - 1 / max(excess, 1)

@@ -73,7 +73,7 @@ def open_boundary(at: Point) -> Part:
         if laws.borne[i]:
             flux[i] += at.field("velocity", axes=1)[i] * held
         if laws.upwinded[i]:
-            flux[i] -= gradient * at.field("open.eddies")[i]
+            flux[i] -= at.field("open.eddies", axes=2)[i] @ gradient
     return Part(flux=flux, relation=relation)
 
 

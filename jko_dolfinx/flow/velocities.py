@@ -1,5 +1,6 @@
 """The species' velocities at the points."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -37,20 +38,28 @@ class Velocities:
             with together(space.comm):
                 for out, species, datum in zip(result, self._species, self._data, strict=True):
                     if datum.source is not None and space.cells:
-                        out[:] = self._sampled(datum, t, f"the velocity of {species.name!r}")
+                        out[:] = self._sampled(datum, t, species.name, space.points)
             self._last = t, result
         return self._last[1]
 
-    def _sampled(self, datum: Datum, t: float, what: str) -> Array:
-        space, given, axes = self._space, datum.source, self._space.dimension
-        count = len(space.weights)
+    def between(self, t: float, x: Array, fitted: Array) -> Array:
+        """Return them at other points. Those without values there keep the `fitted` ones."""
+        for out, species, datum in zip(fitted, self._species, self._data, strict=True):
+            if callable(datum.source) and not datum.needs_mesh and x.size:
+                with suppress(ModelError):
+                    out[:] = self._sampled(datum, t, species.name, x)
+        return fitted
+
+    def _sampled(self, datum: Datum, t: float, name: str, x: Array) -> Array:
+        given, axes, count = datum.source, self._space.dimension, x.shape[1]
+        what = f"the velocity of {name!r}"
         rows: Any = given
         if isinstance(given, fem.Function):
             rows = self._on_mesh.values(datum, what, vector=True)
         try:
             if callable(given) and not isinstance(given, fem.Function):
                 with np.errstate(all="ignore"):
-                    rows = values_of(given, space.points.copy(), t)
+                    rows = values_of(given, x.copy(), t)
             if (
                 axes == 1
                 and not isinstance(rows, list | tuple)
@@ -63,7 +72,7 @@ class Velocities:
         if not axes <= len(values) <= 3 or values[axes:].any():
             raise ModelError(f"{what} has {len(values)} rows, and the mesh {axes} axes. {_FIX}")
         if (wrong := ~np.isfinite(values).all(axis=0)).any():
-            where = position(space.points[:, wrong.argmax()], axes)
+            where = position(x[:, wrong.argmax()], axes)
             raise ModelError(
                 f"{what} is NaN or infinite at {where} and t = {t:.6g}. Mend it there."
             )

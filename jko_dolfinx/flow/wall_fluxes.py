@@ -18,24 +18,25 @@ class WallFluxes:
     Attributes:
         residual, tangent: Δt × the walls' part of the balance, to be tested with (v, ∇v), and its
             derivative in the jets, as `evaluate` last found them.
-        inflow: Each species' inflow per area then, and under that the size of its parts.
+        inflow: Each species' inflow per area then, the size of its parts, and the part that only
+            the penalty carries where nothing flows out.
     """
 
     def __init__(self, problem: "Problem") -> None:
         flow, walls = problem.flow, problem.flow.walls
         assert walls is not None
         self._flow, self._walls, self._facets = flow, walls, walls.facets
-        self._potential, self._end, self.dt = problem.potential, problem.end, problem.dt
+        self._potential, self.dt = problem.potential, problem.dt
         self.open, given = problem.open, walls.at(problem.end)
         self.normals, self.inside, self.value = walls.facets.normals, given.inside, given.values
         self.opening = (
             walls.owners @ (walls.masks * (1.0 + np.arange(len(walls.masks)))[:, None]) - 1
         )
-        self._places = problem.places
+        self._places, self.velocity = problem.places, given.velocity
         count, fields, jet = len(walls.facets.weights), len(flow.continuous), 1 + len(self.normals)
         self.residual = np.zeros((count, fields, jet))
         self.tangent = np.zeros((count, fields * jet, fields * jet))
-        self.inflow = np.empty((2, *self.value.shape))
+        self.inflow = np.empty((3, *self.value.shape))
         terms = flow.wall_terms
         data, numbers = terms.point.packed(self, np.asarray)
         self._fluxes = terms.fluxes.bind(
@@ -72,11 +73,6 @@ class WallFluxes:
         low, high = own.min(axis=-1), own.max(axis=-1)
         middle, span = self._to_points((low + high) / 2), self._to_points(high - low)
         return np.exp(-np.clip(self._facets.trace(self.open.height), middle - span, middle + span))
-
-    @property
-    def velocity(self) -> Array:
-        """The u in the flux uρ."""
-        return self._facets.trace(self._flow.data.velocity(self._end))
 
     @property
     def tilt(self) -> Array:

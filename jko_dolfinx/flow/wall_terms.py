@@ -48,20 +48,19 @@ class WallTerms:
         inner = at.rows("inside", 3 + len(laws.data))
         self._inside = dict(zip([*at.x, *laws.data], inner, strict=True))
 
-        inflow, tested = graphs(len(jets)), graphs(jets.shape)
+        # For each species its inflow, its mismatch, and what is tested with ∇v.
+        rows, influxes = graphs((len(jets), 1 + jets.shape[1])), graphs(len(jets))
         for k, opening in enumerate(flow.walls.openings):
-            i, skew = opening.species, graphs(flow.space.dimension)
-            if isinstance(opening.condition, Fixed):
-                j, skew = self._fixed(at, i)
-            elif isinstance(opening.condition, Influx):
-                j = _continued(at, opening.law)
-            else:
-                j = -maximum(self._carried(at, i, at.density[i], "slope"), 0)
+            i, own = opening.species, graphs(rows.shape[1])
             here = apply("equal", at.field("opening")[i], k)
-            inflow[i] = apply("where", here, j, inflow[i])
-            tested[i, 1:] = [
-                apply("where", here, *two) for two in zip(skew, tested[i, 1:], strict=True)
-            ]
+            if isinstance(opening.condition, Fixed):
+                own[:] = self._fixed(at, i)
+            elif isinstance(opening.condition, Influx):
+                influxes[i] = apply("where", here, opening.law, influxes[i])
+            else:
+                own[0] = -maximum(self._carried(at, i, at.density[i], "slope"), 0)
+            rows[i] = [apply("where", here, *two) for two in zip(own, rows[i], strict=True)]
+        inflow, tested = rows[:, 0] + _continued(at, influxes), rows[:, 1:].copy()
         tested[:, 0] = -inflow
         residual = at.dt * tested[fields].ravel()
 
@@ -74,12 +73,11 @@ class WallTerms:
 
         outputs = assignments("residual", residual) | assignments("tangent", slopes(residual))
         outputs = {name: node for name, node in outputs.items() if node is not ZERO}
-        outputs |= assignments("inflow", inflow)
         parts = slopes(inflow) * jets[fields].ravel()
         sizes = [sum((Node("fabs", n) for n in row if n is not ZERO), ZERO) for row in parts]
-        outputs |= assignments("size", np.array(sizes))
+        outputs |= assignments("inflow", np.array([inflow, sizes, rows[:, 1]]))
         given_ = [f"const double *{name}" for name in ("y", "data", "numbers", "slope")]
-        results = ["double *residual", "double (*tangent)[K]", "double *inflow", "double *size"]
+        results = ["double *residual", "double (*tangent)[K]", "double (*inflow)[M]"]
         writer = flow.walls.writer()
         writer.function("wall_terms", [*POINT, *given_, *results], outputs)
         self.fluxes = self._compiled(flow, writer)
@@ -98,8 +96,8 @@ class WallTerms:
         field[traced] = np.flatnonzero(traced[flow.continuous])
         return library["fluxes"].bind(p=writer.constants, field=field, ceiling=flow.ceiling)
 
-    def _fixed(self, at: Point, i: int) -> tuple[Node, Graphs]:
-        """Return the inflow by Nitsche's method, and what its symmetry tests with ∇v.
+    def _fixed(self, at: Point, i: int) -> list[Node]:
+        """Return the inflow by Nitsche's method, its mismatch, and what its symmetry tests with ∇v.
 
         The wall never gives more than to a density of 0, so one that absorbs gives nothing.
         """
@@ -121,7 +119,8 @@ class WallTerms:
             for density in (rho, value)
         ]
         mean = (outward + self._carried(at, i, value, "tilt")) / 2
-        return j - mean - maximum(*speeds) * (rho - value) / 2, skew
+        mismatch = apply("where", apply("less", 0, outward), 0, j - diffused)
+        return [j - mean - maximum(*speeds) * (rho - value) / 2, mismatch, *skew]
 
     def _carried(self, at: Point, i: int, density: Node, slope: str) -> Node:
         """Return the outward flux by the velocity, and by the drift down that slope."""
@@ -137,16 +136,19 @@ class WallTerms:
         return np.frompyfunc(lambda node: substituted(node, self._inside), 1, 1)(tensor)
 
 
-def _continued(at: Point, law: Node) -> Node:
-    """Continue a law linearly below 0, or Newton's method would cycle on one that saturates."""
-    result = law
+def _continued(at: Point, laws: Graphs) -> Graphs:
+    """Continue sinks linearly below 0, or Newton's method would cycle on one that saturates."""
+    result = laws.copy()
     for i in np.flatnonzero(at.laws.open & at.laws.moves & at.laws.ideal):
-        if (rho := at.density[i]).variables <= law.variables:
+        if (rho := at.density[i]).variables <= laws[i].variables:
             least, below = at.numbers("open.least")[i], at.field("weight")[i] * at.own_psi[i]
             none, some = (
-                substituted(law, {rho: own}) for own in (number(tuning.LEAST_DENSITY), least)
+                np.array([substituted(law, {rho: own}) for law in laws])
+                for own in (number(tuning.LEAST_DENSITY), least)
             )
-            result += apply("where", apply("less", below, 0), (some - none) / least * below, 0)
+            takes = apply("less", below, 0) * apply("less", some[i], none[i])
+            for j in np.flatnonzero(some != none):
+                result[j] += apply("where", takes, (some[j] - none[j]) / least * below, 0)
     return result
 
 

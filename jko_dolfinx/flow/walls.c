@@ -1,16 +1,16 @@
 /* The flux through the open walls, and its derivatives in the jets of ψ.
  *
  * A species with a `field` from 0 on has its density from ψ, and any other has the `known` one.
- * The entries of `residual` and `tangent` that always vanish are not written. `inflow` gets each
- * species' own, and under it the size of the parts that ψ adds to it. `last` keeps the densities
+ * The entries of `residual` and `tangent` that always vanish are not written. `inflow` is as in
+ * wall_fluxes.py, and `last` keeps the densities
  * from call to call. */
 int fluxes(long n, const double p[P], const double field[M], const double ceiling[M],
            const double table[M][COLUMNS], const double least[M], const double places[X][n],
            const double data[DATA][n], const double numbers[NUMBERS], const double weight[M][n],
            const double known[M][n], const double jets[n][FIELDS][J], double residual[n][FIELDS][J],
-           double tangent[n][K][K], double inflow[2][M][n], double last[M][n]) {
+           double tangent[n][K][K], double inflow[3][M][n], double last[M][n]) {
   EACH_POINT(q, n) {
-    double rho[M], slope[M] = {0}, x[X], here[DATA], j[M], size[M];
+    double rho[M], slope[M] = {0}, x[X], here[DATA], j[3][M];
     gather(M, n, known, q, rho), gather(X, n, places, q, x), gather(DATA, n, data, q, here);
     FOR(i, M) {
       if (field[i] < 0) continue;
@@ -26,8 +26,8 @@ int fluxes(long n, const double p[P], const double field[M], const double ceilin
       slope[i] = value >= 0 && value <= ceiling[i] ? weight[i][q] / steepness : 0;
       rho[i] = smaller(larger(value, LEAST_DENSITY), ceiling[i]);
     }
-    wall_terms(p, rho, x, jets[q][0], here, numbers, slope, residual[q][0], tangent[q], j, size);
-    FOR(i, M) inflow[0][i][q] = j[i], inflow[1][i][q] = size[i];
+    wall_terms(p, rho, x, jets[q][0], here, numbers, slope, residual[q][0], tangent[q], j);
+    FOR(k, 3 * M) inflow[k / M][k % M][q] = j[k / M][k % M];
   }
   return 0;
 }

@@ -1,7 +1,7 @@
 """A model's open walls on a mesh, and the data of their conditions at any time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -66,11 +66,13 @@ class WallData:
         places: The coordinates and the data of the influxes' laws.
         inside: The places of `Laws`, just inside the wall.
         values: Each species' fixed density, or 0.
+        velocity: The u in the flux uρ.
     """
 
     places: Array
     inside: Array
     values: Array
+    velocity: Array
 
 
 class Walls:
@@ -111,7 +113,7 @@ class Walls:
                 data = self._sampled(t)
             self._largest = np.maximum(self._largest, self._highest(data.values))
             self._check_values(data.values, t)
-            self._recent[t] = WallData(data.places, data.inside, data.values.clip(0))
+            self._recent[t] = replace(data, values=data.values.clip(0))
         return self._recent[t]
 
     def reservoirs(self, t: float) -> Array:
@@ -124,7 +126,9 @@ class Walls:
 
     def influxes(self, density: Array, t: float) -> Array:
         """Return the law of each Influx for densities on the walls, and 0 off its part."""
-        out = np.empty(self.masks.shape)
+        out = np.zeros(self.masks.shape)
+        if all(opening.law is ZERO for opening in self.openings):
+            return out
         self._influxes(places=self.at(t).places, density=np.ascontiguousarray(density), out=out)
         return np.where(self.masks, out, 0)
 
@@ -203,7 +207,8 @@ class Walls:
                 given[leaf][mask] = self._values(source, t, mask, f"the data in {opening.label}")
         places = self._data.places(t, np.zeros((len(laws.names), len(self._space.weights))))
         inside = self._data.between(t, facets.inside, facets.trace(places))
-        return WallData(np.vstack([facets.points, *given.values()]), inside, values)
+        velocity = self._data.velocity_on(facets, t)
+        return WallData(np.vstack([facets.points, *given.values()]), inside, values, velocity)
 
     def _values(self, source: Any, t: float, mask: np.ndarray, what: str) -> Array:
         """Return a number's, a function's or a Function's values on a part."""

@@ -25,7 +25,7 @@ class Node:
 
     The leaves are "number" (`value` is a float), "density" (a species' name), "x" (an axis),
     "time", "datum" (a Coefficient's source), "frozen" (a species' name, where it counts as data),
-    "eddy" (a name too), and "unknown" and "input", whose `value` is their name in C.
+    "eddy" (a name and an axis), and "unknown" and "input", whose `value` is their name in C.
 
     Attributes:
         variables: The `(op, value)` of each density and unknown that the node depends on.

@@ -29,6 +29,7 @@ class Solution:
     Attributes:
         memory: What the solver wants for the step after this one, should this one be accepted.
         inflow: Each species' inflow per area at the points of the open walls, if there are any.
+        mismatch: The part of that which only a penalty carries.
         limited: The mass of each species that was moved to keep it in range.
     """
 
@@ -37,6 +38,7 @@ class Solution:
     memory: Any
     inflow: Array | None = None
     limited: Array | float = 0.0
+    mismatch: Array | None = None
 
 
 class Solver(Protocol):

@@ -239,7 +239,7 @@ class Clock:
         """Return the longest step that any order promises after one of `dt`, and that order."""
         own, choices = tried.step.order, []
         for order, error in tried.errors.items():
-            if order <= own or accepted:
+            if (order <= own or accepted) and not tried.is_unstable(order):
                 error *= 1 if order == own else tuning.CHANGE_OF_ORDER
                 # Growth is the more cautious, since a long step upsets the next estimates too.
                 power = 1 / (order + (2 if error < tuning.SAFETY else 0))

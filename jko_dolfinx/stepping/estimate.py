@@ -21,11 +21,19 @@ class Estimate:
     Attributes:
         errors: By order: the step's own, and those that the orders beside it would have made.
         resets: Whether later steps must not look back past this one, if it is the first of all.
+        waves: Whether mass is carried, and no limiter has added its noise to the errors.
     """
 
     step: Step
     errors: dict[int, float]
     resets: bool = False
+    waves: bool = False
+
+    def is_unstable(self, order: int) -> bool:
+        """Above order 2, BDF amplifies waves that a step carries far. No order then gains much."""
+        if not (self.waves and order > 2 and order - 1 in self.errors):
+            return False
+        return self.errors[order] > tuning.GAIN_OF_ORDER * self.errors[order - 1]
 
 
 class Estimator:
@@ -85,7 +93,8 @@ class Estimator:
             sizes = np.maximum(sizes, passed).tolist()
         if self._is_born(state, whole, swings):
             sizes = np.maximum(sizes, (end - state.t) / (tuning.BIRTH * rtol * end)).tolist()
-        return Estimate(whole, dict(zip(orders, sizes, strict=True)))
+        waves = schemes.flow.laws.upwinded & (whole.limited <= solved * new.masses)
+        return Estimate(whole, dict(zip(orders, sizes, strict=True)), waves=bool(waves.any()))
 
     def _is_born(self, state: State, step: Step, swings: Swings) -> bool:
         """Whether a rate or a wall has begun to make a species. Only its moment can be judged."""

@@ -56,13 +56,16 @@ def steady_state(schemes: Schemes, state: State) -> tuple[State, Report, str | N
         changes = share(moved, step.state.masses + tuning.STEADY_FLOOR * peaks)
         i = changes.argmax()
         # Eddies that flicker in long steps are kept at their largest.
-        flickers |= dt > tuning.STEADY_LEAP * first and changes[i] > last / 2
+        settling = changes[i] < last / 2
+        flickers |= dt > tuning.STEADY_LEAP * first and not settling
         state, last = _stirred(flow, state, step.state, rising=flickers), changes[i]
         report = Report(report.iterations + step.report.iterations, step.report.residual)
         resting = changes[i] <= tuning.AT_REST * solver.tolerance
         if resting and dt > tuning.SLOWEST * first:
             return state, report, None
         cause = f"{flow.names[i]!r} goes on changing, and has the mass {state.masses[i]:.3g}"
+        if settling and dt > tuning.SLOWEST * first:
+            continue
         if dt > tuning.SLOWEST**3 * first:
             break
         dt *= growth

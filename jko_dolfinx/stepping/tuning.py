@@ -61,6 +61,7 @@ LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond th
 FIRST_STEP = 1e-4  # as a share of the time to go
 SAFETY = 0.5  # the share of the allowed error that a step aims at, so that few are rejected
 CHANGE_OF_ORDER = 1.3  # another order must promise so much less error, lest they alternate
+GAIN_OF_ORDER = 0.5  # the share of the error that one more order may leave, where mass is carried
 LARGEST_SHRINK, LARGEST_GROWTH = 0.1, 2  # of one step; BDF2 is stable up to 1 + √2
 AFTER_REJECTION = 0.9  # the most that is tried again, at any order
 REACHES_STOP = 1e-9  # a step that ends within this share of a stop lands on it

@@ -183,18 +183,32 @@ class Iterate:
         if self._operators.fields:
             psi = self._work.elliptic.solve(psi)
         step = self._completed(psi)
-        if laws is not None:
-            laws = laws[~laws[:, ~self._closed].any(axis=1)]
         if laws is None or not laws.size or not self._operators.fields:
             return step
-        # A constant shift of ψ along a law moves no mass about, and changes only the totals.
-        shifts = laws[:, self._flow.continuous] * self.scales.pressure.max()
+        shifts = [self._shift(law) for law in laws]
         excess = self.unknowns.density - self._old - self.background(target)
         steps = [step] + [self._completed(psi + shift) for shift in shifts]
-        sums = [(excess + s.local[: len(target)]) @ self._operators.weights for s in steps]
+        sums = np.array(
+            [(excess + s.local[: len(target)]) @ self._operators.weights for s in steps]
+        )
+        if self.walls:
+            sums[:, self._flow.continuous] += [self.walls.lost(s.psi) for s in steps]
         defects = total(self._flow.comm, sums) @ laws.T
         amounts = solve_scaled((defects[1:] - defects[0]).T, -defects[0])
-        return self._completed(psi + amounts @ shifts)
+        return self._completed(psi + np.tensordot(amounts, shifts, 1))
+
+    def _shift(self, law: Array) -> Array:
+        """Return a change of ψ that moves next to no mass about, and changes the total of `law`."""
+        fields, operators = self._flow.continuous, self._operators
+        if not self.walls:
+            return law[fields] * self.scales.pressure.max()
+        # Mass that is added anywhere in so long a step ends up in that mode.
+        jets = np.zeros(operators.jet_shape)
+        jets[:, :, 0] = (law * self.scales.mean)[fields]
+        shift = self._work.elliptic.solve(operators.test(jets))
+        sizes = largest(self._flow.comm, np.abs(shift).max(axis=(0, 1), initial=0))
+        pressure = self._work.sizes[SIZE_ROWS.index("pressure"), fields]
+        return shift / ((sizes / pressure).max() or 1)
 
     def _completed(self, psi: Array) -> Step:
         local = np.empty_like(self._work.start)

@@ -21,12 +21,18 @@ class WallSystem:
         fluxes = self.fluxes
         fluxes.evaluate(self._traces.evaluate(psi), density)
         self._moments = self._traces.test(fluxes.residual)
-        sizes = np.abs(fluxes.inflow).sum(axis=0) @ self._weights
+        sizes = np.abs(fluxes.inflow[:2]).sum(axis=0) @ self._weights
         return tuning.ROUNDING_OF_BALANCE * fluxes.dt * sizes
 
     def load(self, moments: Array) -> None:
         """Add to the elliptic problem's right-hand side."""
         moments[self._traces.cells] -= self._moments
+
+    def lost(self, change: Array) -> Array:
+        """Return the mass of each field that leaves by this rank's walls, after a `change` of ψ."""
+        fluxes, jets = self.fluxes, self._traces.evaluate(change)
+        added = fluxes.tangent @ jets.reshape(len(jets), fluxes.tangent.shape[1], 1)
+        return self._weights @ (fluxes.residual + added.reshape(jets.shape))[:, :, 0]
 
     def matrices(self) -> CellMatrices:
         """Return what they add to its matrix."""
