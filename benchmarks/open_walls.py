@@ -16,7 +16,7 @@ from benchmarks.peers.exact import Trap
 SETTINGS = {
     1e-3: ((8, 4, 0.15), peers.Setting(64, 32)),
     1e-4: ((8, 4, 0.04), peers.Setting(200, 100)),
-    1e-5: ((8, 4, 0.005), peers.Setting(800, 320)),
+    1e-5: ((8, 4, 0.003), peers.Setting(800, 320)),
 }
 
 
