@@ -20,7 +20,7 @@ from ..parallel import together
 _FLAGS = ["-std=gnu11", "-O3", "-fno-fast-math", "-fno-finite-math-only"]
 _FLAGS += ["-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
 # The time of optimising grows far faster than the number of lines, so long code gets less of it.
-_LONG, _HUGE = 2500, 30_000
+_LONG, _HUGE = 2700, 30_000
 _GUARD = """#if __FINITE_MATH_ONLY__
 #error "the compiler insists on finite-only math: take -ffast-math out of its wrapper"
 #endif
@@ -56,7 +56,7 @@ def cache_folder() -> Path:
 def _load(source: str) -> ctypes.CDLL:
     command = [*compiler(), *_FLAGS]
     if (lines := source.count("\n")) > _LONG:
-        command += ["-O0" if lines > _HUGE else "-O1", "-DLONG_SOURCE"]
+        command += ["-DLONG_SOURCE", *(["-O0", "-DHUGE_SOURCE"] if lines > _HUGE else ["-O1"])]
     if platform.machine() in ("x86_64", "AMD64"):
         command += ["-march=native", "-mtune=generic"]
     key = _digest(f"{source}{command}{_processor()}".encode())
@@ -97,10 +97,12 @@ def _stored(key: str, content: bytes) -> Path:
 
 
 def _compile(command: list[str], source: str, target: Path) -> None:
+    # Not through a pipe: if the compiler ended early, PETSc would take SIGPIPE for a crash.
+    (text := target.with_suffix(".c")).write_text(source, encoding="utf-8")
     try:
         result = subprocess.run(
-            [*command, "-shared", "-fPIC", "-x", "c", "-", "-o", str(target), "-lm"],
-            input=source,
+            [*command, "-shared", "-fPIC", str(text), "-o", str(target), "-lm"],
+            stdin=subprocess.DEVNULL,
             encoding="utf-8",
             errors="replace",
             capture_output=True,
