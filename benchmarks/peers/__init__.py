@@ -15,7 +15,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 PYTHON = ROOT / ".venv-peers" / "bin" / "python"
 
-MODULES = {"NGSolve": "ngsolve_alg2", "py-pde": "py_pde", "FiPy": "fipy_volumes"}
+MODULES = {
+    "NGSolve": "ngsolve_alg2",
+    "py-pde": "py_pde",
+    "FiPy": "fipy_volumes",
+    "SUNDIALS": "sundials",
+    "rkstiff": "spectral",
+}
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -30,9 +36,39 @@ class Setting:
     """A resolution: cells along each axis, time steps, and further options of the peer's script."""
 
     cells: int
-    steps: int
+    steps: int | None = None  # None for a peer that chooses its own
     options: tuple[str, ...] = ()
 
+
+# For each peer and case, the cheapest setting found that reaches each relative L¹ error. Errors are
+# not monotonic in the cells on `porous`, nor in CVODE's rtol, so a nearby setting may miss.
+BEST: dict[tuple[str, str], dict[float, Setting]] = {
+    ("py-pde", "drift"): {
+        1e-2: Setting(38, 42),
+        1e-3: Setting(120, 402),
+        1.6e-4: Setting(300, 2502),
+    },
+    ("py-pde", "porous"): {1e-2: Setting(26, 45), 3e-3: Setting(54, 198), 1e-3: Setting(96, 852)},
+    ("FiPy", "porous"): {1e-2: Setting(32, 11), 3e-3: Setting(54, 20), 1e-3: Setting(96, 48)},
+    # Finite differences would need about 120 and 370 cells.
+    ("py-pde", "pattern"): {
+        2e-2: Setting(35, 9050, ("--spectral",)),
+        2e-3: Setting(45, 15050, ("--spectral",)),
+    },
+    ("rkstiff", "pattern"): {
+        2e-2: Setting(35, 65, ("--damping", "1.8")),
+        2e-3: Setting(45, 100, ("--damping", "1.8")),
+        2e-4: Setting(55, 150, ("--damping", "1.5")),
+    },
+    ("SUNDIALS", "robertson"): {
+        1e-2: Setting(23, options=("--rtol", "1e-2")),
+        1e-3: Setting(83, options=("--rtol", "3e-4")),
+        1e-4: Setting(210, options=("--rtol", "1e-5")),
+        1e-5: Setting(662, options=("--rtol", "1e-6")),
+        1e-6: Setting(2174, options=("--rtol", "2e-7")),
+        1e-7: Setting(6874, options=("--rtol", "2e-8")),
+    },
+}
 
 # The cheapest settings found that meet each target, on the domain of the problem as stated. On
 # `porous` the error is not monotonic in the cell size, and 54 cells are lucky: 56 miss the target.
@@ -66,7 +102,8 @@ def run(peer: str, case: str, setting: Setting) -> dict[str, float]:
     """Return `error` (for `gray_scott`, `mass`), `seconds` and `compile_seconds` of one run."""
     if not PYTHON.exists():
         raise FileNotFoundError(f"{PYTHON} is missing: run `bash scripts/setup.sh peers`.")
-    resolution = ["--cells", str(setting.cells), "--steps", str(setting.steps), *setting.options]
+    steps = [] if setting.steps is None else ["--steps", str(setting.steps)]
+    resolution = ["--cells", str(setting.cells), *steps, *setting.options]
     module = "fipy_trap" if case == "trap" else MODULES[peer]
     finished = subprocess.run(
         [PYTHON, "-m", f"benchmarks.peers.{module}", case, *resolution],

@@ -1,12 +1,17 @@
 """The benchmark problems, with their right answers. Positions have shape (2 or 3, ...)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import fft
 
-Array = NDArray[np.float64]
+from . import cosines
+from .cosines import Array
+
+
+def relative_error(found: Array, exact: Array, weights: Array | float) -> float:
+    return float(np.sum(weights * abs(found - exact)) / np.sum(weights * exact))
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Case:
         exact = self.solution(x, self.end)
         if self.rescaled:
             exact *= np.sum(weights * self.initial(x)) / np.sum(weights * exact)
-        return float(np.sum(weights * abs(density - exact)) / np.sum(weights * exact))
+        return relative_error(density, exact, weights)
 
 
 def drift(x: Array, t: float) -> Array:
@@ -61,6 +66,7 @@ class GrayScott:
 
     bounds = [(-8.0, 8.0)] * 2
     end = 500.0
+    pattern_time = 200.0
     diffusivity = (1.0, 0.01)
     forward = (1.0, 8.4e-2, 2.4e-2)
     backward = (1e-3, 8.4e-5, 2.4e-5)
@@ -73,6 +79,88 @@ class GrayScott:
         v = 0.15 + 4 * bumps[0] * bumps[1]
         return np.array([1 - 2 * v, v, np.ones_like(v), np.full_like(v, 1000)])
 
+    @classmethod
+    def centres(cls, cells: int) -> Array:
+        axis = np.linspace(*cls.bounds[0], 2 * cells + 1)[1::2]
+        return np.array(np.meshgrid(axis, axis, indexing="ij"))
+
+    @classmethod
+    def filtered(cls, cells: int) -> Array:
+        """Return the initial data at `centres`, without the waves that the grid would alias."""
+        series = fft.dctn(cls.initial(cls.centres(4 * cells)), axes=(1, 2), norm="forward")
+        return fft.idctn(series, s=(cells, cells), axes=(1, 2), norm="forward")
+
+    @classmethod
+    def error(cls, v: Array, x: Array, weights: Array | float = 1.0) -> float:
+        """Return the relative L¹ error of v at `pattern_time`. The reference is good to 2e-6."""
+        exact = cosines.evaluate(cosines.reference(cls), abs(x[:2]) / 8, refinement=4)
+        return relative_error(v, exact, weights)
+
+    @classmethod
+    def solve(cls, modes: int = 80, steps: int = 3200) -> Array:
+        """Return the cosine series of v at `pattern_time` on the quarter [0, 8]²."""
+        k = np.pi * np.arange(modes) / 8
+        # Sampling would alias the kinks at 0 and 1. Between them Gauss's rule is exact, and
+        # beyond them the data are uniform.
+        nodes, weights = np.polynomial.legendre.leggauss(modes)
+        nodes, far = (nodes + 1) / 2, cls.initial(np.ones((2, 1, 1)))
+        project = np.cos(np.outer(k, nodes)) * weights / 16
+        y = project @ (cls.initial(np.array(np.meshgrid(nodes, nodes))) - far) @ project.T
+        y[:, :1, :1] += far
+
+        def reactions(y: Array) -> Array:
+            u, v = fft.idctn(y[:2], axes=(1, 2), norm="forward")
+            u_to_v = fft.dctn((cls.forward[0] * u - cls.backward[0] * v) * v * v, norm="forward")
+            v_to_p = cls.forward[1] * y[1] - cls.backward[1] * y[2]
+            u_to_q = cls.forward[2] * y[0] - cls.backward[2] * y[3]
+            return np.array([-u_to_v - u_to_q, u_to_v - v_to_p, v_to_p, u_to_q])
+
+        diffusion = -np.multiply.outer([*cls.diffusivity, 0, 0], k[:, None] ** 2 + k**2)
+        dt = cls.pattern_time / steps
+        y = cosines.integrate(diffusion, reactions, y, dt / 16, 16)  # the kinks decay quickly
+        return cosines.integrate(diffusion, reactions, y, dt, steps - 1)[1]
+
+
+class Robertson:
+    """The stiff network a → b, 2b → b + c, b + c → a + c on (0, 1). x has shape (1 to 3, ...)."""
+
+    bounds = [(0.0, 1.0)]
+    end = 40.0
+    rates = (0.04, 3e7, 1e4)
+    diffusivity = (1e-4, 1e-3, 1e-5)
+
+    @staticmethod
+    def initial(x: Array) -> Array:
+        """Return a, b and c."""
+        a = 0.1 + np.exp(-(((x[0] - 0.5) / 0.1) ** 2))
+        return np.array([a, np.zeros_like(a), np.zeros_like(a)])
+
+    @classmethod
+    def error(cls, densities: Iterable[Array], x: Array, weights: Array | float = 1.0) -> float:
+        """Return the largest relative L¹ error of a, b and c. The reference is good to 1e-10."""
+        exact = (cosines.evaluate(s, x[:1], refinement=32) for s in cosines.reference(cls))
+        pairs = zip(densities, exact, strict=True)
+        return float(np.max([relative_error(*pair, weights) for pair in pairs]))
+
+    @classmethod
+    def solve(cls, modes: int = 96, rtol: float = 1e-9) -> Array:
+        """Return the cosine series of a, b and c at the end, by collocation and SciPy's Radau."""
+        from scipy.integrate import solve_ivp
+
+        basis = fft.dct(np.eye(modes), norm="ortho")
+        laplace = -(basis * (np.pi * np.arange(modes)) ** 2) @ basis.T
+        diffusion = np.kron(np.diag(cls.diffusivity), laplace)
+        change = np.array([[-1, 0, 1], [1, -1, -1], [0, 1, 0]]) * cls.rates
+
+        def rate(_: float, y: Array) -> Array:
+            a, b, c = y.reshape(3, -1)
+            return diffusion @ y + (change @ [a, b * b, b * c]).ravel()
+
+        start = cls.initial(np.arange(0.5, modes)[None] / modes).ravel()
+        atol = rtol * np.repeat([0.1, 1e-5, 0.01], modes)
+        found = solve_ivp(rate, (0, cls.end), start, "Radau", rtol=rtol, atol=atol)
+        return fft.dct(found.y[:, -1].reshape(3, -1), norm="forward")
+
 
 class Trap:
     """m + e ⇌ c on (0, 1), from e = 1. Only m diffuses, between walls fixed at `entry` and 0."""
@@ -82,8 +170,7 @@ class Trap:
     @classmethod
     def error(cls, held: Array, x: Array, weights: Array | float = 1.0) -> float:
         """Return the relative L¹ error of c at the end."""
-        exact = np.interp(x, *cls._reference())
-        return float(np.sum(weights * abs(held - exact)) / np.sum(weights * exact))
+        return relative_error(held, np.interp(x, *cls._reference()), weights)
 
     @classmethod
     def _reference(cls, cells: int = 4000) -> tuple[Array, Array]:

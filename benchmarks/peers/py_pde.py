@@ -1,6 +1,7 @@
-"""Finite differences in py-pde: explicit Euler, with right-hand sides written for Numba.
+"""Explicit Euler in py-pde, with right-hand sides written for Numba.
 
 The pointwise terms are fused loops, which py-pde runs faster than its own parsed expressions.
+The Laplacian is by finite differences or, with `--spectral`, by FFT on a periodic box.
 """
 
 from collections.abc import Callable
@@ -59,15 +60,17 @@ def gray_scott(laplace: Operator, grid: pde.CartesianGrid) -> Rate:
     return rate
 
 
-RATES = {"drift": drift, "porous": porous, "gray_scott": gray_scott}
+RATES = {"drift": drift, "porous": porous, "gray_scott": gray_scott, "pattern": gray_scott}
+DURATIONS = {name: case.duration for name, case in CASES.items()}
+DURATIONS |= {"gray_scott": GrayScott.end, "pattern": GrayScott.pattern_time}
 
 
 class Equation(pde.PDEBase):
     explicit_time_dependence = False
 
-    def __init__(self, case: str) -> None:
+    def __init__(self, case: str, *, spectral: bool) -> None:
         super().__init__()
-        self.case = case
+        self.case, self.spectral = case, spectral
 
     def evolution_rate(self, state: Any, t: float = 0) -> Any:
         result = state.copy()
@@ -75,38 +78,51 @@ class Equation(pde.PDEBase):
         return result
 
     def make_evolution_rate(self, state: Any, backend: Any) -> Rate:
-        laplace = state.grid.make_operator("laplace", bc={"derivative": 0}, backend=backend)
+        laplace = state.grid.make_operator(
+            "laplace", bc="auto_periodic_neumann", backend=backend, spectral=self.spectral
+        )
         return RATES[self.case](laplace, state.grid)
 
 
-def main() -> None:
-    options = command.parser(__doc__, RATES).parse_args()
-    case = CASES.get(options.case)
-    pde.config["backend.numba.multithreading"] = "never"
-
-    started = perf_counter()
-    grid = pde.CartesianGrid((case or GrayScott).bounds, options.cells)
+def initial_state(name: str, cells: int, *, spectral: bool) -> tuple[Any, Array]:
+    case = CASES.get(name)
+    grid = pde.CartesianGrid((case or GrayScott).bounds, cells, periodic=spectral)
     x = np.moveaxis(grid.cell_coords, -1, 0)
     if case:
-        state, duration = pde.ScalarField(grid, case.initial(x)), case.duration
-    else:
-        state = pde.FieldCollection([pde.ScalarField(grid, c) for c in GrayScott.initial(x)])
-        duration = GrayScott.end
-    dt = duration / options.steps
+        return pde.ScalarField(grid, case.initial(x)), x
+    values = GrayScott.filtered(cells) if spectral else GrayScott.initial(x)
+    return pde.FieldCollection([pde.ScalarField(grid, c) for c in values]), x
 
-    prepared = perf_counter()
-    equation = Equation(options.case)
+
+def main() -> None:
+    parser = command.parser(__doc__, RATES)
+    parser.add_argument("--spectral", action="store_true")
+    options = parser.parse_args()
+    name, duration = options.case, DURATIONS[options.case]
+    dt = duration / options.steps
+    pde.config["backend.numba.multithreading"] = "never"
+
+    (state, x), set_up = command.timed(
+        lambda: initial_state(name, options.cells, spectral=options.spectral)
+    )
+    started = perf_counter()
+    equation = Equation(name, spectral=options.spectral)
     advance = pde.EulerSolver(equation, backend="numba", adaptive=False).make_stepper(state, dt)
     advance(state.copy(), 0.0, dt)  # some of the compilation waits for the first call
-    compiled = perf_counter()
-    advance(state, 0.0, duration)
-    finished = perf_counter()
+    compile_seconds = perf_counter() - started
 
-    command.report(
-        **({"error": case.error(state.data, x)} if case else {"mass": float(state[1].integral)}),
-        seconds=(prepared - started) + (finished - compiled),
-        compile_seconds=compiled - prepared,
-    )
+    def solve() -> Any:
+        advance(result := state.copy(), 0.0, duration)
+        return result
+
+    final, seconds = command.timed(solve)
+    if name in CASES:
+        accuracy = {"error": CASES[name].error(final.data, x)}
+    elif name == "pattern":
+        accuracy = {"error": GrayScott.error(final[1].data, x)}
+    else:
+        accuracy = {"mass": float(final[1].integral)}
+    command.report(**accuracy, seconds=set_up + seconds, compile_seconds=compile_seconds)
 
 
 if __name__ == "__main__":
