@@ -43,7 +43,7 @@ def _facts() -> Iterator[tuple[str, str]]:
     yield "compiler", _compiler()
     yield "cache", _cache()
     others = [name for name in ("superlu_dist", "hypre") if PETSc.Sys.hasExternalPackage(name)]
-    direct = "MUMPS" if has_mumps() else "no MUMPS (factorisations are serial)"
+    direct = "MUMPS" if has_mumps() else "no MUMPS (what ranks share is factorised serially)"
     yield "solvers", ", ".join([direct, "GAMG", *others])
 
 

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from mpi4py import MPI
+
 import cases
 import dolfinx
 import pytest
@@ -54,7 +56,8 @@ def test_petsc_without_mumps_gives_the_same_answer(monkeypatch, choice):
     monkeypatch.setattr(linear.Ksp, "__init__", noting)
     monkeypatch.setattr(linear, "has_mumps", lambda: False)
     assert heat(linear_solver=choice).values() == pytest.approx(expected, rel=1e-7)
-    assert asked and "mumps" not in asked
+    assert "mumps" not in asked
+    assert bool(asked) == (MPI.COMM_WORLD.size > 1)  # PETSc factorises what ranks share
 
 
 def test_a_mistyped_petsc_option_is_named_and_the_others_are_not():

@@ -10,17 +10,11 @@ from ..arrays import Array
 from ..model.expressions import MINUS_ONE, ONE, ZERO, Node, in_order
 from .library import source_file
 
-PRELUDE = source_file(__file__, "prelude.h")
+VECTORS = source_file(__file__, "vectors.h")
+PRELUDE = "\n".join([VECTORS, *(source_file(__file__, name) for name in ("reals.h", "prelude.h"))])
+ONE_POINT = "#define ONE_POINT\n"  # before it, for routines that branch or iterate at each point
 
-_INFIX = {
-    "add": "+",
-    "subtract": "-",
-    "multiply": "*",
-    "divide": "/",
-    "less": "<",
-    "less_equal": "<=",
-    "equal": "==",
-}
+_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
 _LONGEST_PRODUCT = 8  # factors: up to here a product is several times faster than pow
 _LITERALS = (ZERO, ONE, MINUS_ONE)
 _COLUMNS = 100  # as in .clang-format
@@ -58,10 +52,10 @@ class Writer:
         text: dict[Node, str] = {}
         for node in nodes:
             if node.op == "number" and (node in _LITERALS or "p" not in names or node not in read):
-                text[node] = repr(float(node.value) + 0.0)
+                text[node] = f"wide({float(node.value) + 0.0!r})"
             else:
                 text[node] = f"t{len(lines)}"
-                lines.append(f"const double {text[node]} = {self._value(node, text)};")
+                lines.append(f"const real {text[node]} = {self._value(node, text)};")
         lines += [f"{target} = {text[node]};" for target, node in outputs.items()]
         code = "\n".join(lines)
         lines[:0] = [f"(void){n};" for n in names if not re.search(rf"\b{n}\b", code)]
@@ -77,7 +71,7 @@ class Writer:
     def _value(self, node: Node, text: Mapping[Node, str]) -> str:
         match node.op:
             case "number":
-                return f"p[{self._place((node.value,))}]"
+                return f"wide(p[{self._place((node.value,))}])"
             case "density":
                 return f"rho[{self._index[str(node.value)]}]"
             case "x":
@@ -92,8 +86,6 @@ class Writer:
         args = [text[arg] for arg in node.args]
         if node.op in _INFIX:
             return f"{args[0]} {_INFIX[node.op]} {args[1]}"
-        if node.op == "where":
-            return "{} ? {} : {}".format(*args)
         return _power(node, *args) if node.op == "power" else f"{node.op}({', '.join(args)})"
 
 

@@ -2,11 +2,13 @@
 
 int energies(long n, const double p[P], const double density[M][n], double out[3][M][n]) {
   EACH_POINT(q, n) {
-    double rho[M], u[M][3];
+    real rho[M], u[M][3], row[M];
     gather(M, n, density, q, rho);
     energy_law(p, rho, u);
-    FOR(order, 3)
-      FOR(i, M) out[order][i][q] = u[i][order];
+    FOR(order, 3) {
+      FOR(i, M) row[i] = u[i][order];
+      scatter(M, n, out[order], q, row);
+    }
   }
   return 0;
 }
@@ -14,11 +16,11 @@ int energies(long n, const double p[P], const double density[M][n], double out[3
 int mobilities(long n, const double p[P], const double places[X][n], const double density[M][n],
                double out[M][DIM][n]) {
   EACH_POINT(q, n) {
-    double rho[M], x[X], v[M][DIM][DIM];
+    real rho[M], x[X], v[M][DIM][DIM];
     gather(M, n, density, q, rho), gather(X, n, places, q, x);
     tensor_law(p, rho, x, v);
     FOR(i, M)
-      FOR(d, DIM) out[i][d][q] = v[i][d][d];
+      FOR(d, DIM) scatter(1, n, &out[i][d], q, &v[i][d][d]);
   }
   return 0;
 }
@@ -26,11 +28,11 @@ int mobilities(long n, const double p[P], const double places[X][n], const doubl
 int tensors(long n, const double p[P], const double places[X][n], const double density[M][n],
             double out[M][DIM][DIM][n]) {
   EACH_POINT(q, n) {
-    double rho[M], x[X], v[M][DIM][DIM];
+    real rho[M], x[X], v[M][DIM][DIM];
     gather(M, n, density, q, rho), gather(X, n, places, q, x);
     tensor_law(p, rho, x, v);
     FOR(i, M)
-      FOR(k, DIM * DIM) out[i][k / DIM][k % DIM][q] = v[i][k / DIM][k % DIM];
+      FOR(d, DIM) scatter(DIM, n, out[i][d], q, v[i][d]);
   }
   return 0;
 }
@@ -39,16 +41,13 @@ int tensors(long n, const double p[P], const double places[X][n], const double d
 int reactions(long n, const double p[P], const double places[X][n], const double density[M][n],
               double out[R][n]) {
   EACH_POINT(q, n) {
-    double rho[M], x[X], w[R];
+    real rho[M], x[X], w[R];
     gather(M, n, density, q, rho), gather(X, n, places, q, x);
     REPEAT(attempt, 2) {
-      double sum = 0;
       reaction_law(p, rho, x, w);
-      FOR(r, R) sum += w[r];
-      if (isfinite(sum)) break;
-      FOR(i, M) rho[i] += step_aside(rho[i], i);
+      if (settled(R, w, M, rho)) break;
     }
-    FOR(r, R) out[r][q] = w[r];
+    scatter(R, n, out, q, w);
   }
   return 0;
 }

@@ -19,11 +19,11 @@ from ..model.expressions import (
     substituted,
 )
 from ..model.system import Model, Species, names_of, stoichiometry
-from .codegen import PRELUDE, Writer
+from .codegen import ONE_POINT, PRELUDE, Writer
 from .library import Library, Routine, source_file
 from .sparse import Graphs, assignments, derivatives, graphs
 
-POINT = ("const double *p", "const double *rho", "const double *x")
+POINT = ("const double *p", "const real *rho", "const real *x")
 _ANY_UNITS, _ROUNDING = np.logspace(-60, 60, 25), 1e-10
 
 
@@ -101,10 +101,10 @@ class Laws:
         self._sizes["X"] = 3 + len(self.data)
         writer = self.writer()
         energy = assignments("u", with_derivatives(self.energy, rho))
-        writer.function("energy_law", [*POINT[:2], "double u[M][3]"], energy)
-        writer.function("tensor_law", [*POINT, "double v[M][DIM][DIM]"], assignments("v", alone))
-        writer.function("reaction_law", [*POINT, "double *w"], assignments("w", reactions))
-        library = self.compile(writer, source_file(__file__, "laws.c"))
+        writer.function("energy_law", [*POINT[:2], "real u[M][3]"], energy)
+        writer.function("tensor_law", [*POINT, "real v[M][DIM][DIM]"], assignments("v", alone))
+        writer.function("reaction_law", [*POINT, "real *w"], assignments("w", reactions))
+        library = self.compile(writer, source_file(__file__, "laws.c"), wide=True)
         self._energies, self._mobilities, self._tensors, self._reactions = (
             library[name].bind(p=writer.constants)
             for name in ("energies", "mobilities", "tensors", "reactions")
@@ -118,11 +118,21 @@ class Laws:
         return Writer(self.names, self.data)
 
     def compile(
-        self, writer: Writer, source: str, sizes: Mapping[str, int] | None = None
+        self,
+        writer: Writer,
+        source: str,
+        sizes: Mapping[str, int] | None = None,
+        *,
+        wide: bool = False,
     ) -> Library:
-        """Compile `source` after the functions of `writer`, whose constants have the size P."""
+        """Compile `source` after the functions of `writer`, whose constants have the size P.
+
+        Unless it is `wide`, it takes one point at a time, and a `real` is a double.
+        """
         whole = {**self._sizes, "P": len(writer.constants), **(sizes or {})}
-        return Library(self._comm, f"{PRELUDE}{writer.text}\n{source.lstrip()}", whole)
+        return Library(
+            self._comm, f"{ONE_POINT * (not wide)}{PRELUDE}{writer.text}\n{source.lstrip()}", whole
+        )
 
     def energies(self, density: Array) -> Array:
         """Return U, U′ and U″, of shape (3, species, n)."""

@@ -25,7 +25,7 @@ from .compiler import shared_object
 
 _PROTOTYPE = re.compile(r"^int (\w+)\(([^{};]*)\) \{", re.MULTILINE)
 _PARAMETER = re.compile(r"\s*(const )?(long|double|bool) (\w+)((?:\[[^\]]+\])*)")
-_FLOAT, _BYTES = np.dtype(np.float64), ctypes.c_char * 0
+_TYPES, _BYTES = {"double": np.dtype(np.float64), "long": np.dtype(np.long)}, ctypes.c_char * 0
 _SCALARS = {"long": ctypes.c_long, "double": ctypes.c_double, "bool": ctypes.c_bool}
 _MOST_SIZES = 16  # kept for each routine: working out shapes costs more than a small call
 
@@ -125,10 +125,10 @@ class _Signature:
         self.open = [
             (size, [(name, p.axes.index(size)) for name, p in parameters.items() if size in p.axes])
             for size, parameter in parameters.items()
-            if parameter.kind == "long" and size not in sizes
+            if parameter.kind == "long" and not parameter.axes and size not in sizes
         ]
         self._arrays = {
-            name: (p.place, eval(p.shape, {"__builtins__": {}}, self._sizes))
+            name: (p.place, eval(p.shape, {"__builtins__": {}}, self._sizes), _TYPES[p.kind])
             for name, p in parameters.items()
             if p.axes and self._sizes.keys() >= set(p.shape.co_names)
         }
@@ -143,10 +143,10 @@ class _Signature:
             if type(value) is not np.ndarray or name not in arrays:
                 place, values[place] = self._scalar(name, value)
                 continue
-            place, shape = arrays[name]
-            if value.shape != shape or (value.dtype is not _FLOAT and value.dtype != _FLOAT):
+            place, shape, kind = arrays[name]
+            if value.shape != shape or (value.dtype is not kind and value.dtype != kind):
                 found = f"{value.dtype} {value.shape}"
-                raise self._refusal(name, f"must be an array of float64 {shape}, and is {found}")
+                raise self._refusal(name, f"must be an array of {kind} {shape}, and is {found}")
             flags = value.flags
             if not flags.c_contiguous:
                 raise self._refusal(name, "must be C-contiguous")
@@ -170,6 +170,14 @@ class _Signature:
 
     def _refusal(self, name: str, reason: str) -> TypeError:
         return TypeError(f"the argument {name} of {self.name} {reason}")
+
+
+def lane_count(comm: MPI.Comm) -> int:
+    """Return the LANES of vectors.h, on this rank's processor. Collective."""
+    count = np.zeros(1, dtype=int)
+    routine = "\nint lane_count(long out[1]) {\n  out[0] = LANES;\n  return 0;\n}\n"
+    Library(comm, source_file(__file__, "vectors.h") + routine, {})["lane_count"](out=count)
+    return int(count[0])
 
 
 @functools.cache

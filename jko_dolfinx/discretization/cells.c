@@ -1,206 +1,172 @@
-/* The operator D = (value, gradient), its transpose, and Dᵀ C D, cell by cell.
+/* The operator D = (value, gradient), its transpose, and Dᵀ C D, on LANES cells at a time.
  *
  * Coefficients are [cell][basis function][field], with a cell's interior functions first.
- * Jets (values and gradients) are [point][field][1 + dim]. `table` is the reference basis,
- * [point][1 + tdim][basis function], with its rows padded to a multiple of PAD.
+ * Jets (values and gradients) are [point][field][1 + dim].
+ *
+ * The basis is a product of AXES factors, each with B functions at Q points, and sums run over one
+ * factor at a time. A simplex has a single factor. `slots` gives each product's basis function.
+ * `inverse` is ∂X/∂x, at each of a cell's points or, if it is constant there, at one.
  */
-#include <stdlib.h>
-#include <string.h>
 
-/* The compiler would take a vector that is wider than the registers through memory. */
-#if defined(__AVX512F__)
-#define LANES 8
-#elif defined(__AVX__)
-#define LANES 4
-#else
-#define LANES 2
-#endif
-typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
-#define FOR(i, n) for (long i = 0; i < (n); i++)
-#define INLINE static inline __attribute__((always_inline))
-#define PADDED(n) (((n) + PAD - 1) / PAD * PAD)
+enum { J = 1 + DIM, T = 1 + TDIM, TILE = B <= 6 ? B : 4, MOST = NQ };
 
-/* out[rows][LANES] = Σ_k a[k][rows] b[k][LANES], where the rows of all three are `stride` long. */
-INLINE void tile(int rows, long depth, long stride, const double *a, const double *b, double *out) {
-  lanes sum[PAD] = {0};
-  FOR(k, depth)
-    FOR(i, rows) sum[i] += a[k * stride + i] * *(const lanes *)(b + k * stride);
-  FOR(i, rows) *(lanes *)(out + i * stride) = sum[i];
+/* One lane for each cell of a batch. Past the last cell, they repeat it. */
+typedef struct {
+  long cell[LANES];
+} Batch;
+
+#define EACH_BATCH(first, cells) for (long first = 0; first < (cells); first += LANES)
+
+INLINE Batch batch_from(long first, long cells) {
+  Batch batch;
+  LOOP(l, LANES) batch.cell[l] = first + l < cells ? first + l : cells - 1;
+  return batch;
 }
 
-/* out[width] = Σ_k factors[k] rows[k][width] */
-INLINE void combine(long depth, long width, const double *factors, long step, const double *rows,
-                    double *out) {
-  for (long j = 0; j < width; j += LANES) {
-    lanes even = {0}, odd = {0};
-    long k = 0;
-    for (; k + 1 < depth; k += 2) {
-      even += factors[k * step] * *(const lanes *)(rows + k * width + j);
-      odd += factors[(k + 1) * step] * *(const lanes *)(rows + (k + 1) * width + j);
-    }
-    if (k < depth) even += factors[k * step] * *(const lanes *)(rows + k * width + j);
-    *(lanes *)(out + j) = even + odd;
+/* The entry at `values` of each cell, where a cell has `size` of them. */
+INLINE lanes of_cells(Batch batch, long size, const double *values) {
+  lanes out;
+  LOOP(l, LANES) out[l] = values[batch.cell[l] * size];
+  return out;
+}
+INLINE void to_cells(Batch batch, long size, double *values, lanes in) {
+  LOOP(l, LANES) values[batch.cell[l] * size] = in[l];
+}
+
+INLINE void tile(int rows, int columns, long depth, long inner, const double *table,
+                 const lanes *const in[2], lanes *const out[2], bool adds) {
+  lanes sum[TILE][2] = {0};
+  ROLLED(k, depth)
+    LOOP(i, rows)
+      LOOP(j, columns) sum[i][j] += table[i * depth + k] * in[j][k * inner];
+  LOOP(i, rows)
+    LOOP(j, columns) out[j][i * inner] = adds ? out[j][i * inner] + sum[i][j] : sum[i][j];
+}
+
+INLINE void strip(int columns, long first, long depth, long rows, long inner, const double *table,
+                  const lanes *in, lanes *out, bool adds) {
+  const lanes *from[2];
+  lanes *to[2];
+  LOOP(j, columns) {
+    long o = (first + j) / inner, r = (first + j) % inner;
+    from[j] = in + o * depth * inner + r, to[j] = out + o * rows * inner + r;
+  }
+  ROLLED(i, rows / TILE) {
+    tile(TILE, columns, depth, inner, table + i * TILE * depth, from, to, adds);
+    LOOP(j, columns) to[j] += TILE * inner;
+  }
+  tile(rows % TILE, columns, depth, inner, table + rows / TILE * TILE * depth, from, to, adds);
+}
+
+/* out[outer][rows][inner] is, or `adds`, table[rows][depth] times in[outer][depth][inner]. */
+INLINE void contract(long outer, long depth, long rows, long inner, const double *table,
+                     const lanes *in, lanes *out, bool adds) {
+  long count = outer * inner;
+  ROLLED(k, count / 2) strip(2, 2 * k, depth, rows, inner, table, in, out, adds);
+  if (count % 2) strip(1, count - 1, depth, rows, inner, table, in, out, adds);
+}
+
+INLINE long power(long base, int exponent) {
+  return exponent < 1 ? 1 : exponent < 2 ? base : base * base;
+}
+
+/* Apply a table of shape [rows][depth] along each of the last `axes` axes. `spare` has room for
+ * two results. */
+INLINE void along_axes(int axes, long depth, long rows, const double *const tables[AXES],
+                       const lanes *in, lanes *spare, lanes *out, bool adds) {
+#pragma GCC unroll 3
+  for (int done = 0; done < axes; done++) {
+    int axis = AXES - 1 - done;
+    bool last = done == axes - 1;
+    long outer = power(depth, axis), inner = power(rows, done);
+    contract(outer, depth, rows, inner, tables[axis], in, last ? out : spare, last && adds);
+    in = spare, spare += outer * rows * inner;
   }
 }
 
 /* Pull a (value, vector) pair back to the reference cell. */
-INLINE void pull(const double inverse[TDIM][DIM], const double *in, long step, double *out,
-                 long out_step) {
+INLINE void pull(const lanes *inverse, const lanes *in, long step, lanes *out, long out_step) {
   out[0] = in[0];
-  FOR(r, TDIM) {
-    double sum = 0;
-    FOR(x, DIM) sum += inverse[r][x] * in[(1 + x) * step];
+  LOOP(r, TDIM) {
+    lanes sum = {0};
+    LOOP(x, DIM) sum += inverse[r * DIM + x] * in[(1 + x) * step];
     out[(1 + r) * out_step] = sum;
   }
 }
 
-/* Here `table` is transposed: [basis function][point][1 + tdim], padded. */
-int evaluate(long cells, long fields, long nq, long nb, long width, const double table[nb][width],
-             const double inverse[cells * nq][TDIM][DIM],
-             const double coefficients[cells][nb][fields],
-             double jets[cells * nq][fields][1 + DIM]) {
-  double local[width];
-  FOR(c, cells)
-    FOR(a, fields) {
-      combine(nb, width, &coefficients[c][0][a], fields, table[0], local);
-      FOR(q, nq) {
-        const double *in = local + q * (1 + TDIM);
-        double *out = jets[c * nq + q][a];
-        out[0] = in[0];
-        FOR(x, DIM) {
-          double sum = 0;
-          FOR(r, TDIM) sum += inverse[c * nq + q][r][x] * in[1 + r];
-          out[1 + x] = sum;
+INLINE const lanes *inverse_at(const double *of_batch, long varying, long q) {
+  return (const lanes *)of_batch + (varying > 1 ? q : 0) * TDIM * DIM;
+}
+
+int evaluate(long cells, long batches, long fields, long varying, const long slots[NB],
+             const double table[1 + TDIM][AXES][Q][B],
+             const double inverse[batches][varying][TDIM][DIM][WIDTH],
+             const double coefficients[cells][NB][fields],
+             double jets[cells * NQ][fields][1 + DIM]) {
+  lanes in[NB], spare[2 * MOST], local[T][NQ];
+  EACH_BATCH(first, cells)
+    LOOP(a, fields) {
+      Batch batch = batch_from(first, cells);
+      LOOP(b, NB) in[b] = of_cells(batch, NB * fields, &coefficients[0][slots[b]][a]);
+      ROLLED(r, T) {
+        const double *tables[AXES];
+        LOOP(axis, AXES) tables[axis] = table[r][axis][0];
+        along_axes(AXES, B, Q, tables, in, spare, local[r], false);
+      }
+      ROLLED(q, NQ) {
+        const lanes *here = inverse_at(inverse[first / LANES][0][0][0], varying, q);
+        to_cells(batch, NQ * fields * J, jets[q][a], local[0][q]);
+        LOOP(x, DIM) {
+          lanes sum = {0};
+          LOOP(r, TDIM) sum += here[r * DIM + x] * local[1 + r][q];
+          to_cells(batch, NQ * fields * J, &jets[q][a][1 + x], sum);
         }
       }
     }
   return 0;
 }
 
-int test(long cells, long fields, long nq, long nb, long width,
-         const double table[nq * (1 + TDIM)][width], const double inverse[cells * nq][TDIM][DIM],
-         const double weights[cells * nq], const double jets[cells * nq][fields][1 + DIM],
-         double moments[cells][nb][fields]) {
-  double local[nq * (1 + TDIM)], out[width];
-  FOR(c, cells)
-    FOR(a, fields) {
-      FOR(q, nq) {
-        long p = c * nq + q;
-        double pulled[1 + TDIM];
-        pull(inverse[p], jets[p][a], 1, pulled, 1);
-        FOR(r, 1 + TDIM) local[q * (1 + TDIM) + r] = weights[p] * pulled[r];
+/* The jets may be values alone. Here `table` is transposed. */
+int test(long cells, long batches, long fields, long varying, long jet, const long slots[NB],
+         const double table[1 + TDIM][AXES][B][Q],
+         const double inverse[batches][varying][TDIM][DIM][WIDTH], const double weights[cells * NQ],
+         const double jets[cells * NQ][fields][jet], double moments[cells][NB][fields]) {
+  lanes out[NB], spare[2 * MOST], local[T][NQ];
+  long terms = jet == 1 ? 1 : T;
+  EACH_BATCH(first, cells)
+    LOOP(a, fields) {
+      Batch batch = batch_from(first, cells);
+      ROLLED(q, NQ) {
+        lanes weight = of_cells(batch, NQ, weights + q), here[J];
+        local[0][q] = here[0] = weight * of_cells(batch, NQ * fields * jet, jets[q][a]);
+        if (jet == 1) continue;
+        LOOP(x, DIM) here[1 + x] = weight * of_cells(batch, NQ * fields * J, &jets[q][a][1 + x]);
+        pull(inverse_at(inverse[first / LANES][0][0][0], varying, q), here, 1, &local[0][q], NQ);
       }
-      combine(nq * (1 + TDIM), width, local, 1, table[0], out);
-      FOR(b, nb) moments[c][b][a] = out[b];
+      memset(out, 0, sizeof out);
+      ROLLED(r, terms) {
+        const double *tables[AXES];
+        LOOP(axis, AXES) tables[axis] = table[r][axis][0];
+        along_axes(AXES, Q, B, tables, local[r], spare, out, true);
+      }
+      LOOP(b, NB) to_cells(batch, NB * fields, &moments[0][slots[b]][a], out[b]);
     }
   return 0;
 }
 
-/* Assemble each cell's matrix for the pointwise `tangent`, and eliminate its `ni` interior
- * unknowns. Gives the skeleton's block in `schur`, and in `factors` first the columns of L and
- * then the rows of U, one of each per interior unknown. The cells `walled`, which are in order,
- * also get the matrices `walls`. */
-int condense(long cells, long fields, long nq, long nb, long ni, long width, long nw,
-             const double table[nq * (1 + TDIM)][width],
-             const double inverse[cells * nq][TDIM][DIM], const double weights[cells * nq],
-             const double tangent[cells * nq][fields * (1 + DIM)][fields * (1 + DIM)],
-             const double walled[nw], const double walls[nw][nb * fields][nb * fields],
-             double factors[2][cells][ni][nb * fields],
-             double schur[cells][nb * fields - ni][nb * fields - ni]) {
-  enum { J = 1 + DIM, T = 1 + TDIM };
-  long n = nb * fields, ns = n - ni, stride = PADDED(n), wall = 0;
-  size_t bytes = ((nq * T + width) * width + stride * stride) * sizeof(double);
-  double *right = aligned_alloc(sizeof(lanes), bytes);
-  if (!right) return 1;
-  memset(right, 0, bytes);
-  double *block = right + nq * T * width, *matrix = block + width * width;
-  FOR(c, cells) {
-    FOR(a, fields)
-      FOR(b, fields) {
-        FOR(q, nq) {
-          long p = c * nq + q;
-          double half[J][T], whole[T][T];
-          FOR(i, J) pull(inverse[p], &tangent[p][a * J + i][b * J], 1, half[i], 1);
-          FOR(s, T) pull(inverse[p], &half[0][s], T, &whole[0][s], T);
-          FOR(r, T)
-            FOR(s, T) whole[r][s] *= weights[p];
-          for (long j = 0; j < nb; j += LANES)
-            FOR(r, T) {
-              lanes sum = {0};
-              FOR(s, T) sum += whole[r][s] * *(const lanes *)&table[q * T + s][j];
-              *(lanes *)(right + (q * T + r) * width + j) = sum;
-            }
-        }
-        double *out = fields == 1 ? matrix : block;
-        for (long i = 0; i < nb; i += PAD)
-          for (long j = 0; j < nb; j += LANES)
-            if (nb - i > 2) tile(PAD, nq * T, width, table[0] + i, right + j, out + i * width + j);
-            else tile(2, nq * T, width, table[0] + i, right + j, out + i * width + j);
-        if (fields > 1)
-          FOR(i, nb)
-            FOR(j, nb) matrix[(i * fields + a) * stride + j * fields + b] = out[i * width + j];
-      }
-    if (wall < nw && walled[wall] == c) {
-      FOR(i, n)
-        FOR(j, n) matrix[i * stride + j] += walls[wall][i][j];
-      wall++;
-    }
-    FOR(i, n) matrix[i * stride + i] *= 1 + DIAGONAL_SHIFT;
-    FOR(k, ni) {
-      double *lower = factors[0][c][k], *upper = factors[1][c][k];
-      double *pivot = matrix + k * stride, reciprocal = 1 / pivot[k];
-      memcpy(upper, pivot, n * sizeof(double));
-      upper[k] = reciprocal;
-      FOR(i, k + 1) lower[i] = 0;
-      for (long i = k + 1; i < n; i++) {
-        double *row = matrix + i * stride, factor = lower[i] = row[k] * reciprocal;
-        for (long j = (k + 1) / LANES * LANES; j < n; j += LANES)
-          *(lanes *)(row + j) -= factor * *(const lanes *)(pivot + j);
-      }
-    }
-    FOR(i, ns) memcpy(schur[c][i], matrix + (ni + i) * stride + ni, ns * sizeof(double));
-  }
-  free(right);
-  return 0;
-}
-
-/* The sweeps below are chains of dependent steps, so each takes a batch of cells in turn. */
-enum { BATCH = 16 };
-#define EACH_BATCH(first, cells) for (long first = 0; first < (cells); first += BATCH)
-#define EACH_IN_BATCH(c, first) for (long c = first; c < first + BATCH && c < cells; c++)
-
-/* Apply L⁻¹ to each cell's load, in place, and copy out the skeleton's part. */
-int forward(long cells, long fields, long nb, long ni,
-            const double factors[2][cells][ni][nb * fields], double load[cells][nb][fields],
-            double skeleton[cells][nb * fields - ni]) {
-  long n = nb * fields;
-  EACH_BATCH(first, cells) {
-    FOR(k, ni)
-      EACH_IN_BATCH(c, first) {
-        double *restrict r = (double *)load[c];
-        const double *restrict lower = factors[0][c][k], pivot = r[k];
-        FOR(i, n) r[i] -= lower[i] * pivot;
-      }
-    EACH_IN_BATCH(c, first) memcpy(skeleton[c], (double *)load[c] + ni, (n - ni) * sizeof(double));
-  }
-  return 0;
-}
-
-/* Turn what `forward` left into the solution, given the solution on the skeleton. */
-int backward(long cells, long fields, long nb, long ni,
-             const double factors[2][cells][ni][nb * fields], double load[cells][nb][fields],
-             const double skeleton[cells][nb * fields - ni]) {
-  long n = nb * fields;
-  EACH_BATCH(first, cells) {
-    EACH_IN_BATCH(c, first) memcpy((double *)load[c] + ni, skeleton[c], (n - ni) * sizeof(double));
-    for (long k = ni - 1; k >= 0; k--)
-      EACH_IN_BATCH(c, first) {
-        const double *upper = factors[1][c][k];
-        double *x = (double *)load[c], sum = 0;
+/* Each field's ℓ¹ norm, over the cells' interior `moments` and the `shared` ones. */
+int norms(long cells, long batches, long fields, long owned,
+          const double moments[cells][NB][fields], const double shared[owned][fields],
+          double norms[fields]) {
+  (void)batches;
+  LOOP(a, fields) {
+    double sum = 0;
 #pragma omp simd reduction(+ : sum)
-        for (long j = k + 1; j < n; j++) sum += upper[j] * x[j];
-        x[k] = (x[k] - sum) * upper[k];
-      }
+    for (long c = 0; c < cells; c++)
+      LOOP(b, NB - NS) sum += __builtin_fabs(moments[c][b][a]);
+#pragma omp simd reduction(+ : sum)
+    for (long k = 0; k < owned; k++) sum += __builtin_fabs(shared[k][a]);
+    norms[a] = sum;
   }
   return 0;
 }

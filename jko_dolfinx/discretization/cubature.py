@@ -70,9 +70,13 @@ class Cubature:
         nodes = [list(itertools.product(line, repeat=axes)) for line in (gauss, (0, 0.5, 1))]
         self._nodes = np.clip(np.vstack(nodes), tuning.INSIDE, 1 - tuning.INSIDE)
         self._gauss = 2**axes
-        inverse = space.by_cell(np.moveaxis(space.inverse_jacobian, 0, 2))
-        varies = np.ptp(inverse, axis=3).max(initial=0)
+        inverse = space.inverse_by_cell
+        varies = np.ptp(inverse, axis=1).max(initial=0)
         self._affine = varies <= tuning.STRAIGHT * abs(inverse).max(initial=0)
+        if self._affine:
+            cells = np.arange(space.cells)
+            origin, jacobian = space.map_each(cells, np.zeros((space.cells, axes)))
+            self._maps = origin.T.copy(), jacobian.transpose(1, 2, 0).copy(), _volume(jacobian)
         simpson = np.prod(list(itertools.product((1, 4, 1), repeat=axes)), axis=1)
         self._simpson = simpson / simpson.sum()
 
@@ -133,34 +137,40 @@ class Cubature:
         )
         for start in range(0, int(largest(space.comm, len(boxes.point))), step):
             batch = boxes[start : start + step]
-            cube = batch.low[:, None] + self._nodes * batch.width[:, None]
-            reference, stretch = rule.collapse(cube), rule.stretch(cube)
-            x, volume = self._mapped(batch.point // len(rule.weights), reference)
-            values = self._function(np.ascontiguousarray(x.reshape(-1, 3).T)).reshape(x.shape[:2])
-            measure = stretch * volume * batch.width.prod(axis=1, keepdims=True)
-            measure = measure * space.symmetry.area(x[..., 0])
+            # The boxes run along the last axis in memory, since NumPy is slow along a short one.
+            low, width = (part.T.copy()[:, None] for part in (batch.low, batch.width))
+            cube = np.moveaxis(low + self._nodes.T.copy()[..., None] * width, 0, 2)
+            x, volume = self._mapped(batch.point // len(rule.weights), rule.collapse(cube))
+            values = self._function(x.reshape(3, -1)).reshape(x.shape[1:])
+            measure = rule.stretch(cube) * volume * width.prod(axis=0) * space.symmetry.area(x[0])
             density = values * measure
-            masses = density[:, : self._gauss] / self._gauss
-            arms = x[:, : self._gauss] - space.points.T[batch.point, None]
-            mass = masses.sum(axis=1)
+            masses = density[: self._gauss] / self._gauss
+            arms = x[:, : self._gauss] - space.points[:, None, batch.point]
+            mass = masses.sum(axis=0)
             table[:, start : start + step] = [
                 mass,
-                np.abs(density[:, self._gauss :] @ self._simpson - mass),
-                *(masses[:, None] @ arms)[:, 0].T,
-                *(measure[:, None, : self._gauss] @ arms)[:, 0].T / self._gauss,
-                values.min(axis=1),
-                values.max(axis=1),
+                np.abs(self._simpson @ density[self._gauss :] - mass),
+                *(masses * arms).sum(axis=1),
+                *(measure[: self._gauss] * arms).sum(axis=1) / self._gauss,
+                values.min(axis=0),
+                values.max(axis=0),
             ]
         return table
 
     def _mapped(self, cells: np.ndarray, reference: Array) -> tuple[Array, Array]:
-        """Return each box's nodes in space, and the ratio of volumes there."""
-        count, shape = reference.shape[1], reference.shape[:2]
-        if self._affine:  # one tabulation then serves a whole box
-            origin, jacobian = self._space.map_each(cells, reference[:, 0])
-            x, shape = origin[:, None] + (reference - reference[:, :1]) @ jacobian, (len(cells), 1)
-        else:
-            flat = reference.reshape(-1, reference.shape[2])
-            x, jacobian = self._space.map_each(cells.repeat(count), flat)
-        volume = np.sqrt(np.linalg.det(jacobian @ jacobian.swapaxes(1, 2)))
-        return x.reshape(len(cells), count, 3), volume.reshape(shape)
+        """Return the boxes' nodes in space, (3, nodes, boxes), and the ratio of volumes there."""
+        shape, axes = reference.shape[:2], reference.shape[2]
+        if not self._affine:
+            x, jacobian = self._space.map_each(
+                np.tile(cells, shape[0]), reference.reshape(-1, axes)
+            )
+            return x.T.copy().reshape(3, *shape), _volume(jacobian).reshape(shape)
+        origin, jacobian, volume = (part.take(cells, axis=-1) for part in self._maps)
+        x = np.repeat(origin[:, None], shape[0], axis=1)
+        for axis, k in np.argwhere(jacobian.any(axis=2)):
+            x[k] += jacobian[axis, k] * reference[..., axis]
+        return x, volume
+
+
+def _volume(jacobian: Array) -> Array:
+    return np.sqrt(np.linalg.det(jacobian @ jacobian.swapaxes(1, 2)))

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from . import tuning
-from .numbering import Exchange, Skeleton
+from .batches import Batches
+from .numbering import Skeleton
 from .space import Space
 
 
@@ -34,43 +35,49 @@ class Fits:
     def __init__(self, space: Space, skeleton: Skeleton) -> None:
         self._space, self._skeleton, rule = space, skeleton, space.rule
         table = np.asarray(space.element.basix_element.tabulate(1, rule.points))[..., 0]
-        self._to_shared = np.ascontiguousarray(space.rule.fit[: skeleton.size].T)
-        self._to_slopes = np.ascontiguousarray((table[1:] @ space.rule.fit).swapaxes(1, 2))[:, None]
+        self._to_slopes = table[1:] @ rule.fit
         hats = basix.create_element(basix.ElementFamily.P, rule.cell, 1)
         self._hats = np.asarray(hats.tabulate(0, rule.points))[0, :, :, 0]
-        self._exchanges: dict[int, Exchange] = {}
-        volumes = space.by_cell(space.weights).sum(axis=1)[None, :, None] * np.ones(skeleton.size)
-        self._shares = volumes / self._sums(volumes)
-        # ∂X/∂x at the points, and the step from one point to the next along each of a cell's axes.
-        self._inverse = space.by_cell(np.moveaxis(space.inverse_jacobian, 0, 2))
-        mean = np.moveaxis(self._inverse.mean(axis=-1), 2, 0)
-        steps = np.linalg.pinv(mean) / (space.degree + 1)
-        self._steps = np.ascontiguousarray(steps.transpose(1, 2, 0))[:, :, None, :, None]
+        self._exchange = skeleton.exchange(1 + space.dimension)
+        # The cells run along the last axis here, since NumPy is slow along a short one.
+        volumes = space.by_cell(space.weights).sum(axis=1) * np.ones((1, skeleton.size, 1))
+        batches = Batches(space, np.arange(space.cells))
+        self._nodes = batches["fit_nodes"].bind(
+            to_shared=rule.fit[: skeleton.size].copy(),
+            to_slopes=self._to_slopes,
+            inverse=batches.inverse,
+            shares=(volumes / skeleton.exchange(1).sums(volumes))[0],
+        )
+        # At a low degree, even a smooth function's slope jumps by its whole second difference.
+        weight = min(1, space.degree / tuning.FULL_DEGREE) ** 2 / (space.degree + 1)
+        steps = weight * np.linalg.pinv(space.inverse_by_cell.mean(axis=1))
+        self._jumps = batches["fit_jumps"].bind(steps=steps.transpose(1, 2, 0).copy())
 
     def jumps(self, rows: Array) -> Jumps:
         """Measure how well each cell resolves `rows`."""
-        space, values = self._space, self._space.by_cell(rows)
-        slopes = values @ self._to_slopes
-        gradient = np.einsum("rscq,rxcq->xscq", slopes, self._inverse)
-        nodes = np.concatenate([values, *gradient]) @ self._to_shared
-        gaps = (nodes - self._sums(self._shares * nodes)).reshape(
-            1 + space.dimension, len(rows), *nodes.shape[1:]
-        )
-        rises = sum(gap * step for gap, step in zip(gaps[1:], self._steps, strict=True))
-        # At a low degree, even a smooth function's slope jumps by its whole second difference.
-        kinks = np.abs(rises).max(axis=0) * min(1, space.degree / tuning.FULL_DEGREE) ** 2
-        bend = np.ptp(slopes, axis=-1).max(axis=0)
-        return Jumps(
-            size=2 * np.maximum(np.abs(gaps[0]), kinks),
-            value=nodes[: len(rows)] + 2 * np.maximum(-gaps[0], 0),
-            bend=bend / (space.degree * (space.degree + 1)),
-        )
+        space, count = self._space, len(rows)
+        size, value = np.empty((2, count, self._skeleton.size, space.cells))
+        spread = np.empty((count, space.cells))
+        exchange = self._exchange
+        nodes = np.empty_like(exchange.cellwise)
+        for i in range(count):
+            self._nodes(
+                values=np.ascontiguousarray(rows[i]),
+                nodes=nodes,
+                weighted=exchange.cellwise,
+                spread=spread[i],
+            )
+            exchange.add_up()
+            means = exchange.hand_out(exchange.vector)
+            self._jumps(nodes=nodes, means=means, size=size[i], value=value[i])
+        bend = spread / (space.degree * (space.degree + 1))
+        return Jumps(size.swapaxes(1, 2), value.swapaxes(1, 2), bend)
 
     def gradient(self, rows: Array) -> Array:
         """Return that of each cell's fit, of shape (axes, rows, n). This does not communicate."""
-        slopes = self._space.by_cell(rows) @ self._to_slopes
-        gradient = np.einsum("rscq,rxcq->xscq", slopes, self._inverse)
-        return gradient.reshape(self._space.dimension, *rows.shape)
+        slopes = self._space.by_cell(rows) @ self._to_slopes.swapaxes(1, 2)[:, None]
+        inverse = self._space.inverse_by_cell.transpose(3, 2, 0, 1)[:, :, None]
+        return (inverse * slopes).sum(axis=1).reshape(self._space.dimension, *rows.shape)
 
     def linear(self, rows: Array, *, sweeps: int) -> Array:
         """Return a continuous, piecewise linear function close to each row.
@@ -93,9 +100,3 @@ class Fits:
     @cached_property
     def _lumped(self) -> Array:
         return self._skeleton.vertex_sums(self._space.by_cell(self._space.weights) @ self._hats)
-
-    def _sums(self, nodes: Array) -> Array:
-        """Add up an array of shape (rows, cells, shared nodes) over the cells at each node."""
-        if len(nodes) not in self._exchanges:
-            self._exchanges[len(nodes)] = self._skeleton.exchange(len(nodes))
-        return self._exchanges[len(nodes)].sums(nodes)

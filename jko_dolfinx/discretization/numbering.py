@@ -24,7 +24,7 @@ class Exchange:
 
     def __init__(self, comm: MPI.Comm, numbers: np.ndarray, owned: int, block: int = 1) -> None:
         self.vector = PETSc.Vec().createMPI((owned, PETSc.DECIDE), bsize=block, comm=comm)
-        self.cellwise: Array = np.zeros(numbers.shape)
+        self.cellwise: Array = np.zeros(numbers.shape, order="C")
         self._local = PETSc.Vec().createWithArray(self.cellwise.ravel(), comm=MPI.COMM_SELF)
         indices = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType).ravel(), MPI.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self.vector, indices, self._local, None)
@@ -49,6 +49,17 @@ class Exchange:
         """Fill `cellwise` from `vector`, and return it."""
         self._scatter.scatter(vector, self._local)
         return self.cellwise
+
+
+def without_gaps(comm: MPI.Intracomm, numbers: np.ndarray, owned: int) -> tuple[np.ndarray, int]:
+    """Renumber those of a vector's entries that any rank names, and count this rank's own."""
+    exchange = Exchange(comm, numbers, owned)
+    exchange.cellwise[:] = 1
+    exchange.add_up()
+    used = exchange.vector.array_r > 0
+    owned = int(used.sum())
+    exchange.vector.array[:] = (comm.exscan(owned) or 0) + np.cumsum(used) - 1
+    return exchange.hand_out(exchange.vector).astype(np.int64), owned
 
 
 def shared_numbers(space: Space, element: Any) -> tuple[np.ndarray, int]:
@@ -82,19 +93,13 @@ class Skeleton:
         self._vertices = Exchange(self._comm, self._numbers[:, : len(entities[0])], self._owned)
 
     def exchange(self, rows: int) -> Exchange:
-        """Return an exchange for arrays of shape (rows, cells, `size`)."""
-        numbers = self._numbers * rows + np.arange(rows)[:, None, None]
+        """Return an exchange for arrays of shape (rows, `size`, cells)."""
+        numbers = self._numbers.T * rows + np.arange(rows)[:, None, None]
         return Exchange(self._comm, numbers, self._owned * rows)
 
     def renumber(self, cells: np.ndarray) -> tuple[np.ndarray, int]:
         """Number the unknowns of `cells` without gaps; also count those that this rank owns."""
-        exchange = Exchange(self._comm, self._numbers[cells], self._owned)
-        exchange.cellwise[:] = 1
-        exchange.add_up()
-        used = exchange.vector.array_r > 0
-        owned = int(used.sum())
-        exchange.vector.array[:] = (self._comm.exscan(owned) or 0) + np.cumsum(used) - 1
-        return exchange.hand_out(exchange.vector).astype(np.int64), owned
+        return without_gaps(self._comm, self._numbers[cells], self._owned)
 
     def nearby_max(self, per_cell: Array) -> Array:
         """Return for each cell, along the last axis, the largest value among those it touches."""

@@ -2,6 +2,7 @@
 
 import itertools
 from functools import cached_property
+from typing import Any
 
 import basix
 import basix.ufl
@@ -17,14 +18,13 @@ class Rule:
     It is exact to degree 2k+1. The last axis runs fastest through its points.
 
     Attributes:
-        element: The Lagrange element of degree k.
         points: Shape (points, dimension).
         weights: Shape (points,).
     """
 
     def __init__(self, cell: basix.CellType, degree: int) -> None:
         self.cell = cell
-        self.element = basix.ufl.element("Lagrange", cell, degree)
+        self._degree = degree
         self.dimension = len(basix.topology(cell)) - 1
         self.simplex = cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
         self._powers = range(self.dimension) if self.simplex else [0] * self.dimension
@@ -33,6 +33,11 @@ class Rule:
         self._cube = _product([np.asarray(nodes) for nodes, _ in lines])
         self.points = self.collapse(self._cube)
         self.weights: Array = _product(self._line_weights).prod(axis=1)
+
+    @cached_property
+    def element(self) -> Any:
+        """The Lagrange element of degree k."""
+        return basix.ufl.element("Lagrange", self.cell, self._degree)
 
     @cached_property
     def fit(self) -> Array:
@@ -83,7 +88,7 @@ class Rule:
 
     def collapse(self, cube: Array) -> Array:
         """Map points of the unit cube, along the last axis, onto the cell."""
-        points = cube.copy()
+        points = cube.copy(order="K")
         if self.simplex:
             for axis in range(1, self.dimension):
                 points[..., :axis] *= 1 - cube[..., axis, None]

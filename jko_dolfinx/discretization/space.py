@@ -14,6 +14,7 @@ from ..arrays import Array, position
 from ..errors import ModelError, whole_number
 from ..parallel import largest, lasting, meet, together, total
 from . import tuning
+from .basis import Basis
 from .groups import facet_groups, regions
 from .held_mesh import HeldMesh
 from .limits import MAX_DEGREE, check_communicators, check_memory
@@ -33,7 +34,8 @@ class Space:
         points: Shape (3, n).
         weights: Shape (n,), all positive. With a symmetry they are those of the whole body.
         widths: Each own cell's mean width.
-        inverse_jacobian: ∂X/∂x, of shape (n, reference axes, dimension).
+        inverse_by_cell: ∂X/∂x, of shape (cells, points, reference axes, dimension). If all own
+            cells are straight, each lists one point.
         regions: For each named group of cells, which of the own cells belong to it.
         facet_groups: The same for groups of facets, of shape (cells, facets of a cell).
     """
@@ -73,20 +75,20 @@ class Space:
         self.periodic = self._periodic_axes(periodic, spanned)
 
         self.points: Array = np.ascontiguousarray(self.map(self.rule.points).reshape(-1, 3).T)
-        jacobian = self._jacobian(self.rule.points)
         with together(self.comm):
-            self._check_cells()
+            jacobian = self._jacobian(self.rule.points[: 1 if self._is_straight() else None])
+            self._check_cells(jacobian)
         flat = self.dimension == self.rule.dimension
         metric = jacobian if flat else jacobian.swapaxes(-1, -2) @ jacobian
         volume = np.abs(np.linalg.det(metric)) ** (1 if flat else 0.5)
         self.symmetry = Symmetry(symmetry)
         self.symmetry.check(self.dimension, self.low[0], extent[0], self.periodic)
-        self.widths: Array = (volume @ self.rule.weights) ** (1 / self.rule.dimension)
+        self.widths: Array = (volume * self.rule.weights).sum(axis=1) ** (1 / self.rule.dimension)
         self.weights: Array = (volume * self.rule.weights).ravel() * self.symmetry.area(
             self.points[0]
         )
-        inverse = np.linalg.inv(jacobian) if flat else np.linalg.pinv(jacobian)
-        self.inverse_jacobian: Array = np.ascontiguousarray(inverse.reshape(-1, *inverse.shape[2:]))
+        self.inverse_by_cell: Array = np.linalg.inv(jacobian) if flat else np.linalg.pinv(jacobian)
+        self.basis = Basis(self.rule)
         self.volume = float(total(self.comm, self.weights.sum()))
         self.points.flags.writeable = self.weights.flags.writeable = False
 
@@ -111,6 +113,13 @@ class Space:
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
         return total(self.comm, (values * self.weights).sum(axis=-1))
+
+    @cached_property
+    def inverse_jacobian(self) -> Array:
+        """∂X/∂x, of shape (n, reference axes, dimension)."""
+        each = self.inverse_by_cell
+        every = np.broadcast_to(each, (self.cells, len(self.rule.weights), *each.shape[2:]))
+        return every.reshape(-1, *each.shape[2:])
 
     @cached_property
     def jacobian(self) -> Array:
@@ -143,21 +152,29 @@ class Space:
     def _jacobian(self, reference: Array) -> Array:
         nodes = self.nodes()[:, :, : self.dimension]
         table = self._geometry_table(reference)[1:]
-        return np.einsum("rqn,cnx->cqxr", table, nodes - nodes[:, :1], optimize=True)
+        return np.tensordot(nodes - nodes[:, :1], table, (1, 2)).transpose(0, 3, 1, 2)
 
     def _check_size(self) -> None:
         basis, points = self.element.dim, len(self.rule.weights)
-        needed = self.cells * (3 * basis**2 + tuning.NUMBERS_PER_POINT * points)
+        needed = self.cells * (basis**2 + tuning.NUMBERS_PER_POINT * points)
         what = f"a mesh of {self.mesh.count:,} cells at degree {self.degree}"
         check_memory(self.comm, needed, what)
 
-    def _check_cells(self) -> None:
+    def _is_straight(self) -> bool:
+        """Whether ∂x/∂X is constant in each own cell, up to the rounding of x."""
+        jacobian = self._jacobian(np.array(self.mesh.element.points, dtype=float))
+        first = jacobian[:, :1]
+        size = np.abs(first).max(axis=2, keepdims=True)
+        return bool((np.abs(jacobian - first) <= tuning.ROUNDED * size).all())
+
+    def _check_cells(self, jacobian: Array) -> None:
         """Refuse a cell whose Jacobian vanishes or changes sign. One sign throughout is fine."""
-        divisions = 2 * self.mesh.element.degree
-        lattice = basix.create_lattice(
-            self.rule.cell, divisions, basix.LatticeType.equispaced, exterior=True
-        )
-        jacobian = self._jacobian(np.vstack([self.rule.points, lattice]))
+        if jacobian.shape[1] > 1:
+            divisions = 2 * self.mesh.element.degree
+            lattice = basix.create_lattice(
+                self.rule.cell, divisions, basix.LatticeType.equispaced, exterior=True
+            )
+            jacobian = np.concatenate([jacobian, self._jacobian(lattice)], axis=1)
         if self.dimension > self.rule.dimension:  # a surface: measure against its first tangents
             jacobian = np.linalg.qr(jacobian[:, :1]).Q.swapaxes(-1, -2) @ jacobian
         volume = np.linalg.det(jacobian)

@@ -3,6 +3,7 @@
 # Meshes (space.py, periodicity.py, neighbours.py)
 FLAT = 1e-12  # an extent or a volume below this share of the largest is rounding
 SAME_PLACE = 1e-9  # as a share of the mesh's extent, or of the reference cell's
+ROUNDED = 1e-12  # a Jacobian that varies by less than this share is taken at one point of a cell
 NUMBERS_PER_POINT = 40  # that a simulation keeps at least, for the check on memory
 
 # Walls (facets.py)
@@ -20,7 +21,6 @@ PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight c
 PULLED_BACK = 1e-3  # the last step, as a share of the slack
 
 # The operator D (operators.py, cells.c)
-VECTOR_WIDTH = 8  # doubles in the widest vector registers
 DIAGONAL_SHIFT = 4e-15  # keeps a pivot when the mass matrix rounds away, in a very long step
 
 # Fits (fits.py)

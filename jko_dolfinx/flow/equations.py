@@ -101,12 +101,14 @@ class Point:
 
     def packed(self, step: Any, take: Callable[[Array], Array]) -> tuple[Array, Array]:
         """Return those of `step`, as compiled code reads them. `take` selects the points."""
-        data = [
-            take(attrgetter(name)(step)).reshape(values.size, -1)
-            for name, values in self._requests["data"].items()
-        ]
+        rows = [attrgetter(name)(step) for name in self._requests["data"]]
+        data = np.empty((self.size("data"), take(rows[0]).shape[-1]))
+        first = 0
+        for given_, asked in zip(rows, self._requests["data"].values(), strict=True):
+            part, first = data[first : first + asked.size], first + asked.size
+            part.reshape(*given_.shape[:-1], data.shape[1])[...] = take(given_)
         numbers = [np.ravel(attrgetter(name)(step)) for name in self._requests["numbers"]]
-        return np.concatenate(data), np.concatenate(numbers, dtype=float)
+        return data, np.concatenate(numbers, dtype=float)
 
     def place_of(self, name: str) -> slice:
         """Return where `packed` puts those numbers. That is nowhere if no term has used them."""

@@ -68,4 +68,4 @@ class Floors:
 
 def share(part: Array, whole: Array) -> Array:
     """Return part/whole, kept between 0 and 1."""
-    return np.clip(part, 0, whole) / np.where(whole > 0, whole, 1)
+    return np.minimum(np.maximum(part, 0), whole) / np.where(whole > 0, whole, 1)

@@ -189,10 +189,14 @@ class Flow:
 
     def drift(self, state: State) -> Array:
         """Return the change of V + W∗ρ across each cell, of shape (species, cells)."""
-        return np.ptp(self.space.by_cell(state.outer), axis=2)
+        if not self.laws.tilted.any():
+            return np.zeros_like(state.roughness)
+        return np.ptp(self.space.by_cell(state.outer).swapaxes(1, 2).copy(), axis=1)
 
     def carried(self, state: State) -> Array:
         """Return for each cell how far drift outweighs diffusion, on a scale from 0 to 1."""
+        if not self.laws.tilted.any():
+            return np.zeros_like(state.roughness)
         drift, pressure = self.drift(state), self.pressure(state)
         return ramp(
             drift / np.maximum(pressure, tuning.ROUNDING * drift + np.finfo(float).tiny),

@@ -1,7 +1,7 @@
 /* The reactions' source, and where it runs away. */
 
 typedef struct {
-  double rho[M], x[X], potential[M];
+  real rho[M], x[X], potential[M];
 } Place;
 
 INLINE Place place(long n, const double places[X][n], const double density[M][n],
@@ -12,41 +12,32 @@ INLINE Place place(long n, const double places[X][n], const double density[M][n]
   return at;
 }
 
-/* Return whether all `values` are finite. If not, move the densities off a law's 0/0. */
-INLINE bool settled(const double values[M], double rho[M]) {
-  double sum = 0;
-  FOR(i, M) sum += values[i];
-  if (isfinite(sum)) return true;
-  FOR(i, M) rho[i] += step_aside(rho[i], i);
-  return false;
-}
-
-static __attribute__((noinline)) void source_at(const double *p, Place *at, double source[M]) {
+static __attribute__((noinline)) void source_at(const double *p, Place *at, real source[M]) {
   REPEAT(attempt, 2) {
     source_law(p, at->rho, at->x, at->potential, source);
-    if (settled(source, at->rho)) return;
+    if (settled(M, source, M, at->rho)) return;
   }
 }
 
-static __attribute__((noinline)) bool grows(const double *p, const Place *at,
-                                            const double counts[M], double time) {
-  double answer;
-  outgrows(p, at->rho, at->x, at->potential, counts, time, &answer);
-  return answer;
+static __attribute__((noinline)) bool grows(const double *p, const Place *at, const real counts[M],
+                                            double time) {
+  real answer;
+  outgrows(p, at->rho, at->x, at->potential, counts, wide(time), &answer);
+  return any(answer);
 }
 
 int sources(long n, const double p[P], const double places[X][n], const double density[M][n],
             const double potential[M][n], bool with_rates, double out[M][n]) {
   EACH_POINT(q, n) {
     Place at = place(n, places, density, potential, q);
-    double source[M];
+    real source[M];
     if (with_rates || !HAS_RATES) source_at(p, &at, source);
     else
       REPEAT(attempt, 2) {
         by_mobilities_law(p, at.rho, at.x, at.potential, source);
-        if (settled(source, at.rho)) break;
+        if (settled(M, source, M, at.rho)) break;
       }
-    FOR(i, M) out[i][q] = source[i];
+    scatter(M, n, out, q, source);
   }
   return 0;
 }
@@ -55,13 +46,13 @@ int own_sources(long n, const double p[P], const double places[X][n], const doub
                 const double potential[M][n], const double own[M][n], double out[M][n]) {
   EACH_POINT(q, n) {
     Place at = place(n, places, density, potential, q);
-    double source[M], mine[M];
+    real source[M], mine[M];
     gather(M, n, own, q, mine);
     REPEAT(attempt, 2) {
       own_law(p, at.rho, at.x, at.potential, mine, source);
-      if (settled(source, at.rho) || settled(source, mine)) break;
+      if (settled(M, source, M, at.rho) || settled(M, source, M, mine)) break;
     }
-    FOR(i, M) out[i][q] = source[i];
+    scatter(M, n, out, q, source);
   }
   return 0;
 }
@@ -73,13 +64,14 @@ int bias(long n, const double p[P], const double places[X][n], const double dens
   if (HAS_RATES) return 0; /* such a model never takes the paper's step */
   EACH_POINT(q, n) {
     Place at = place(n, places, density, potential, q);
-    double source[M], shifted[M], slope[M], shift[M];
+    real source[M], shifted[M], slope[M], shift[M], step = wide(dt);
     source_at(p, &at, source);
     slope_law(p, at.rho, at.x, at.potential, slope);
-    cost_law(p, at.rho, at.x, at.potential, &dt, shift);
-    FOR(i, M) at.potential[i] += isfinite(shift[i]) ? shift[i] : 0;
+    cost_law(p, at.rho, at.x, at.potential, &step, shift);
+    FOR(i, M) at.potential[i] += where(is_finite(shift[i]), shift[i], 0);
     source_at(p, &at, shifted);
-    FOR(i, M) out[i][q] = (shifted[i] - source[i]) / (1 + dt * fabs(slope[i]));
+    FOR(i, M) shift[i] = (shifted[i] - source[i]) / (1 + dt * fabs(slope[i]));
+    scatter(M, n, out, q, shift);
   }
   return 0;
 }
@@ -90,13 +82,17 @@ int runaway(long n, const double p[P], const double places[X][n], const double d
             const double potential[M][n], const double mean[M], double dt, double out[1]) {
   EACH_POINT(q, n) {
     Place at = place(n, places, density, potential, q);
-    double all, any = 0, counts[M], source[M];
-    self_multiplying(p, at.rho, at.x, mean, &all);
-    FOR(i, M) any += counts[i] = mean[i] && (all || (HAS_RATES && at.rho[i] < VACUUM * mean[i]));
-    if (!any) continue;
+    real all, counted = {0}, means[M], counts[M], source[M];
+    widen(M, mean, means);
+    self_multiplying(p, at.rho, at.x, means, &all);
+    FOR(i, M) {
+      real vacuum = less(at.rho[i], VACUUM * mean[i]) * (double)HAS_RATES;
+      counted += counts[i] = where(mean[i], larger(all, vacuum), 0);
+    }
+    if (!any(counted)) continue;
     source_at(p, &at, source);
     /* Growth is judged once a species has what it is soon given. */
-    FOR(i, M) at.rho[i] = larger(at.rho[i], SOON * dt * (all ? fabs(source[i]) : source[i]));
+    FOR(i, M) at.rho[i] = larger(at.rho[i], SOON * dt * where(all, fabs(source[i]), source[i]));
     if (grows(p, &at, counts, dt)) return out[0] = 1, 0;
   }
   return 0;
@@ -109,7 +105,7 @@ int joint_growth(long n, const double p[P], const double places[X][n], const dou
                  double out[1]) {
   EACH_POINT(q, n) {
     Place at = place(n, places, density, potential, q);
-    double counts[M];
+    real counts[M];
     gather(M, n, faint, q, counts);
     for (int rung = 0; rung < GROWTH_RUNGS && grows(p, &at, counts, time); rung++)
       out[0] = 1 / time, time /= GROWTH_RUNG;

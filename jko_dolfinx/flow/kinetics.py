@@ -24,23 +24,23 @@ class Kinetics:
         parts = [term(at) for term in terms.TERMS]
         source = source_of(laws, [*parts, terms.rates(at)])
         swaps = zip(source, at.density, graphs(species, "own"), strict=True)
-        writer, known = laws.writer(), [*POINT, "const double *potential"]
+        writer, known = laws.writer(), [*POINT, "const real *potential"]
         for name, more, values in (
             ("source_law", [], source),
             ("by_mobilities_law", [], source_of(laws, parts)),
-            ("own_law", ["const double *own"], [substituted(s, {a: b}) for s, a, b in swaps]),
+            ("own_law", ["const real *own"], [substituted(s, {a: b}) for s, a, b in swaps]),
             ("slope_law", [], derivatives(source, at.density)),
-            ("cost_law", ["const double *numbers"], terms.reaction_cost(at).mu),
+            ("cost_law", ["const real *numbers"], terms.reaction_cost(at).mu),
         ):
             outputs = assignments("out", np.array(values))
-            writer.function(name, [*known, *more, "double out[M]"], outputs)
+            writer.function(name, [*known, *more, "real out[M]"], outputs)
         outputs = {"*out": _self_multiplying(laws, at)}
-        writer.function("self_multiplying", [*POINT, "const double *mean", "double *out"], outputs)
-        more = ["const double *counts", "double dt", "double *out"]
+        writer.function("self_multiplying", [*POINT, "const real *mean", "real *out"], outputs)
+        more = ["const real *counts", "real dt", "real *out"]
         writer.function("outgrows", [*known, *more], {"*out": _outgrows(source, at)})
         text = source_file(__file__, "kinetics.c")
         sizes = {"HAS_RATES": int(laws.has_rate.any())}
-        library = laws.compile(writer, f"{definitions(tuning, text)}\n{text}", sizes)
+        library = laws.compile(writer, f"{definitions(tuning, text)}\n{text}", sizes, wide=True)
         self._routines: dict[str, Routine] = {
             name: library[name].bind(p=writer.constants)
             for name in ("sources", "own_sources", "bias", "runaway", "joint_growth")

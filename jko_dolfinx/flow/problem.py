@@ -36,6 +36,7 @@ class Problem:
         variational: Whether the step is the paper's minimisation, and not a backward Euler step.
         implicit: Whether the solver must add the interactions, at the new densities, to μ.
         split: Splits the potentials of the open species.
+        expected: The extrapolation of the last states to `end`, if there are any.
         foreseen: Densities that the step is known to come near. They may make an absent species.
     """
 
@@ -53,9 +54,10 @@ class Problem:
     variational: bool
     implicit: bool
     split: Callable[[Array], Relief]
+    expected: Callable[[], Array] | None = None
     foreseen: Array | None = None
 
-    @property
+    @cached_property
     def terms(self) -> tuple[Term, ...]:
         """What the equations consist of."""
         flow = self.flow
@@ -144,13 +146,13 @@ class Problem:
         """
         flow, space, scales = self.flow, self.flow.space, self.scales
         if self.variational:
-            return np.ones_like(self.old)
+            return np.broadcast_to(1.0, self.old.shape)
         carried, courant = flow.carried(self.state), flow.drift(self.state) / space.widths**2
         courant *= self.dt * (scales.mobility / scales.top)[:, None]
         weight = np.maximum(carried * (1 - ramp(courant, tuning.COURANT)), flow.can_vanish[:, None])
         weight[flow.laws.borne | flow.laws.open] = 0
         if not largest(flow.comm, weight.any()):
-            return np.zeros_like(self.old)
+            return np.broadcast_to(0.0, self.old.shape)
         return weight.repeat(len(space.rule.weights), axis=1) / (1 + self.freedom / tuning.IMMOBILE)
 
     @property

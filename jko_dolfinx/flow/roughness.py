@@ -45,4 +45,4 @@ def roughness(
 
 def ramp(values: Array, ends: tuple[float, float]) -> Array:
     """Go linearly from 0 at the first of `ends` to 1 at the second."""
-    return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
+    return np.minimum(np.maximum((values - ends[0]) / (ends[1] - ends[0]), 0), 1)

@@ -20,14 +20,13 @@ def upwind_mobility(flow: Flow, state: State) -> tuple[Array, Array]:
     A loss is a factor, so that an empty point still gives nothing away. A gain is a floor.
     """
     space = flow.space
-    floor = np.zeros((len(flow.names), space.dimension, len(space.weights)))
-    factor = floor + 1
+    shape = len(flow.names), space.dimension, len(space.weights)
     is_rough = state.roughest > tuning.ROUGH[0]
     steep = flow.can_vanish & flow.moves & (state.lowest < tuning.STEEP * state.highest)
     steep &= ~flow.laws.open
     if not (is_rough or (flow.stabilize and steep.any())):
-        return factor, floor
-    floors = Floors(flow, state)
+        return np.broadcast_to(1.0, shape), np.broadcast_to(0.0, shape)
+    factor, floor, floors = np.ones(shape), np.zeros(shape), Floors(flow, state)
     if is_rough:
         strength = ramp(state.roughness, tuning.ROUGH)
         cells = np.flatnonzero(strength.any(axis=0))

@@ -1,16 +1,19 @@
-"""Step A: the elliptic solve for Φ, by a PETSc KSP on the statically condensed system."""
+"""Step A: the elliptic solve for Φ. Each cell's interior is eliminated, and the skeleton solved."""
 
 from collections.abc import Mapping
 
 import numpy as np
-from petsc4py import PETSc
 
 from ..arrays import Array
-from ..discretization.operators import CellMatrices, Operators
+from ..discretization.condensation import CellMatrices, Condensed
+from ..discretization.operators import Operators
 from ..errors import ConvergenceError
-from ..parallel import collect_garbage, largest
+from ..parallel import collect_garbage, largest, total
 from . import tuning
-from .linear import Ksp, LinearSolver, factorisation, krylov
+from .assembled import Assembled, ByPetsc
+from .dissection import Dissection
+from .linear import LinearSolver, krylov
+from .multigrid import Multigrid
 
 
 class Elliptic:
@@ -29,85 +32,56 @@ class Elliptic:
     def __init__(
         self, operators: Operators, choice: LinearSolver, *, symmetric: bool, constant: bool = False
     ) -> None:
-        self._operators, self._comm = operators, operators.space.comm
+        self._operators, self._comm, self._symmetric = operators, operators.space.comm, symmetric
         collect_garbage(self._comm)
-        cells, shared = operators.numbers.shape
-        inner = operators.interior * operators.fields
-        self._factors = np.empty((2, cells, inner, inner + shared))
-        self._schur = np.empty((cells, shared, shared))
-        self._forward, self._backward = operators.sweeps(self._factors)
-        self._solution = operators.exchange.vector.duplicate()
-        self.iterations = 0
+        self._cells = Condensed(operators)
+        self.iterations = self._spared = 0
 
-        self._matrix = matrix = PETSc.Mat().create(self._comm)
-        matrix.setSizes(((operators.owned, None), (operators.owned, None)), operators.fields)
-        matrix.setType("aij")
-        numbers = operators.numbers.astype(PETSc.IntType)
-        matrix.setPreallocationCOO(np.repeat(numbers, shared), np.tile(numbers, shared).ravel())
-        self._symmetric = symmetric
-
-        size, dimension = matrix.getSize()[0], operators.space.rule.dimension
-        small = dimension == 1 or size < (tuning.SMALL_IF_CONSTANT if constant else tuning.SMALL)
-        direct = factorisation(symmetric=symmetric, small=small, ranks=self._comm.size)
-        iterative = krylov(symmetric=symmetric, accurate=constant)
-        self._spare, self._spared = None, 0
+        size, options = total(self._comm, operators.owned), krylov(symmetric, accurate=constant)
+        self._may_spare = False
         if choice == "auto":
-            limit = tuning.LARGEST_FACTORISED[dimension] * (tuning.REUSE_BONUS if constant else 1)
-            choice = "direct" if size <= limit else "gamg"
+            limit = tuning.LARGEST_FACTORISED[operators.space.rule.dimension]
+            limit *= tuning.REUSE_BONUS if constant else 1
+            choice = "direct" if size <= limit else choice
             if limit < size <= tuning.LARGEST_SPARE * limit and not constant:
-                self._spare = Ksp(matrix, direct, guess=False)
-                iterative["ksp_max_it"] = tuning.SLOW_KRYLOV
-        self.direct = choice == "direct"
-        self._scale = None if self.direct else self._solution.duplicate()
-        options = {**iterative, **(choice if isinstance(choice, Mapping) else tuning.MULTIGRID)}
-        guess = constant and choice == "gamg"
-        given = choice if isinstance(choice, Mapping) else ()
-        self._ksp = Ksp(matrix, direct if self.direct else options, guess=guess, given=given)
+                self._may_spare, options["ksp_max_it"] = True, tuning.SLOW_KRYLOV
+        self._direct = Dissection(operators, symmetric=symmetric) if choice == "direct" else None
+        self._iterative: Multigrid | ByPetsc | None = None
+        if choice == "auto":
+            self._iterative = Multigrid(operators, options | {"ksp_type": "gmres"}, guess=constant)
+        elif choice != "direct":
+            numbers, owned, fields = operators.numbers, operators.owned, operators.fields
+            system = Assembled(self._comm, numbers, owned, symmetric=symmetric, fields=fields)
+            if isinstance(choice, Mapping):
+                self._iterative = ByPetsc(system, {**options, **choice}, given=choice)
+            else:
+                self._iterative = ByPetsc(system, {**options, **tuning.MULTIGRID}, guess=constant)
 
     def update(self, tangent: Array, walls: CellMatrices | None = None) -> None:
-        """Take a new C, of shape (points, K, K), where K is the size of a point's jets."""
-        schur, self._spared = self._schur, max(self._spared - 1, 0)
-        self._operators.condense(tangent, self._factors, schur, walls)
-        if largest(self._comm, not np.isfinite(schur.sum())):
+        """Take a new C, as `Condensed.update` does. K is the size of a point's jets."""
+        self._spared = max(self._spared - 1, 0)
+        self._cells.update(tangent, walls)
+        if largest(self._comm, not np.isfinite(self._cells.schur.sum())):
             raise ConvergenceError("the elliptic operator is not finite")
-        self._matrix.setValuesCOO(schur.ravel())
-        self._matrix.assemble()  # without it PETSc would keep the old factorisation
-        if self._scale is not None:
-            self._balance(self._scale)
-        if self._symmetric:
-            self._matrix.setOption(PETSc.Mat.Option.SPD, flag=True)
+        self._skeleton().update(self._cells.schur)
 
     def solve(self, moments: Array) -> Array:
         """Return the coefficients of x, given the cells' shares of b, which are overwritten."""
-        exchange = self._operators.exchange
-        self._forward(load=moments)
-        exchange.add_up()
-        load, solution = exchange.vector, self._solution
-        if self._scale is not None:
-            load.pointwiseMult(load, self._scale)
-        self._run(load)
-        if self._scale is not None:
-            load.pointwiseMult(solution, self._scale)
-            solution = load
-        exchange.hand_out(solution)
-        self._backward(load=moments)
+        self._cells.forward(load=moments)
+        try:
+            self.iterations = self._skeleton().solve(self._cells.loads)
+        except ConvergenceError:
+            if self._spared or not self._may_spare:
+                raise
+            # Multigrid can stall beside a rough density, so factorise for a while.
+            self._direct = self._direct or Dissection(self._operators, symmetric=self._symmetric)
+            self._spared = tuning.SPARED
+            self._direct.update(self._cells.schur)
+            self.iterations = self._direct.solve(self._cells.loads)
+        self._cells.backward(load=moments)
         return moments
 
-    def _run(self, load: PETSc.Vec) -> None:
-        """Solve. If multigrid stalls, as it can beside a rough density, factorise for a while."""
-        if not self._spared:
-            try:
-                self.iterations = self._ksp.solve(load, self._solution)
-            except ConvergenceError:
-                if self._spare is None:
-                    raise
-                self._spared = tuning.SPARED
-        if self._spare and self._spared:
-            self.iterations = self._spare.solve(load, self._solution)
-
-    def _balance(self, scale: PETSc.Vec) -> None:
-        """Scale each field's block to size one: PETSc's iterative methods hold absolute limits."""
-        fields = self._operators.fields
-        diagonal = self._matrix.getDiagonal(scale).array.reshape(-1, fields)
-        diagonal[:] = largest(self._comm, np.abs(diagonal).max(axis=0, initial=0)) ** -0.5
-        self._matrix.diagonalScale(scale, scale)
+    def _skeleton(self) -> Dissection | Multigrid | ByPetsc:
+        solver = self._direct if self._spared or self._iterative is None else self._iterative
+        assert solver is not None
+        return solver

@@ -1,5 +1,6 @@
 """What a solver gives back, and what the time loop may ask of it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -41,6 +42,22 @@ class Solution:
     mismatch: Array | None = None
 
 
+@dataclass(frozen=True)
+class Need:
+    """How well the next steps must be solved. By default it is to the solver's own tolerance.
+
+    Attributes:
+        tolerance: The largest that serves.
+        suffices: One that may take the place of the default, if it is looser.
+        enough: For each species, a larger residual at which the iteration may stop. It is far
+            below the error of the step, and leaves vacuum and tails as well resolved as ever.
+    """
+
+    tolerance: float = math.inf
+    suffices: float = 0.0
+    enough: Array | float = 0.0
+
+
 class Solver(Protocol):
     """A method for steps, bound to one flow. It never changes a memory that it is given."""
 
@@ -49,8 +66,8 @@ class Solver(Protocol):
         """What it solves each step to, or None if it does not promise to solve it."""
         ...
 
-    def tighten(self, wanted: float) -> None:
-        """Ask for a tolerance of at most `wanted` from now on, in place of any earlier request."""
+    def require(self, need: Need) -> None:
+        """Ask for this from now on, in place of any earlier request."""
         ...
 
     def release(self) -> None:

@@ -32,6 +32,7 @@ class Ksp:
 
     Args:
         given: The options that the user wrote. Those that PETSc ignores get a warning.
+        preconditioner: The context of a PC that is written in Python.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Ksp:
         *,
         guess: bool,
         given: Iterable[str] = (),
+        preconditioner: object = None,
     ) -> None:
         self._options = {str(key).lstrip("-"): value for key, value in options.items()}
         self._given = [str(key).lstrip("-") for key in given]
@@ -48,14 +50,20 @@ class Ksp:
         self._ksp.setOptionsPrefix(prefix := next(_prefixes))
         self._ksp.setOperators(matrix)
         self._ksp.setInitialGuessNonzero(guess)
+        if preconditioner is not None:
+            self._ksp.getPC().setType("python")
+            self._ksp.getPC().setPythonContext(preconditioner)
         self._database = PETSc.Options(prefix)
         weakref.finalize(self, _forget, self._database, list(self._options))
         self._configured = False
 
-    def solve(self, load: PETSc.Vec, solution: PETSc.Vec) -> int:
+    def solve(self, load: PETSc.Vec, solution: PETSc.Vec, *, most: int | None = None) -> int:
         """Fill `solution` and return the number of iterations, or raise ConvergenceError."""
         if self._configured:
+            usual = self._ksp.max_it
+            self._ksp.max_it = most or usual
             self._ksp.solve(load, solution)
+            self._ksp.max_it = usual
         else:
             self._solve_first(load, solution)
         if (reason := self._ksp.getConvergedReason()) < 0:
@@ -97,23 +105,19 @@ def has_mumps() -> bool:
     return bool(PETSc.Sys.hasExternalPackage("mumps"))
 
 
-def factorisation(*, symmetric: bool, small: bool, ranks: int) -> dict[str, object]:
+def factorisation(*, symmetric: bool) -> dict[str, object]:
     """Options for a factorisation without pivoting, which no scaling of the unknowns can upset."""
-    own = not has_mumps() or (small and ranks == 1)
-    options: dict[str, object] = {
-        "ksp_type": "preonly",
-        "pc_type": "cholesky" if symmetric else "lu",
-        "pc_factor_mat_solver_type": "petsc" if own else "mumps",
-        **({"pc_factor_mat_ordering_type": "nd"} if own else tuning.MUMPS),
-        "pc_factor_zeropivot": 0,
-    }
-    if own and ranks > 1:  # PETSc's own is serial, so each rank factorises the whole matrix
-        inner = {f"redundant_{key}": value for key, value in options.items()}
-        return {"ksp_type": "preonly", "pc_type": "redundant", **inner}
-    return options
+    kind = "cholesky" if symmetric else "lu"
+    options = {"ksp_type": "preonly", "pc_type": kind, "pc_factor_zeropivot": 0}
+    if has_mumps():
+        return {**options, "pc_factor_mat_solver_type": "mumps", **tuning.MUMPS}
+    # PETSc's own is serial, so each rank factorises the whole matrix.
+    options |= {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd"}
+    inner = {f"redundant_{key}": value for key, value in options.items()}
+    return {"ksp_type": "preonly", "pc_type": "redundant", **inner}
 
 
-def krylov(*, symmetric: bool, accurate: bool) -> dict[str, object]:
+def krylov(symmetric: bool, *, accurate: bool) -> dict[str, object]:
     return {
         "ksp_type": "cg" if symmetric else "gmres",
         "ksp_rtol": tuning.ACCURATE_RTOL if accurate else tuning.INEXACT_RTOL,

@@ -22,7 +22,7 @@ class Projector:
             weights = np.full(len(jets), float(level < np.inf))
             weights[0] = level if level < np.inf else 1
             solver = Elliptic(operators, "auto", symmetric=True, constant=True)
-            solver.update(np.tile(np.diag(weights), (jets.shape[1], 1, 1)))
+            solver.update(np.tile(np.diag(weights)[..., None], (jets.shape[1], 1, 1, 1)))
             self._solvers[level] = operators, weights, solver
         operators, weights, solver = self._solvers[level]
         moments = operators.test(np.ascontiguousarray((jets.T * weights)[:, None]))

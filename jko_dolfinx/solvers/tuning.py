@@ -5,15 +5,19 @@ import math
 # "auto" factorises up to this many skeleton unknowns, by dimension.
 LARGEST_FACTORISED = {1: math.inf, 2: 25_000, 3: 4_000}
 REUSE_BONUS = 8  # the factor on those limits where one factorisation serves for many solves
-# MUMPS factorises faster, and PETSc's own code has less overhead in each solve. So the latter is
-# used up to these sizes, for a matrix that changes and for one that does not.
-SMALL, SMALL_IF_CONSTANT = 1_000, 20_000
 INEXACT_RTOL = 1e-3  # enough for an inexact Newton step
 ACCURATE_RTOL = 1e-10  # ALG2 never corrects an error in its Step A
 MOST_KRYLOV_ITERATIONS = 1000
 SLOW_KRYLOV = 40  # five times GAMG's usual count, after which "auto" turns to a factorisation
 LARGEST_SPARE = 10  # up to this factor on its limit, where the factors still fit in memory,
 SPARED = 200  # and keeps to that for so many matrices
+
+# Nested dissection (dissection.py)
+PATCH_COLUMNS = 8  # as in dissection.c
+INDICES = 12  # for each of a cell's unknowns, which is room for most plans at the first try
+SAME_LEVEL = 1e-9  # the share of the mesh's extent within which two cells lie side by side
+
+RENEWAL = 20  # iterations that a kept multigrid may waste, which is about what a new one costs
 
 MUMPS = {
     "mat_mumps_icntl_6": 0,  # no column permutation
@@ -29,4 +33,13 @@ MULTIGRID = {
     "mg_levels_pc_sor_omega": 1.05,  # at 1, PETSc inverts small blocks, and fails beside vacuum
     "mg_coarse_sub_pc_factor_zeropivot": 0,
     "mg_coarse_sub_pc_factor_shift_type": "none",
+}
+ONE_CYCLE = {"ksp_type": "preonly", **MULTIGRID}
+# In a steep tail drift rules, and there this smooths where Gauss–Seidel stalls.
+INCOMPLETE = {
+    "ksp_type": "preonly",
+    "pc_type": "bjacobi",
+    "sub_pc_type": "ilu",
+    "sub_pc_factor_in_place": True,
+    "sub_pc_factor_zeropivot": 0,
 }

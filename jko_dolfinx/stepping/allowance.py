@@ -17,7 +17,8 @@ from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..flow.roughness import ramp
 from ..flow.tuning import RESOLUTION, RIPPLED
-from ..parallel import total
+from ..parallel import largest, total
+from ..solvers.interface import Need
 from . import tuning
 from .bdf import local_error
 
@@ -63,14 +64,33 @@ class Allowance:
         given = start.masses[flow.reacts & (start.masses > 0)]
         self._least = tuning.NEWBORN * (start.masses == 0) * min(given, default=0)
 
-    def for_solver(self, past: Sequence[State], rtol: float) -> float:
-        """Return the tolerance that keeps the solver's noise out of the next step's error."""
-        wanted, state = tuning.SOLVER_BELOW * rtol, past[-1]
-        if state.roughest > RIPPLED[0] or self._at_bounds(state).any():
-            return wanted
-        change = self._flow.space.integrate(np.abs(state.density - past[-2:][0].density))
-        moved = share(change, state.masses)[state.masses > 0].max(initial=0)
-        return min(wanted, max(tuning.SOLVER_BELOW_CHANGE * rtol * moved, tuning.FOR_SEEDS))
+    def for_solver(self, past: Sequence[State], end: float, rtol: float) -> Need:
+        """Return what keeps the solver's noise out of the error of the step to `end`."""
+        flow, space, state = self._flow, self._flow.space, past[-1]
+        wanted, at_bounds = tuning.SOLVER_BELOW * rtol, self._at_bounds(state)
+        if at_bounds.any():
+            # Fronts alone have no tails, and nothing that could grow from a trace.
+            plain = flow.can_vanish.all() and not (flow.reacts.any() or flow.walls)
+            if not (plain and at_bounds.all()):
+                return Need(wanted)
+            return Need(wanted, suffices=wanted * self._lowest_peak(state) ** 2)
+        before = past[-2:][0]
+        change = state.density - before.density
+        mean = (state.masses - before.masses) / space.volume
+        moved, uneven = share(
+            space.integrate(np.abs([change, change - mean[:, None]])), state.masses
+        )
+        if not state.roughest > RIPPLED[0]:
+            wanted = min(
+                wanted, max(tuning.SOLVER_BELOW_CHANGE * rtol * moved.max(), tuning.FOR_SEEDS)
+            )
+        if len(past) == 1 or flow.walls:
+            return Need(wanted)
+        shorter = min((end - state.t) / (state.t - before.t), 1)
+        depth = share(state.lowest, tuning.TAIL * state.highest)
+        return Need(
+            wanted, enough=tuning.ENOUGH * rtol * shorter * np.minimum(moved, uneven) * depth
+        )
 
     def changes(self, state: State, new: State, limited: Array | float) -> tuple[float, float]:
         """Return the largest relative change of a species: whole, and as `_tested` sees it."""
@@ -162,11 +182,18 @@ class Allowance:
         full = state.highest > (1 - tuning.NEAR_BARRIER) * self._flow.ceiling
         return full | (state.lowest < near * state.highest)
 
+    def _lowest_peak(self, state: State) -> float:
+        """Return the lowest local maximum of any density, as a share of its highest."""
+        flow = self._flow
+        own = flow.space.by_cell(state.density).max(axis=2)
+        peaks = (own > 0) & (own == flow.skeleton.nearby_max(own))
+        heights = share(own, state.highest[:, None])[peaks]
+        return -float(largest(flow.comm, -heights.min(initial=1)))
+
     def _tested(self, error: Array) -> Array:
         """Return the norms of what continuous functions can test. Any step resets the rest."""
         flow, operators = self._flow, self._operators
-        norms, jets = np.abs(error) @ flow.space.weights, np.zeros(operators.jet_shape)
-        jets[:, :, 0] = error[flow.continuous].T
+        norms, jets = np.abs(error) @ flow.space.weights, error[flow.continuous].T[..., None].copy()
         norms[flow.continuous] = operators.own_norms(operators.test(jets))
         return norms
 

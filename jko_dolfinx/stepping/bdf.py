@@ -38,6 +38,10 @@ class Formula:
         """Where the step starts."""
         return self.known[-1]
 
+    def expected(self) -> Array:
+        """Return the densities at `end`, along the polynomial through the known states."""
+        return self.state.density + onward(self.known, self.end)
+
 
 def onward(states: Sequence[State], t: float, name: str = "density") -> Array:
     """Return by how much an array of the last state changes until `t`, along their polynomial."""

@@ -9,7 +9,7 @@ from ..errors import ConvergenceError
 from ..flow.floors import share
 from ..flow.flow import State
 from ..flow.tuning import ROUGH
-from ..solvers.interface import Solver
+from ..solvers.interface import Need, Solver
 from . import tuning
 from .control import Clock
 from .schemes import Carry, Method
@@ -17,7 +17,7 @@ from .schemes import Carry, Method
 
 def usable_rtol(solver: Solver, rtol: float, order: int) -> tuple[float, str | None]:
     """Return the nearest `rtol` that a run can meet, and a complaint if that is another."""
-    solver.tighten(0)
+    solver.require(Need(0))
     by_solver = tuning.RTOL_ABOVE_SOLVER * (solver.tolerance or 0)
     by_order = tuning.LEAST_MET[min(order, len(tuning.LEAST_MET)) - 1]
     if (used := max(by_solver, by_order)) <= rtol * (1 + tuning.SAME_TIME):

@@ -12,7 +12,7 @@ from ..errors import ConvergenceError, positive_number
 from ..flow.exhaustion import check_ahead
 from ..flow.flow import State
 from ..parallel import together
-from ..solvers.interface import Report
+from ..solvers.interface import Need, Report
 from . import tuning
 from .allowance import Swings
 from .bdf import longest_step
@@ -66,7 +66,7 @@ class Clock:
         """
         method, past, carry, iterations = Method(order), self.past, self.carry, 0
         error = self.fixed_error
-        self.schemes.solver.tighten(math.inf)
+        self.schemes.solver.require(Need())
         while (t := past[-1].t) < end:
             longest = longest_step(past, order) if order > 2 else math.inf
             if order > 2 and len(past) == 1:

@@ -56,7 +56,7 @@ class Estimator:
         """Step towards `end`."""
         state, schemes, used, rtol = past[-1], self._schemes, self._allowance.used, method.rtol
         assert rtol is not None
-        schemes.solver.tighten(self._allowance.for_solver(past, rtol))
+        schemes.solver.require(self._allowance.for_solver(past, end, rtol))
         whole = schemes.step(past, carry, end, method, order=min(order, len(past) - 1))
         solved = schemes.solver.tolerance or 0
         tolerances = Tolerances(rtol, solved, whole.faint, whole.limited, swings)

@@ -234,6 +234,7 @@ class Schemes:
             variational=formula.variational,
             implicit=False,
             split=self._reliefs.of,
+            expected=formula.expected if len(formula.known) > 1 else None,
         )
 
     def _explicit(self, problem: Problem, formula: Formula) -> Problem:

@@ -11,7 +11,7 @@ from ..flow.floors import share
 from ..flow.flow import Flow, State
 from ..flow.tuning import FAINT
 from ..parallel import largest
-from ..solvers.interface import Report
+from ..solvers.interface import Need, Report
 from . import tuning
 from .schemes import Carry, Schemes
 
@@ -28,7 +28,7 @@ def steady_state(schemes: Schemes, state: State) -> tuple[State, Report, str | N
     one many decades slower than the first would have shown.
     """
     flow, solver = schemes.flow, schemes.solver
-    solver.tighten(math.inf)
+    solver.require(Need())
     if solver.tolerance is None:
         raise ModelError(
             "ALG2 cannot solve steps as long as `steady` takes. Use the default solver."

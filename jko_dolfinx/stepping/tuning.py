@@ -48,6 +48,7 @@ LEAST_ERROR = 1e-13  # and in any case, for rounding
 SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
 SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the last change,
 FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
+ENOUGH = 0.03  # in rtol × that change: the residual at which a step without tails may stop
 DORMANT = 1e-30  # in place of DIED_OUT, for a species that may multiply itself again
 NEWBORN = 1e-4  # no error is controlled in a product of tails below this share of its reactants
 TAIL = 1e-3  # below this share of its peak, a density's growth hardly shows in its change,

@@ -19,7 +19,7 @@ from ...flow.problem import Problem
 from ...flow.terms import MINIMISATION
 from ...parallel import total
 from ..elliptic import Elliptic
-from ..interface import Report, Solution
+from ..interface import Need, Report, Solution
 from ..linear import LinearSolver
 from . import tuning
 
@@ -75,7 +75,7 @@ class ALG2Solver:
         }
         self._shapes = {name: (size, count) for name, size in rows.items()}
 
-    def tighten(self, wanted: float) -> None:
+    def require(self, need: Need) -> None:
         """Do nothing: the number of iterations is fixed."""
 
     def release(self) -> None:
@@ -105,14 +105,16 @@ class ALG2Solver:
         load[:, :, 0] += (density - problem.old) / r
         jets = np.zeros_like(load)
         jets[:, :, 0] = memory["phi"]
-        data = ("dt", "variational", "stiffness", "old", "potential", "factor", "floor", "places")
+        data = ("stiffness", "old", "potential", "factor", "floor", "places")
         step_b = self._step_b.bind(
             jets=jets,
             density=density,
             flux=flux,
             source=source,
             load=load,
-            **{name: getattr(problem, name) for name in data},
+            dt=problem.dt,
+            variational=problem.variational,
+            **{name: np.ascontiguousarray(getattr(problem, name)) for name in data},
         )
 
         before = density
@@ -135,7 +137,7 @@ class ALG2Solver:
         count, _, jet = self._operators.jet_shape
         tangent = np.diag([self._diagonal[i]] + [float(self._flow.moves[i])] * (jet - 1))
         elliptic = Elliptic(self._operators, self._linear_solver, symmetric=True, constant=True)
-        elliptic.update(np.tile(tangent, (count, 1, 1)))
+        elliptic.update(np.tile(tangent[..., None], (count, 1, 1, 1)))
         return elliptic
 
     def _step_a(self, load: Array, jets: Array) -> None:

@@ -82,7 +82,7 @@ class Iterate:
         dual = (delta * scales.pressure)[:, None] / (
             density * (1 - density / flow.ceiling[:, None])
         )
-        data, numbers = work.equations.point.packed(problem, region.take)
+        data, numbers = work.equations.point.packed(problem, region.view)
         self._resolution = numbers[work.equations.point.place_of("resolution")]
         freedom = region.take(problem.freedom) if flow.can_vanish.any() else work.zeros
         primal_dual = {"density": density, "dual": dual}

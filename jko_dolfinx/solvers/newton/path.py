@@ -11,7 +11,7 @@ from ...flow.scales import Scales
 from ...parallel import largest, total
 from . import tuning
 from .iterate import Iterate
-from .predictor import Predictor, cold_start
+from .predictor import Predictor, cold_start, from_states
 from .region import Region
 from .tuning import Strategy
 from .workspace import Workspace
@@ -21,11 +21,13 @@ class CentralPath:
     """Newton's iteration, which keeps a factorisation for as long as it serves.
 
     Attributes:
+        enough: As in `Need`.
         iterations: A count, which the caller may reset.
     """
 
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
+        self.enough: Array | float = 0.0
         self._factorised: tuple[weakref.ref[Workspace], float, Array] | None = None
         self.iterations = 0
 
@@ -38,14 +40,17 @@ class CentralPath:
         final = self._final_background(problem, scales, scales.mean)
         delta = np.maximum(strategy.background * scales.mean, final)
         guess = predictor.guess if warm and predictor.past else cold_start
+        enough = np.full_like(delta, self.tolerance)
+        if warm and problem.expected and np.any(self.enough > enough):
+            enough, guess, self._factorised = np.maximum(enough, self.enough), from_states, None
         iterate = Iterate(region, problem, scales, start=guess(region, problem, delta), delta=delta)
         try:
-            return iterate, self._converge(iterate, strategy, final)
+            return iterate, self._converge(iterate, strategy, final, enough)
         except ConvergenceError:
             self._factorised = None
             raise
 
-    def _converge(self, iterate: Iterate, strategy: Strategy, final: Array) -> float:
+    def _converge(self, iterate: Iterate, strategy: Strategy, final: Array, enough: Array) -> float:
         problem, scales, projected = iterate.problem, iterate.scales, strategy.projected
         volume, share = problem.flow.space.volume, strategy.background
         best, best_at, last = np.inf, 0, np.inf
@@ -64,7 +69,7 @@ class CentralPath:
             residual = float((residuals / masses)[scales.present].max())
             final = np.minimum(final, self._final_background(problem, scales, masses / volume))
             if arrived and count and (iterate.delta <= 2 * final).all():
-                if residual <= self.tolerance:
+                if (residuals <= enough * masses)[scales.present].all():
                     return residual
                 # In a stiff step the residual's rounding is large, but moves next to no mass.
                 if (residuals <= self.tolerance * masses + rounding)[scales.present].all():

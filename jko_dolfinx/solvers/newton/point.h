@@ -2,11 +2,11 @@
 
 /* The arguments of the equations: the place, the unknowns, and the step's data. */
 typedef struct {
-  double x[X], y[N], data[DATA];
-  const double *numbers;
+  real x[X], y[N], data[DATA];
+  const real *numbers;
 } Point;
 
 /* As in the class Equations. Only the Jacobian's diagonal and its non-zero entries are set. */
 typedef struct {
-  double residual[N], convexity[M], magnitude[M], turnover[M], jacobian[N][N];
+  real residual[N], convexity[M], magnitude[M], turnover[M], jacobian[N][N];
 } Linearization;

@@ -5,7 +5,7 @@ The local unknowns are eliminated by generated code, which touches only the non-
 
 import numpy as np
 
-from ...compiled.codegen import PRELUDE, definitions
+from ...compiled.codegen import ONE_POINT, PRELUDE, definitions
 from ...compiled.laws import POINT
 from ...compiled.library import Library, source_file
 from ...compiled.sparse import (
@@ -25,7 +25,7 @@ from ...flow.terms import MINIMISATION
 from ...model.expressions import ONE, ZERO, Node, apply, given
 from . import tuning
 
-# As in interior_point.c.
+# As in barrier.h.
 SIZE_ROWS = ("inverse_ceiling", "pressure", "top", "can_vanish", "open", "noise", "least", "spread")
 _AT = "const Linearization *eq"
 
@@ -37,6 +37,7 @@ class Pointwise:
         equations: What they solve.
         symmetric: Whether their Jacobian is.
         local: The number of unknowns at a point that are not jets.
+        group: How many points they take at a time.
         factors: How many numbers a point's factorisation takes.
     """
 
@@ -55,15 +56,17 @@ class Pointwise:
         sizes = {"M": self._species, "L": self.local, "N": self._count, "J": self._jet}
         sizes |= {"FIELDS": fields, "K": fields * self._jet, "FACTORS": self.factors}
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
-        sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS), "COLUMNS": COLUMNS}
+        sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
         sizes["X"] = 3 + len(flow.laws.data)
-        method = source_file(__file__, "interior_point.c")
         parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
-        source = "\n".join([*parts, theta_in_c(), definitions(tuning, method), method])
-        library = Library(flow.comm, source, sizes)
+        library = Library(flow.comm, _with_method(parts, "interior_point.c"), sizes)
         self.linearize = library["linearize"].bind(p=self._writer.constants)
         self.aim, self.complete = library["aim"], library["complete"]
-        self.advance = library["advance"]
+        library["group_size"](out=(group := np.zeros(1, dtype=int)))
+        self.group = int(group[0])
+        source = _with_method([ONE_POINT + PRELUDE, theta_in_c()], "advance.c")
+        library = Library(flow.comm, source, {"ROWS": len(SIZE_ROWS), "COLUMNS": COLUMNS})
+        self.advance = library["advance"].bind(M=self._species, L=self.local)
 
     def _write_equations(self) -> Graphs:
         """Return the Jacobian as later functions read it, with its constant entries in place."""
@@ -78,13 +81,13 @@ class Pointwise:
             if node not in (ZERO, ONE, -ONE) or i == j >= species:
                 outputs[f"eq->jacobian[{i}][{j}]"] = node
                 jacobian[i, j] = given(f"eq->jacobian[{i}][{j}]")
-        arguments = [f"const double *{name}" for name in ("y", "data", "numbers")]
+        arguments = [f"const real *{name}" for name in ("y", "data", "numbers")]
         self._writer.function("equations", [*POINT, *arguments, "Linearization *eq"], outputs)
 
         shift = graphs(species, "shift")
         residual = graphs(self._count, "eq->residual") + jacobian[:, :species] @ shift
         residual[:species] += graphs(species, "eq->convexity") * shift
-        parameters = ["const double *shift", "Linearization *eq"]
+        parameters = ["const real *shift", "Linearization *eq"]
         self._writer.function("extrapolate", parameters, assignments("eq->residual", residual))
         return jacobian
 
@@ -94,7 +97,7 @@ class Pointwise:
         definite = ONE
         for pivot in pivots_of(hessian):
             definite *= apply("less", 0, pivot)
-        parameters = [_AT, "double kept", "double *definite"]
+        parameters = [_AT, "real kept", "real *definite"]
         self._writer.function("is_definite", parameters, {"*definite": definite})
 
         # By Young's inequality, this much diffusion outweighs the skew part of its coupling to ρ.
@@ -103,7 +106,7 @@ class Pointwise:
             if (k - self.local) % self._jet and not self._open[self.equations.owners[k]]:
                 coupling = (jacobian[k, :species] + jacobian[:species, k]) / 2
                 skew[self.equations.owners[k]] += np.sum(coupling * coupling / convexity)
-        self._writer.function("skew_coupling", [_AT, "double *skew"], assignments("skew", skew))
+        self._writer.function("skew_coupling", [_AT, "real *skew"], assignments("skew", skew))
 
     def _write_elimination(self, jacobian: Graphs) -> int:
         """Write the factorisation and its two sweeps, and return how many numbers it stores."""
@@ -119,16 +122,16 @@ class Pointwise:
             if node.op != "number":
                 lu[index] = given(stored.setdefault(node, f"factors[{len(stored)}]"))
         outputs |= {name: node for node, name in stored.items()}
-        results = ["double *factors", "double (*tangent)[K]"]
-        self._writer.function("factorise", [_AT, "double kept", *results], outputs)
+        results = ["real *factors", "real (*tangent)[K]"]
+        self._writer.function("factorise", [_AT, "real kept", *results], outputs)
 
         load = forward(lu, local, -graphs(self._count, "residual")[order])
         load[:local] = backward(lu, load[:local], graphs(self._count - local))
-        parameters = ["const double *factors", "const double *residual", "double *step"]
+        parameters = ["const real *factors", "const real *residual", "real *step"]
         self._writer.function("reduce", parameters, assignments("step", load[back]))
         jets = graphs(((self._count - local) // self._jet, self._jet), "jets").ravel()
         step = backward(lu, graphs(local), jets)
-        parameters[1] = "const double (*jets)[J]"
+        parameters[1] = "const real (*jets)[J]"
         self._writer.function("substitute", parameters, assignments("step", step[back[:local]]))
         return len(stored)
 
@@ -137,6 +140,13 @@ class Pointwise:
         owners, species = self.equations.owners, self._species
         rows = (f"  if (i == {i}) return {owners.index(i, species)};\n" for i in range(species))
         return f"INLINE int row_of_psi(int i) {{\n{''.join(rows)}  __builtin_unreachable();\n}}\n"
+
+
+def _with_method(parts: list[str], name: str) -> str:
+    method = source_file(__file__, name)
+    return "\n".join(
+        [*parts, definitions(tuning, method), source_file(__file__, "barrier.h"), method]
+    )
 
 
 def _hessian(jacobian: Graphs, convexity: Graphs) -> Graphs:

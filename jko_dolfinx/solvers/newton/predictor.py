@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...flow.flow import State
 from ...flow.problem import Problem
 from . import tuning
 from .iterate import Unknowns
@@ -26,6 +27,27 @@ def cold_start(region: Region, problem: Problem, delta: Array) -> Unknowns:
     return Unknowns(density, psi, local)
 
 
+def from_states(region: Region, problem: Problem, delta: Array) -> Unknowns:
+    """Extrapolate densities that are far from their bounds, and give them their own μ for ψ.
+
+    This needs only what a checkpoint holds, so a resumed run stops at the same iterates.
+    """
+    assert problem.expected is not None
+    flow, last = problem.flow, problem.state.density
+    density = np.maximum(problem.expected(), tuning.LARGEST_FALL * (last + delta[:, None]))
+    density = np.minimum(density, (last + flow.ceiling[:, None]) / 2)
+    mu = flow.laws.energies(density)[1] + problem.potential + problem.stiffness * density
+    if problem.implicit:
+        mu += flow.attraction(density)
+    psi = region.operators.fit(region.take(mu[flow.continuous]))
+    return Unknowns(region.take(density), psi, region.take(np.delete(mu, flow.continuous, axis=0)))
+
+
+def is_smooth(state: State) -> bool:
+    """Whether no density comes near vacuum."""
+    return bool((state.lowest > tuning.SMOOTH_RANGE * state.highest).all())
+
+
 @dataclass(frozen=True)
 class Predictor:
     """The last steps' unknowns, by their times.
@@ -42,16 +64,16 @@ class Predictor:
         """Return what is known in `region`."""
         return self if region is self.region else Predictor(region)
 
-    def after(self, t: float, unknowns: Unknowns, iterations: int) -> "Predictor":
+    def after(self, t: float, unknowns: Unknowns, iterations: int, *, smooth: bool) -> "Predictor":
         """Return what is known once the solution at `t` has been found."""
-        past = (*self.past, (t, unknowns))[-tuning.REMEMBERED :]
+        past = (*self.past, (t, unknowns))[-(tuning.REMEMBERED if smooth else 2) :]
         return Predictor(self.region, past, easy=iterations <= tuning.EASY)
 
     def guess(self, region: Region, problem: Problem, delta: Array) -> Unknowns:
         """Extrapolate fresh unknowns, for the background `delta`."""
         state, fall = problem.state, tuning.LARGEST_FALL
         # A smooth history is worth a cubic. Near vacuum, densities change by factors.
-        smooth = self.easy and (state.lowest > tuning.SMOOTH_RANGE * state.highest).all()
+        smooth = self.easy and is_smooth(state)
         times, past = zip(*self.past[0 if smooth else -2 :], strict=True)
         end = min(problem.end, times[-1] + tuning.FURTHEST_AHEAD * (times[-1] - times[-2:][0]))
         weights = [math.prod((end - s) / (t - s) for s in times if s != t) for t in times]

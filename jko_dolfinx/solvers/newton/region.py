@@ -64,7 +64,12 @@ class Region:
 
     def take(self, values: Array) -> Array:
         """Return the part of `values`, given at all own points, that lies in the region."""
-        return np.ascontiguousarray(values[..., self.operators.points])
+        return np.ascontiguousarray(self.view(values))
+
+    def view(self, values: Array) -> Array:
+        """The same, in any layout."""
+        points = self.operators.points
+        return values if isinstance(points, slice) else values.take(points, axis=-1)
 
     def put(self, values: Array, elsewhere: Array) -> Array:
         """Return a copy of `elsewhere` with `values` in the region."""

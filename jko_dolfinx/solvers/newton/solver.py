@@ -11,14 +11,18 @@ from ...errors import ConvergenceError, ModelError, positive_number
 from ...flow.flow import Flow
 from ...flow.limiter import limit
 from ...flow.problem import Problem
-from ..interface import Report, Solution
+from ..interface import Need, Report, Solution
 from ..linear import LinearSolver
 from . import tuning
 from .path import CentralPath
-from .predictor import Predictor
+from .predictor import Predictor, is_smooth
 from .region import Region, Regions
 from .tuning import Strategy
 from .vacuum import check_growth, clear_vacuum
+
+
+class _Default(float):
+    """A tolerance that the user has not chosen."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,11 @@ class Newton:
 
     Args:
         tolerance: The largest residual of a step: the mass that is out of place, as a share of
-            its species' own mass. It has no units.
+            its species' own mass. It has no units. If it is not given, adaptive steps may stop
+            sooner, far below their own error.
     """
 
-    tolerance: float = tuning.TOLERANCE
+    tolerance: float = _Default(tuning.TOLERANCE)
 
     def __post_init__(self) -> None:
         low, high = tuning.TOLERANCES
@@ -61,19 +66,22 @@ class NewtonSolver:
     """The default solver on one flow."""
 
     def __init__(self, settings: Newton, flow: Flow, linear_solver: LinearSolver) -> None:
-        self._asked, self._flow = float(settings.tolerance), flow
+        self._asked, self._flow = settings.tolerance, flow
         self._regions = Regions(flow, linear_solver)
-        self._path = CentralPath(self._asked)
+        self._path = CentralPath(float(self._asked))
 
     @property
     def tolerance(self) -> float:
         """The one that the next step is solved to."""
         return self._path.tolerance
 
-    def tighten(self, wanted: float) -> None:
-        """Solve to `wanted` if that is tighter, unless the user has loosened the tolerance."""
-        wanted = max(wanted, tuning.TOLERANCES[0]) if self._asked <= tuning.TOLERANCE else np.inf
-        self._path.tolerance = min(self._asked, wanted)
+    def require(self, need: Need) -> None:
+        """Follow `need`. A tolerance that the user gave is never loosened, nor a loose one cut."""
+        tied = isinstance(self._asked, _Default)
+        loosest = max(float(self._asked), min(need.suffices, tuning.LOOSEST) * tied)
+        wanted = max(need.tolerance, tuning.TOLERANCES[0])
+        self._path.tolerance = min(loosest, wanted if self._asked <= tuning.TOLERANCE else np.inf)
+        self._path.enough = need.enough * tied
 
     def release(self) -> None:
         """Drop the arrays and the elliptic solver."""
@@ -98,7 +106,7 @@ class NewtonSolver:
             defect = self._flow.totals.restore(solution.density, masses)
         else:
             defect, solution = _balanced(problem, solution)
-        if not defect <= tuning.LARGEST_DEFECT * tolerance:
+        if not defect <= tuning.LARGEST_DEFECT * max(tolerance, solution.report.residual):
             raise ConvergenceError(f"a conserved total is off by {defect:.1e}")
         return solution
 
@@ -131,7 +139,9 @@ class NewtonSolver:
                 memory.failures[strategy] //= 2
                 break
         report = Report(self._path.iterations, residual)
-        predictor = predictor.after(problem.end, iterate.unknowns, report.iterations)
+        predictor = predictor.after(
+            problem.end, iterate.unknowns, report.iterations, smooth=is_smooth(problem.state)
+        )
         density = iterate.unknowns.density - iterate.background(iterate.delta)
         density = region.put(density, problem.old)
         limited = limit(self._flow, density) if iterate.walls else 0.0
@@ -143,7 +153,9 @@ class NewtonSolver:
         flow, scales = self._flow, problem.scales
         tailed = scales.present & ~flow.laws.open
         smooth = (problem.state.lowest > tuning.WITHOUT_VACUUM * scales.top)[tailed].all()
-        strategies = [tuning.WARM] if smooth or predictor.past else []
+        # A loosened step depends on its start, and a resumed run would lack the predictor.
+        remembered = predictor.past and self.tolerance <= self._asked
+        strategies = [tuning.WARM] if smooth or remembered else []
         if flow.can_vanish.all() and not flow.reacts.any():
             strategies.append(tuning.FRONTS)
         return [*strategies, tuning.LONG_STEP, tuning.MEHROTRA]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ...discretization.operators import CellMatrices
+from ...discretization.condensation import CellMatrices
 from ...discretization.traces import Traces
 from ...flow.wall_fluxes import WallFluxes
 from . import tuning

@@ -22,25 +22,27 @@ class Workspace:
         species = len(self.equations.convexity)
         self.sizes, self.zeros = np.empty((len(SIZE_ROWS), species)), np.zeros((species, count))
         self.table = np.zeros((species, COLUMNS))
-        self.tangent = np.empty((count, fields * jet, fields * jet))
+        groups, size = -(-count // pointwise.group), fields * jet
+        padded = groups * pointwise.group
+        self.tangent = np.empty((groups, size, size, pointwise.group))
         self.load, self.start = np.empty(operators.jet_shape), np.empty((pointwise.local, count))
         self.sums, self.rounding, self.reach = (
             np.empty((2, species)),
             np.empty(species),
             np.empty(1),
         )
-        steepest = np.abs(space.inverse_jacobian[operators.points]).max(initial=0)
+        steepest = np.abs(space.inverse_by_cell[operators.cells]).max(initial=0)
         self.least_width = 1 / float(largest(space.comm, steepest))
         # By Markov's inequality, the size of ∇·∇ on Q^k in the smallest cell.
         sharpness = ((space.degree + 1) ** 2 / self.least_width) ** 2
 
         shared = {"n": count, "sizes": self.sizes}
-        factored = shared | {"factors": np.empty((count, pointwise.factors))}
-        residuals = np.empty((count, len(self.equations.residual) + species))
+        factored = shared | {"factors": np.empty((padded, pointwise.factors))}
+        residuals = np.empty((padded, len(self.equations.residual) + species))
         linear = factored | {"weights": operators.weights, "residuals": residuals}
         self.linearize = pointwise.linearize.bind(
             sharpness=sharpness,
-            tangent=self.tangent,
+            tangent=self.tangent.reshape(padded, size, size),
             rounding=self.rounding,
             **linear,
         )

@@ -1,0 +1,18 @@
+/* The widest vector of doubles that the processor has. A wider one would go through memory. */
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
+typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef long long mask __attribute__((vector_size(8 * LANES)));
+#define INLINE static inline __attribute__((always_inline))
+#define LOOP(i, n) for (long i = 0; i < (n); i++)
+#define ROLLED(i, n) _Pragma("GCC unroll 1") LOOP(i, n)
+#define AT(pointer) (*(lanes *)(pointer))

@@ -1,0 +1,167 @@
+/* The cells' matrices Dᵀ C D, and the elimination of their interior unknowns. It follows cells.c.
+ */
+
+/* The products of two functions of a factor, at its points. There are four kinds, by which of the
+ * two is differentiated. */
+enum { KINDS = 4, PAIRS = B * B, PARTIAL = AXES == 1 ? NQ * NB : Q * (NB / B) * (NB / B) };
+
+INLINE bool is_zero(const lanes values[NQ]) {
+  mask sum = {0};
+  LOOP(q, NQ) sum |= values[q] != 0;
+  LOOP(l, LANES)
+    if (sum[l]) return false;
+  return true;
+}
+
+INLINE int kind_of(int r, int s, int axis) {
+  return 2 * (r == 1 + axis) + (s == 1 + axis);
+}
+
+/* The block for the pulled-back `tangent`. Its index runs through the pairs of each factor. */
+static void integrate(const double *table, const double *pairs, const lanes tangent[T][T][NQ],
+                      lanes *restrict partial, lanes *restrict block) {
+  bool used[KINDS] = {false};
+  lanes *spare = partial + KINDS * PARTIAL;
+  memset(block, 0, NB * NB * sizeof(lanes));
+  ROLLED(term, T * T) {
+    int r = term / T, s = term % T, kind = AXES == 1 ? r : kind_of(r, s, 0);
+    if (is_zero(tangent[r][s])) continue;
+    lanes *sum = partial + kind * PARTIAL;
+    if (!used[kind]) used[kind] = true, memset(sum, 0, PARTIAL * sizeof(lanes));
+    if (AXES == 1) {
+      LOOP(q, Q)
+        LOOP(b, B) sum[q * B + b] += tangent[r][s][q] * table[(s * B + b) * Q + q];
+      continue;
+    }
+    const double *tables[AXES];
+    LOOP(axis, AXES) tables[axis] = pairs + kind_of(r, s, axis) * PAIRS * Q;
+    along_axes(AXES - 1, Q, PAIRS, tables, tangent[r][s], spare, sum, true);
+  }
+  ROLLED(kind, KINDS) {
+    long rows = AXES == 1 ? B : PAIRS;
+    const double *first = (AXES == 1 ? table : pairs) + kind * rows * Q;
+    if (used[kind]) contract(1, Q, rows, PARTIAL / Q, first, partial + kind * PARTIAL, block, true);
+  }
+}
+
+/* row[j] −= Σ_k row[k] upper[k][j], over k < depth, for `count` columns from `first` on. */
+INLINE void subtract_rows(int count, long first, long depth, long n, const lanes *upper,
+                          lanes *row) {
+  lanes sum[8];
+  LOOP(j, count) sum[j] = row[first + j];
+  LOOP(k, depth)
+    LOOP(j, count) sum[j] -= row[k] * upper[k * n + first + j];
+  LOOP(j, count) row[first + j] = sum[j];
+}
+
+/* Doolittle's LU of the first `ni` unknowns, with the pivots' reciprocals on the diagonal. */
+static void eliminate(long n, long ni, lanes *matrix) {
+  LOOP(i, n) {
+    lanes *row = matrix + i * n;
+    long depth = i < ni ? i : ni, j = depth;
+    row[i] *= 1 + DIAGONAL_SHIFT;
+    LOOP(k, depth) {
+      lanes factor = row[k] *= matrix[k * n + k];
+      for (long m = k + 1; m < depth; m++) row[m] -= factor * matrix[k * n + m];
+    }
+    for (; j + 8 <= n; j += 8) subtract_rows(8, j, depth, n, matrix, row);
+    for (; j + 2 <= n; j += 2) subtract_rows(2, j, depth, n, matrix, row);
+    if (j < n) subtract_rows(1, j, depth, n, matrix, row);
+    if (i < ni) row[i] = 1 / row[i];
+  }
+}
+
+/* Assemble each cell's matrix, and eliminate its `ni` interior unknowns. Gives the skeleton's block
+ * in `schur`, and the interior's rows and then the rest of its columns in `factors`.
+ *
+ * `tangent` holds the points in groups of `group`. `places` puts a block's entries into a matrix.
+ * The cells `walled`, which are in order, also get the matrices `walls`. */
+int condense(long cells, long batches, long fields, long varying, long ni, long nw, long groups,
+             long group, const long places[NB * NB], const double table[1 + TDIM][AXES][B][Q],
+             const double pairs[4 * (AXES > 1)][B * B][Q],
+             const double inverse[batches][varying][TDIM][DIM][WIDTH],
+             const double weights[cells * NQ],
+             const double tangent[groups][fields * (1 + DIM)][fields * (1 + DIM)][group],
+             const long walled[nw], const double walls[nw][NB * fields][NB * fields],
+             double factors[batches][ni * (2 * NB * fields - ni)][WIDTH],
+             double schur[cells][NB * fields - ni][NB * fields - ni]) {
+  long n = NB * fields, ns = n - ni, wall = 0, size = fields * J;
+  long room = n * n + NB * NB + T * T * NQ + (KINDS + 1) * PARTIAL;
+  lanes *matrix = aligned_alloc(sizeof(lanes), room * sizeof(lanes));
+  if (!matrix) return 1;
+  lanes *block = matrix + n * n, *pulled = block + NB * NB, *partial = pulled + T * T * NQ;
+  EACH_BATCH(first, cells) {
+    Batch batch = batch_from(first, cells), points[NQ];
+    ROLLED(q, NQ)
+      LOOP(l, LANES) {
+        long p = batch.cell[l] * NQ + q, lane = p & (group - 1);
+        points[q].cell[l] = (p - lane) * size * size + lane;
+      }
+    LOOP(a, fields)
+      LOOP(b, fields) {
+        ROLLED(q, NQ) {
+          const lanes *here = inverse_at(inverse[first / LANES][0][0][0], varying, q);
+          lanes weight = of_cells(batch, NQ, weights + q), row[J], half[J][T];
+          LOOP(i, J) {
+            LOOP(j, J) row[j] = weight * of_cells(points[q], 1, tangent[0][a * J + i][b * J + j]);
+            pull(here, row, 1, half[i], 1);
+          }
+          LOOP(s, T) pull(here, &half[0][s], T, pulled + s * NQ + q, T * NQ);
+        }
+        integrate(table[0][0][0], (const double *)pairs, (const void *)pulled, partial, block);
+        LOOP(k, NB * NB) matrix[places[k] + a * n + b] = block[k];
+      }
+    for (; wall < nw && walled[wall] < first + LANES; wall++)
+      LOOP(l, LANES)
+        if (batch.cell[l] == walled[wall])
+          LOOP(k, n * n) matrix[k][l] += ((const double *)walls[wall])[k];
+    eliminate(n, ni, matrix);
+    lanes *kept = (lanes *)factors[first / LANES];
+    memcpy(kept, matrix, ni * n * sizeof(lanes));
+    LOOP(i, ns) {
+      LOOP(k, ni) kept[ni * (n + i) + k] = matrix[(ni + i) * n + k];
+      LOOP(j, ns) to_cells(batch, ns * ns, &schur[0][i][j], matrix[(ni + i) * n + ni + j]);
+    }
+  }
+  free(matrix);
+  return 0;
+}
+
+/* Apply L⁻¹ to each cell's load, in place, and copy out the skeleton's part. */
+int forward(long cells, long batches, long fields, long ni,
+            const double factors[batches][ni * (2 * NB * fields - ni)][WIDTH],
+            double load[cells][NB][fields], double skeleton[cells][NB * fields - ni]) {
+  long n = NB * fields;
+  lanes y[ni + 1];
+  EACH_BATCH(first, cells) {
+    Batch batch = batch_from(first, cells);
+    const lanes *row = (const lanes *)factors[first / LANES];
+    LOOP(i, n) {
+      lanes sum = of_cells(batch, n, (double *)load + i);
+      LOOP(k, i < ni ? i : ni) sum -= row[k] * y[k];
+      if (i < ni) to_cells(batch, n, (double *)load + i, y[i] = sum), row += n;
+      else to_cells(batch, n - ni, &skeleton[0][i - ni], sum), row += ni;
+    }
+  }
+  return 0;
+}
+
+/* Turn what `forward` left into the solution, given the solution on the skeleton. */
+int backward(long cells, long batches, long fields, long ni,
+             const double factors[batches][ni * (2 * NB * fields - ni)][WIDTH],
+             double load[cells][NB][fields], const double skeleton[cells][NB * fields - ni]) {
+  long n = NB * fields;
+  lanes x[n];
+  EACH_BATCH(first, cells) {
+    Batch batch = batch_from(first, cells);
+    for (long i = ni; i < n; i++) x[i] = of_cells(batch, n - ni, &skeleton[0][i - ni]);
+    for (long i = ni - 1; i >= 0; i--) {
+      const lanes *row = (const lanes *)factors[first / LANES] + i * n;
+      lanes sum = of_cells(batch, n, (double *)load + i);
+      for (long j = n - 1; j > i; j--) sum -= row[j] * x[j];
+      x[i] = sum * row[i];
+    }
+    LOOP(i, n) to_cells(batch, n, (double *)load + i, x[i]);
+  }
+  return 0;
+}

@@ -1,0 +1,102 @@
+"""A sum of dense blocks, as a matrix for PETSc's solvers."""
+
+from collections.abc import Iterable, Mapping
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Array
+from ..discretization.numbering import Exchange
+from ..parallel import largest
+from .linear import Ksp
+
+
+class Assembled:
+    """The matrix. Collective.
+
+    Args:
+        numbers: The global numbers of each block's unknowns.
+        owned: How many of those this rank owns.
+        fields: With so many fields, whose unknowns alternate, each is scaled to size one. PETSc's
+            iterative methods hold absolute limits.
+
+    Attributes:
+        scale: What the own rows, and their columns, were multiplied by.
+        by_field: The same, for each field.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, numbers: np.ndarray, owned: int, *, symmetric: bool, fields: int = 0
+    ) -> None:
+        self._comm, self._symmetric, self._fields = comm, symmetric, fields
+        self.exchange, self.scale = Exchange(comm, numbers, owned, fields or 1), np.ones(owned)
+        self.by_field = np.ones(fields)
+        self.matrix = matrix = PETSc.Mat().create(comm)
+        matrix.setSizes(((owned, None), (owned, None)), fields or 1)
+        matrix.setType("aij")
+        self._numbers = numbers.astype(PETSc.IntType)
+        matrix.setPreallocationNNZ(self._row_lengths(numbers, owned))
+        # A rank without rows would not get this by default, and would then wait for the others.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, flag=True)
+
+    def update(self, blocks: Array) -> None:
+        """Take new entries."""
+        # PETSc's COO interface is faster, but keeps two more indices for every entry.
+        self.matrix.zeroEntries()
+        numbers = self._numbers
+        if numbers.size:
+            self.matrix.setValuesRCV(numbers, numbers, blocks.reshape(len(numbers), -1), addv=True)
+        self.matrix.assemble()
+        if self._fields:
+            vector = self.matrix.getDiagonal(self.exchange.vector)
+            diagonal = vector.array.reshape(-1, self._fields)
+            self.by_field = largest(self._comm, np.abs(diagonal).max(axis=0, initial=0)) ** -0.5
+            diagonal[:] = self.by_field
+            self.matrix.diagonalScale(vector, vector)
+            self.scale = diagonal.flatten()
+        if self._symmetric:
+            self.matrix.setOption(PETSc.Mat.Option.SPD, flag=True)
+
+    def _row_lengths(self, numbers: np.ndarray, owned: int) -> list[np.ndarray]:
+        """Bound the entries of each own row, among this rank's columns and among the others."""
+        exchange, size = self.exchange, numbers.shape[1]
+        first, last = exchange.vector.getOwnershipRange()
+        own = (numbers >= first) & (numbers < last)
+        count, lengths = own.sum(axis=1, keepdims=True), []
+        for entries, most in ((count, owned), (size - count, exchange.vector.getSize() - owned)):
+            exchange.cellwise[:] = np.where(own, entries, size)
+            exchange.add_up()
+            lengths.append(np.minimum(exchange.vector.array_r, most).astype(PETSc.IntType))
+        return lengths
+
+
+class ByPetsc:
+    """Solves with an assembled `system`, by PETSc's `options`. The rest is as for `Ksp`."""
+
+    def __init__(
+        self,
+        system: Assembled,
+        options: Mapping[str, object],
+        *,
+        guess: bool = False,
+        given: Iterable[str] = (),
+    ) -> None:
+        self._system, self._solution = system, system.exchange.vector.duplicate()
+        self._ksp = Ksp(system.matrix, options, guess=guess, given=given)
+
+    def update(self, matrices: Array) -> None:
+        """Take new entries."""
+        self._system.update(matrices)
+
+    def solve(self, loads: Array) -> int:
+        """Replace the blocks' shares of the load by the solution, and count the iterations."""
+        exchange, scale = self._system.exchange, self._system.scale
+        exchange.cellwise[:] = loads
+        exchange.add_up()
+        exchange.vector.array[:] *= scale
+        iterations = self._ksp.solve(exchange.vector, self._solution)
+        exchange.vector.array[:] = self._solution.array_r * scale
+        loads[:] = exchange.hand_out(exchange.vector)
+        return iterations
