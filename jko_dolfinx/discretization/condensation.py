@@ -39,6 +39,6 @@ class Condensed:
         self.backward = batches["backward"].bind(skeleton=self.loads, **given)
 
     def update(self, tangent: Array, walls: CellMatrices | None) -> None:
-        """Take C, of shape (groups, K, K, points of a group), and any `walls` to add."""
+        """Take C, of shape (groups, K, K, a power of two of points), and any `walls` to add."""
         cells, matrices = walls or self._no_walls
         self._condense(tangent=tangent, walled=np.asarray(cells, dtype=int), walls=matrices)

@@ -20,7 +20,7 @@ SAMPLED_AT_ONCE = 2**15  # points, which bounds the memory
 PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight cell
 PULLED_BACK = 1e-3  # the last step, as a share of the slack
 
-# The operator D (operators.py, cells.c)
+# The operator D (condensation.c)
 DIAGONAL_SHIFT = 4e-15  # keeps a pivot when the mass matrix rounds away, in a very long step
 
 # Fits (fits.py)

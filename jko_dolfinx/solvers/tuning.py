@@ -8,7 +8,7 @@ REUSE_BONUS = 8  # the factor on those limits where one factorisation serves for
 INEXACT_RTOL = 1e-3  # enough for an inexact Newton step
 ACCURATE_RTOL = 1e-10  # ALG2 never corrects an error in its Step A
 MOST_KRYLOV_ITERATIONS = 1000
-SLOW_KRYLOV = 40  # five times GAMG's usual count, after which "auto" turns to a factorisation
+SLOW_KRYLOV = 40  # five times multigrid's usual count, after which "auto" turns to a factorisation
 LARGEST_SPARE = 10  # up to this factor on its limit, where the factors still fit in memory,
 SPARED = 200  # and keeps to that for so many matrices
 
@@ -17,6 +17,7 @@ PATCH_COLUMNS = 8  # as in dissection.c
 INDICES = 12  # for each of a cell's unknowns, which is room for most plans at the first try
 SAME_LEVEL = 1e-9  # the share of the mesh's extent within which two cells lie side by side
 
+# The default iterative solver (multigrid.py)
 RENEWAL = 20  # iterations that a kept multigrid may waste, which is about what a new one costs
 
 MUMPS = {

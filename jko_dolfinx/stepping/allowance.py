@@ -77,20 +77,17 @@ class Allowance:
         before = past[-2:][0]
         change = state.density - before.density
         mean = (state.masses - before.masses) / space.volume
-        moved, uneven = share(
-            space.integrate(np.abs([change, change - mean[:, None]])), state.masses
-        )
+        changes = space.integrate(np.abs([change, change - mean[:, None]]))
+        moved, uneven = share(changes, state.masses)
         if not state.roughest > RIPPLED[0]:
-            wanted = min(
-                wanted, max(tuning.SOLVER_BELOW_CHANGE * rtol * moved.max(), tuning.FOR_SEEDS)
-            )
+            for_seeds = max(tuning.SOLVER_BELOW_CHANGE * rtol * moved.max(), tuning.FOR_SEEDS)
+            wanted = min(wanted, for_seeds)
         if len(past) == 1 or flow.walls:
             return Need(wanted)
         shorter = min((end - state.t) / (state.t - before.t), 1)
         depth = share(state.lowest, tuning.TAIL * state.highest)
-        return Need(
-            wanted, enough=tuning.ENOUGH * rtol * shorter * np.minimum(moved, uneven) * depth
-        )
+        least = shorter * depth * np.minimum(moved, uneven)
+        return Need(wanted, enough=tuning.ENOUGH * rtol * least)
 
     def changes(self, state: State, new: State, limited: Array | float) -> tuple[float, float]:
         """Return the largest relative change of a species: whole, and as `_tested` sees it."""

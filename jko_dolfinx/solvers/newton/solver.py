@@ -78,7 +78,8 @@ class NewtonSolver:
     def require(self, need: Need) -> None:
         """Follow `need`. A tolerance that the user gave is never loosened, nor a loose one cut."""
         tied = isinstance(self._asked, _Default)
-        loosest = max(float(self._asked), min(need.suffices, tuning.LOOSEST) * tied)
+        loosens = tied and need.suffices > tuning.WORTH_LOOSENING
+        loosest = min(need.suffices, tuning.LOOSEST) if loosens else float(self._asked)
         wanted = max(need.tolerance, tuning.TOLERANCES[0])
         self._path.tolerance = min(loosest, wanted if self._asked <= tuning.TOLERANCE else np.inf)
         self._path.enough = need.enough * tied

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 TOLERANCE = 1e-9  # the default: far below any error in space or time
-LOOSEST = 1e-5  # that an adaptive run may make of it
+LOOSEST = 1e-5  # that an adaptive run may make of it,
+WORTH_LOOSENING = 3e-7  # and below this a warm start at the default takes fewer iterations
 TOLERANCES = (1e-13, 1e-3)  # from near round-off to the loosest that still conserves mass
 MOST_ITERATIONS = 300
 LARGEST_DEFECT = 100  # in tolerances: a total that is further off shows a step that was not solved
