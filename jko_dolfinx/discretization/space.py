@@ -174,7 +174,7 @@ class Space:
             lattice = basix.create_lattice(
                 self.rule.cell, divisions, basix.LatticeType.equispaced, exterior=True
             )
-            jacobian = np.concatenate([jacobian, self._jacobian(lattice)], axis=1)
+            jacobian = np.concatenate([jacobian, self._jacobian(np.asarray(lattice))], axis=1)
         if self.dimension > self.rule.dimension:  # a surface: measure against its first tangents
             jacobian = np.linalg.qr(jacobian[:, :1]).Q.swapaxes(-1, -2) @ jacobian
         volume = np.linalg.det(jacobian)
