@@ -109,8 +109,7 @@ class Walls:
         if t not in self._recent:
             if len(self._recent) == tuning.TIMES_KEPT:
                 del self._recent[next(iter(self._recent))]
-            with together(self._space.comm):
-                data = self._sampled(t)
+            data = self._sampled(t)
             self._largest = np.maximum(self._largest, self._highest(data.values))
             self._check_values(data.values, t)
             self._recent[t] = replace(data, values=data.values.clip(0))
@@ -195,19 +194,24 @@ class Walls:
         return library["influxes"].bind(p=writer.constants)
 
     def _sampled(self, t: float) -> WallData:
-        facets, laws = self.facets, self._laws
+        facets, laws, comm = self.facets, self._laws, self._space.comm
         values = np.zeros((len(laws.names), len(facets.weights)))
         given = {leaf: np.zeros_like(facets.weights) for leaf in self.leaves}
         for opening, mask in zip(self.openings, self.masks, strict=True):
             if isinstance(opening.condition, Fixed):
-                value = opening.condition.value
-                values[opening.species, mask] = self._values(value, t, mask, opening.label)
+                with together(comm):
+                    found = self._values(opening.condition.value, t, mask, opening.label)
+                values[opening.species, mask] = found
             for leaf in filter(given.__contains__, in_order([opening.law])):
                 source = t * tuning.JUST_BEFORE if leaf is TIME else leaf.value.source
-                given[leaf][mask] = self._values(source, t, mask, f"the data in {opening.label}")
+                with together(comm):
+                    found = self._values(source, t, mask, f"the data in {opening.label}")
+                given[leaf][mask] = found
         places = self._data.places(t, np.zeros((len(laws.names), len(self._space.weights))))
-        inside = self._data.between(t, facets.inside, facets.trace(places))
-        velocity = self._data.velocity_on(facets, t)
+        with together(comm):
+            inside = self._data.between(t, facets.inside, facets.trace(places))
+        with together(comm):
+            velocity = self._data.velocity_on(facets, t)
         return WallData(np.vstack([facets.points, *given.values()]), inside, values, velocity)
 
     def _values(self, source: Any, t: float, mask: np.ndarray, what: str) -> Array:
