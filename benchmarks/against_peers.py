@@ -1,77 +1,80 @@
-"""jko-dolfinx against other packages, each at its best settings for the accuracy asked."""
+"""jko-dolfinx against other packages, each at its best settings for the error asked."""
 
-import functools
 from typing import Any
 
 from benchmarks import peers
 from benchmarks.harness import DOCS, table, times, trial
-from benchmarks.peers.exact import GrayScott
 
-# The cheapest settings found for each target, and further points for the plot.
-BEST: dict[str, dict[str, Any]] = {
-    "drift": {"cells": 16, "degree": 2, "steps": 31, "tolerance": 1e-4},
-    "porous": {"cells": 20, "degree": 2, "steps": 16, "tolerance": 1e-4},
-    "gray_scott": {"cells": 8, "degree": 3, "steps": 150, "tolerance": 1e-4},
+
+def _fixed(cells: int, degree: int, steps: int, tolerance: float = 1e-4) -> dict[str, Any]:
+    return {"cells": cells, "degree": degree, "steps": steps, "order": 2, "tolerance": tolerance}
+
+
+def _adaptive(cells: int, degree: int, rtol: float) -> dict[str, Any]:
+    return {"cells": cells, "degree": degree, "rtol": rtol}
+
+
+# By case and error, the cheapest settings found. The peers' are in benchmarks/peers.
+BEST = {
+    "drift": {1e-2: _fixed(8, 2, 8), 1e-3: _fixed(8, 3, 14), 1.6e-4: _fixed(16, 2, 31)},
+    "porous": {
+        1e-2: _fixed(14, 2, 9),
+        3e-3: _fixed(20, 2, 20, 1e-5),
+        1e-3: _fixed(32, 3, 28, 1e-5),
+    },
+    "gray_scott": {5e-3: _fixed(8, 3, 110)},
+    "pattern": {
+        2e-2: _adaptive(10, 4, 0.04),
+        2e-3: _adaptive(12, 5, 0.04),
+        2e-4: _adaptive(16, 5, 2e-3),
+    },
+    "robertson": {
+        1e-2: _adaptive(4, 6, 0.1),
+        1e-3: _adaptive(4, 6, 0.05),
+        1e-4: _adaptive(8, 6, 0.01),
+        1e-5: _adaptive(8, 8, 3e-4),
+        1e-6: _adaptive(8, 8, 2e-5),
+        1e-7: _adaptive(12, 8, 1.5e-6),
+    },
+    "trap": {1e-3: _adaptive(8, 4, 0.15), 1e-4: _adaptive(8, 4, 0.04), 1e-5: _adaptive(8, 4, 3e-3)},
 }
-LADDERS = {  # cells, degree, steps
-    "drift": [(12, 2, 10), (20, 2, 80), (20, 2, 200)],
-    "porous": [(10, 2, 6), (24, 3, 24), (32, 4, 40)],
+COLOURS = {
+    "py-pde": "tab:blue",
+    "FiPy": "tab:green",
+    "SUNDIALS": "tab:red",
+    "rkstiff": "tab:orange",
 }
-COLOURS = {"jko-dolfinx": "black", "NGSolve": "tab:red", "py-pde": "tab:blue", "FiPy": "tab:green"}
-
-
-@functools.cache
-def _peer(peer: str, case: str, setting: peers.Setting) -> dict[str, float]:
-    return peers.run(peer, case, setting)
-
-
-def _best(case: str) -> dict[str, float]:
-    return trial(case, order=2, repeats=5, **BEST[case])
-
-
-def _error(run: dict[str, float]) -> float:
-    return run["error"] if "error" in run else abs(run["mass"] / GrayScott.mass - 1)
 
 
 def comparison() -> str:
     rows = []
-    for peer, note, case, setting in (
-        ("NGSolve", ", the paper's ALG2", "drift", None),
-        ("NGSolve", ", the paper's ALG2", "porous", None),
-        ("py-pde", "", "drift", None),
-        ("FiPy", ", its own backward Euler", "porous", peers.FIPY_FIRST_ORDER),
-        ("FiPy", ", with a midpoint rule", "porous", None),
-        ("py-pde", "", "porous", None),
-        ("py-pde", "", "gray_scott", None),
-    ):
-        theirs = _peer(peer, case, setting or peers.TARGETS[peer, case])
-        ours = trial(case, 32, steps=20, repeats=3) if peer == "NGSolve" else _best(case)
-        speed = times(theirs["seconds"] / ours["seconds"])
-        figures = [theirs["seconds"], ours["seconds"], _error(theirs), _error(ours)]
-        rows.append([peer + note, f"`{case}`", speed, *figures, theirs["compile_seconds"]])
-    header = ["Against", "Case", "Our speed", "Their seconds", "Ours", "Their error", "Ours"]
-    _plot()
-    picture = "![Error against time](images/error_against_time.png)"
-    return f"{table([*header, 'Their compilation, s'], rows)}\n\n{picture}"
+    curves: dict[str, dict[str, list[dict[str, float]]]] = {}
+    for (peer, case), settings in peers.BEST.items():
+        ours = {target: trial(case, **options) for target, options in BEST[case].items()}
+        theirs = {target: peers.run(peer, case, setting) for target, setting in settings.items()}
+        curves.setdefault(case, {"jko-dolfinx": [*ours.values()]})[peer] = [*theirs.values()]
+        speeds = [
+            f"{times(run['seconds'] / ours[target]['seconds'])} at {target:.1e}"
+            + " (not reached)" * (max(run["error"], ours[target]["error"]) > target)
+            for target, run in theirs.items()
+        ]
+        compiling = max(run["compile_seconds"] for run in theirs.values())
+        rows.append([f"`{case}`", peer, "; ".join(speeds), f"{compiling:.0f}"])
+    _plot(curves)
+    header = ["Case", "Against", "Our speed over theirs, by error", "Their compilation, s"]
+    return f"{table(header, rows)}\n\n![Error against time](images/error_against_time.png)"
 
 
-def _plot() -> None:
+def _plot(curves: dict[str, dict[str, list[dict[str, float]]]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    for axes, case in zip(figure.subplots(1, 2), LADDERS, strict=True):
-        runs = {"jko-dolfinx": [_best(case)]}
-        for cells, degree, steps in LADDERS[case]:
-            runs["jko-dolfinx"].append(
-                trial(case, cells, degree=degree, steps=steps, order=2, repeats=2)
-            )
-        for peer in peers.MODULES:
-            settings = (*peers.LADDERS[peer, case], peers.TARGETS[peer, case])
-            runs[peer] = [_peer(peer, case, setting) for setting in settings]
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    for place, (case, runs) in enumerate(curves.items(), 1):
+        axes = figure.add_subplot(2, -(-len(curves) // 2), place)
         for name, results in runs.items():
-            points = sorted((run["seconds"], run["error"]) for run in results)
-            axes.loglog(*zip(*points, strict=True), "o-", color=COLOURS[name], label=name)
-        axes.set(title=case, xlabel="seconds, without compilation", ylabel="relative L¹ error")
+            points = [(run["seconds"], run["error"]) for run in results]
+            axes.loglog(*zip(*points, strict=True), "o-", color=COLOURS.get(name, "k"), label=name)
+        axes.set(title=case, xlabel="seconds, without compilation", ylabel="relative error")
         axes.grid(alpha=0.3)
-    axes.legend()
+        axes.legend()
     figure.savefig(DOCS / "images" / "error_against_time.png", dpi=100)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 KERNELS = ("exp(-r²)", "log r")
 # Dimension, cells along each axis, degree.
-SIZES = [(2, 32, 4), (2, 64, 4), (2, 128, 4), (2, 256, 4), (3, 16, 3)]
+SIZES = [(2, 32, 4), (2, 256, 4), (3, 16, 3)]
 
 
 def measure(ranks: int = 1) -> str:

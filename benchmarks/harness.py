@@ -1,28 +1,54 @@
 """Start trials, and write tables. It starts no MPI, whose settings its children would inherit."""
 
 import functools
+import io
 import json
+import os
 import subprocess
 import sys
+import tarfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from benchmarks.peers import ROOT
+from benchmarks.peers import ENVIRONMENT, ROOT
 
 DOCS = ROOT / "docs"
+RELEASE = "9cd9ae0"
 
 
 @functools.cache
-def trial(case: str, cells: int, ranks: int = 1, **options: object) -> dict[str, float]:
+def _released() -> Path:
+    """Take that release's package from git, and return the folder that holds it."""
+    folder = ROOT / "results" / f"release-{RELEASE}"
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "jko_dolfinx"], cwd=ROOT, capture_output=True
+    )
+    if archive.returncode:
+        raise RuntimeError(
+            f"git does not have {RELEASE}. Run this in a clone with all its history."
+        )
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+@functools.cache
+def trial(
+    case: str, cells: int, ranks: int = 1, *, released: bool = False, **options: object
+) -> dict[str, float]:
     """Return the figures of benchmarks/trial.py for these settings."""
     settings = json.dumps({"case": case, "cells": cells, **options})
-    command = [sys.executable, "-m", "benchmarks.trial", settings]
+    command = [sys.executable, "-P", "-m", "benchmarks.trial", settings]
+    path = os.pathsep.join(map(str, [_released(), ROOT] if released else [ROOT]))
+    variables = os.environ | ENVIRONMENT | {"PYTHONPATH": path}
     if ranks > 1:
         command = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks), *command]
-    finished = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    finished = subprocess.run(command, env=variables, capture_output=True, text=True)
     if finished.returncode:
         raise RuntimeError(f"the trial {settings} failed:\n{finished.stderr}")
-    print(ranks, settings, finished.stdout.strip(), file=sys.stderr)
+    print(
+        RELEASE if released else "main", ranks, settings, finished.stdout.strip(), file=sys.stderr
+    )
     return json.loads(finished.stdout.splitlines()[-1])
 
 

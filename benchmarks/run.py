@@ -13,17 +13,11 @@ from pathlib import Path
 def sections() -> dict[str, Callable[[], str]]:
     """Return the measurements, by the names of their places in the page."""
     sys.path[0] = str(Path(__file__).resolve().parents[1])  # so that `benchmarks` is a package
-    from benchmarks import against_peers, costs, estimate, networks, open_walls
+    from benchmarks import against_peers, against_release, costs, estimate, networks
 
-    measurements = [
-        costs.alg2,
-        against_peers.comparison,
-        costs.gray_scott,
-        costs.scaling,
-        costs.multigrid,
-    ]
-    measurements += [costs.messages, costs.kernels, costs.start_up, estimate.estimate]
-    measurements += [networks.networks, open_walls.trap]
+    measurements = [against_release.release, against_peers.comparison, costs.alg2]
+    measurements += [against_release.scaling, costs.linear_solvers, costs.kernels]
+    measurements += [estimate.estimate, networks.networks, costs.start_up]
     return {measure.__name__: measure for measure in measurements}
 
 

@@ -50,6 +50,7 @@ BEST: dict[tuple[str, str], dict[float, Setting]] = {
     },
     ("py-pde", "porous"): {1e-2: Setting(26, 45), 3e-3: Setting(54, 198), 1e-3: Setting(96, 852)},
     ("FiPy", "porous"): {1e-2: Setting(32, 11), 3e-3: Setting(54, 20), 1e-3: Setting(96, 48)},
+    ("py-pde", "gray_scott"): {5e-3: Setting(36, 10625)},
     # Finite differences would need about 120 and 370 cells.
     ("py-pde", "pattern"): {
         2e-2: Setting(35, 9050, ("--spectral",)),
@@ -68,38 +69,12 @@ BEST: dict[tuple[str, str], dict[float, Setting]] = {
         1e-6: Setting(2174, options=("--rtol", "2e-7")),
         1e-7: Setting(6874, options=("--rtol", "2e-8")),
     },
-}
-
-# The cheapest settings found that meet each target, on the domain of the problem as stated. On
-# `porous` the error is not monotonic in the cell size, and 54 cells are lucky: 56 miss the target.
-# py-pde's steps are at its limit of stability.
-TARGETS = {
-    ("NGSolve", "drift"): Setting(32, 20),  # prescribed
-    ("NGSolve", "porous"): Setting(32, 20),  # prescribed
-    ("py-pde", "drift"): Setting(300, 2502),  # an error of 1.6e-4
-    ("py-pde", "porous"): Setting(54, 207),  # an error of 3e-3
-    ("py-pde", "gray_scott"): Setting(36, 10625),  # the mass within 0.5%
-    ("FiPy", "drift"): Setting(128, 16),  # no target
-    ("FiPy", "porous"): Setting(54, 21),  # an error of 3e-3
-}
-
-# FiPy as it is usually written, with its own backward Euler: an error of 3e-3 on `porous`.
-FIPY_FIRST_ORDER = Setting(96, 260, ("--order", "1"))
-
-# Further points for a plot of error against time. They are cheaper than the target, except where
-# that takes only milliseconds. Gray-Scott has none: its error in mass changes sign with the grid.
-LADDERS = {
-    ("NGSolve", "drift"): (Setting(8, 5), Setting(16, 10), Setting(16, 20)),
-    ("NGSolve", "porous"): (Setting(8, 5), Setting(16, 10), Setting(16, 20)),
-    ("py-pde", "drift"): (Setting(48, 68), Setting(96, 260), Setting(192, 1028)),
-    ("py-pde", "porous"): (Setting(128, 1700), Setting(256, 8000)),
-    ("FiPy", "drift"): (Setting(32, 5), Setting(64, 8), Setting(96, 12)),
-    ("FiPy", "porous"): (Setting(16, 6), Setting(32, 12), Setting(44, 17)),
+    ("FiPy", "trap"): {1e-3: Setting(64, 32), 1e-4: Setting(200, 100), 1e-5: Setting(800, 320)},
 }
 
 
 def run(peer: str, case: str, setting: Setting) -> dict[str, float]:
-    """Return `error` (for `gray_scott`, `mass`), `seconds` and `compile_seconds` of one run."""
+    """Return `error`, `seconds` and `compile_seconds` of one run."""
     if not PYTHON.exists():
         raise FileNotFoundError(f"{PYTHON} is missing: run `bash scripts/setup.sh peers`.")
     steps = [] if setting.steps is None else ["--steps", str(setting.steps)]

@@ -117,12 +117,12 @@ def main() -> None:
 
     final, seconds = command.timed(solve)
     if name in CASES:
-        accuracy = {"error": CASES[name].error(final.data, x)}
+        error = CASES[name].error(final.data, x)
     elif name == "pattern":
-        accuracy = {"error": GrayScott.error(final[1].data, x)}
+        error = GrayScott.error(final[1].data, x)
     else:
-        accuracy = {"mass": float(final[1].integral)}
-    command.report(**accuracy, seconds=set_up + seconds, compile_seconds=compile_seconds)
+        error = abs(float(final[1].integral) / GrayScott.mass - 1)
+    command.report(error=error, seconds=set_up + seconds, compile_seconds=compile_seconds)
 
 
 if __name__ == "__main__":
