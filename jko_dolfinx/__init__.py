@@ -6,6 +6,7 @@ from .errors import AccuracyWarning, ConvergenceError, ModelError
 from .model.boundaries import Fixed, Influx, Outflow
 from .model.coefficients import Coefficient
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
+from .model.fields import Field
 from .model.initial_data import gridded, point_masses
 from .model.laws import density_of, log_mean
 from .model.networks import reaction_diffusion
@@ -22,6 +23,7 @@ __all__ = [
     "Coefficient",
     "ConvergenceError",
     "Entropy",
+    "Field",
     "Fixed",
     "Influx",
     "Interaction",

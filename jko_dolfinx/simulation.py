@@ -22,8 +22,8 @@ from .errors import AccuracyWarning, ConvergenceError, ModelError, positive_numb
 from .flow.course import Course
 from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
-from .output.folder import check_names
 from .output.history import History, inflow_columns
+from .output.names import Names
 from .output.result import Result, gather
 from .output.saving import Saver
 from .parallel import collect_garbage, largest, side_channel, together, warn
@@ -78,8 +78,8 @@ class Simulation:
         if not isinstance(solver, Newton | ALG2 | None):
             raise ModelError(f"the solver is {solver!r}. Give None, Newton(...) or ALG2(...).")
         check_linear_solver(linear_solver)
-        self._names = names_of(model)
-        check_names(self._names)
+        self._names = Names(tuple(names_of(model)), tuple(field.name for field in model.fields))
+        self._names.check()
         self._space = Space(mesh, degree, periodic, symmetry)
         self._comm = self._space.comm
         collect_garbage(self._comm)
@@ -94,7 +94,8 @@ class Simulation:
                 if isinstance(solver, ALG2)
                 else NewtonSolver(solver or Newton(), flow, linear_solver)
             )
-            self._clock = Clock(Schemes(flow, method), flow.state(0.0, flow.initial))
+            schemes = Schemes(flow, method)
+            self._clock = Clock(schemes, schemes.start())
             self._monitor = Monitor(flow, self._clock.state)
         self._critic = Critic(self._clock)
         # No cycle of references may lead back here, so that a dropped simulation is freed at once.
@@ -134,23 +135,24 @@ class Simulation:
         return self._space.weights
 
     def values(self, name: str | None = None) -> Array:
-        """Return a copy of a species' density at `points`."""
-        return self._clock.state.density[self._index(name)].copy()
+        """Return a copy of a species' density, or of a field, at `points`."""
+        return self._clock.state.rows[self._row(name)].copy()
 
     def density(self, name: str | None = None) -> fem.Function:
-        """Return a copy of a species' density as a function in the quadrature space."""
-        index = self._index(name)
+        """Return a copy of a density or a field, as a function in the quadrature space."""
+        row = self._row(name)
         self._residency.renew()
-        return self._space.function(self._clock.state.density[index], self._names[index])
+        return self._space.function(self._clock.state.rows[row], self._names.all[row])
 
     def sample(self, x: Array, name: str | None = None) -> Array:
-        """Return a species' density at the points `x`, of shape (3, n) or (axes, n).
+        """Return a density or a field at the points `x`, of shape (3, n) or (axes, n).
 
         Each rank gets the values at the points that it gives, wherever they lie.
         """
-        values = self._clock.state.density[self._index(name)]
+        row = self._row(name)
         self._residency.renew()
-        return sample(self._space, lambda: self._flow.neighbours, values, x)
+        values = sample(self._space, lambda: self._flow.neighbours, self._clock.state.rows[row], x)
+        return values.clip(0) if row < len(self._names.species) else values
 
     def mass(self, name: str | None = None) -> float:
         """Return a species' total over all ranks."""
@@ -360,21 +362,29 @@ class Simulation:
         self._residency.renew()
         self._flow.data.check_unchanged()
 
+    def _row(self, name: str | None) -> int:
+        species = self._names.species
+        if name is None and len(species) > 1:
+            raise ModelError(f"there are several species. Name one of {list(self._names.all)}.")
+        name = species[0] if name is None else name
+        check_known(name, species, "the call", self._names.fields)
+        return self._names.all.index(name)
+
     def _index(self, name: str | None) -> int:
-        if name is None and len(self._names) > 1:
-            raise ModelError(f"there are several species. Name one of {self._names}.")
-        name = self._names[0] if name is None else name
-        check_known(name, self._names, "the call")
-        return self._names.index(name)
+        if name in self._names.fields:
+            raise ModelError(
+                f"{name!r} is a field, and has no mass. Name a species, or read the field with "
+                "`values` or `sample`."
+            )
+        return self._row(name)
 
     def _result(self) -> Result | None:
         """Gather the present state on rank 0, for `plot`."""
-        density, history = self._clock.state.density, self._saver.history
-        return gather(self._space, self._names, self.t, density, history)
+        return gather(self._space, self._names, self.t, self._clock.state.rows, self._saver.history)
 
 
 def _snapshot(
     clock: Clock, monitor: Monitor, course: Course
 ) -> tuple[dict[str, Array], dict[str, float]]:
-    fields, scalars = clock.snapshot()
-    return fields, scalars | monitor.snapshot() | course.snapshot()
+    arrays, scalars = clock.snapshot()
+    return arrays, scalars | monitor.snapshot() | course.snapshot()

@@ -45,7 +45,7 @@ def test_a_wrong_condition_is_refused(boundary, options, message):
 
 def test_other_bad_input_is_refused():
     with pytest.raises(jko.ModelError, match="cannot be negative"):
-        Fixed(-1)
+        scalar(1, boundary={"x-": Fixed(-1)})
     with pytest.raises(jko.ModelError, match="does not move"):
         scalar(1, mobility=None, boundary={"x-": Fixed(1)})
     with pytest.raises(jko.ModelError, match="does not move"):

@@ -46,17 +46,17 @@ def small_limits(monkeypatch):
 
 def check_solve(seed, shape, choice, *, bound):
     (kind, degree, most), rng = shape, np.random.default_rng(seed)
-    count, fields, periodic, whole = rng.integers([1, 1, 0, 0], [most + 1, 4, 2, 2]).tolist()
+    count, components, periodic, whole = rng.integers([1, 1, 0, 0], [most + 1, 4, 2, 2]).tolist()
     domain = unit_mesh(kind, count, distorted=not periodic)
     space = Space(domain, degree, periodic=(0,) * periodic)
     rng = np.random.default_rng([seed, WORLD.rank])
     cells = np.flatnonzero((rng.random(space.cells) < 0.7) | whole | (np.arange(space.cells) == 0))
-    operators = Operators(space, Skeleton(space), fields, cells)
-    d, size = tables(space, operators), fields * (1 + space.dimension)
+    operators = Operators(space, Skeleton(space), components, cells)
+    d, size = tables(space, operators), components * (1 + space.dimension)
     weights = space.by_cell(space.weights)[cells]
     tangent = np.eye(size) + rng.uniform(-0.5, 0.5, (*weights.shape, size, size)) / size
 
-    exact = operators.fit(rng.normal(size=(fields, weights.size)))
+    exact = operators.fit(rng.normal(size=(components, weights.size)))
     jets = np.einsum("cqjb,cbf->cqfj", d, exact)
     assert operators.evaluate(exact) == pytest.approx(jets.reshape(operators.jet_shape), abs=1e-9)
     flux = (tangent @ jets.reshape(*weights.shape, size, 1)).reshape(jets.shape)

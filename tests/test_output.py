@@ -16,8 +16,9 @@ from dolfinx import mesh as dolfinx_mesh
 
 from jko_dolfinx import ModelError, box
 from jko_dolfinx.discretization.space import Space
-from jko_dolfinx.output.folder import Folder, check_names
+from jko_dolfinx.output.folder import Folder
 from jko_dolfinx.output.history import History
+from jko_dolfinx.output.names import Names
 from jko_dolfinx.output.result import gather, load
 from jko_dolfinx.stepping import progress
 from jko_dolfinx.stepping.interrupts import Interrupts
@@ -103,7 +104,7 @@ def test_load_and_gather_return_the_values_at_their_points(folder, kind):
     assert result.weights.sum() == pytest.approx(space.volume, rel=1e-13)
     for t in TIMES:
         assert result.values("v", t) == pytest.approx(densities(result.points, t)[1], rel=1e-14)
-    live = gather(space, "uv", TIMES[-1], densities(space.points, TIMES[-1]), history)
+    live = gather(space, Names(("u", "v")), TIMES[-1], densities(space.points, TIMES[-1]), history)
     assert (live is None) == (WORLD.rank > 0)
     if live is not None:
         assert np.array_equal(live.points, result.points)
@@ -113,7 +114,7 @@ def test_load_and_gather_return_the_values_at_their_points(folder, kind):
 def test_the_order_of_points_does_not_depend_on_the_ranks(folder):
     write(folder, Space(box([(0, 2), (0, 1)], 4), 2))
     alone = Space(box([(0, 2), (0, 1)], 4, MPI.COMM_SELF), 2)
-    serial = gather(alone, "u", 0, alone.points[:1], History("u"))
+    serial = gather(alone, Names(("u",)), 0, alone.points[:1], History("u"))
     assert load(folder).points == pytest.approx(serial.points, abs=1e-14)
 
 
@@ -144,7 +145,7 @@ def test_a_loaded_result_never_mixes_in_a_later_run(folder):
 
 def test_awkward_names_stay_plain_text(folder):
     names = ("a b", 'say "ρ"', "it's", "é<&>", "x/y", "=1+1", "Ca2+", "a,b", "&amp;", " k:/", "t")
-    check_names(names)
+    Names(tuple(names)).check()
     history = write(folder / "é: <out>", Space(MESHES["quadrilateral"](), 1), names)
     assert load(folder / "é: <out>").names == names
     write(folder, Space(MESHES["quadrilateral"](), 1), names)
@@ -159,7 +160,7 @@ def test_awkward_names_stay_plain_text(folder):
 @pytest.mark.parametrize("name", ["", "  ", "a\nb", "a\tb", "\0", "\ud800", "vtkGhostType"])
 def test_names_that_would_be_altered_are_refused(name):
     with pytest.raises(ModelError, match="species name"):
-        check_names(["u", name])
+        Names(("u", name)).check()
 
 
 def test_history_is_a_mapping_of_columns():

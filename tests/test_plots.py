@@ -12,6 +12,7 @@ from jko_dolfinx import ModelError, box
 from jko_dolfinx.discretization.space import Space
 from jko_dolfinx.output.folder import Folder
 from jko_dolfinx.output.history import History
+from jko_dolfinx.output.names import Names
 from jko_dolfinx.output.result import gather, load
 from jko_dolfinx.pictures import plot
 
@@ -31,7 +32,7 @@ def stored(folder, dimension):
         output.write_history(history)
         output.write_frame(t, block[None] / 2**t)
     output.close()
-    return SimpleNamespace(_result=lambda: gather(space, [NAME], 0, block[None], history))
+    return SimpleNamespace(_result=lambda: gather(space, Names((NAME,)), 0, block[None], history))
 
 
 def pixels(file, colour):

@@ -53,6 +53,8 @@ def centre(sim):
 def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
     if steps > 100 and WORLD.size == 1:
         pytest.skip("only a parallel factorisation holds communicators")
+    # MUMPS keeps a communicator and its code from its first use, when a front lies on two ranks.
+    small(0)
     length = steps * dt + 20
     sim = front(round(5 * length), length, linear_solver=linear_solver)
     free, used = [], []

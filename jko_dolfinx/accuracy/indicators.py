@@ -84,7 +84,7 @@ class Indicators:
         smear = unbalanced(varies, mu_varies) * ramp(state.roughness, ROUGH) / space.degree
         carried = carried * share(mu_varies, drift_varies)
         if flow.laws.borne.any():
-            speed = space.by_cell(np.linalg.norm(flow.data.velocity(state.t), axis=1)) @ self._mean
+            speed = space.by_cell(np.linalg.norm(flow.wind(state), axis=1)) @ self._mean
             spread = flow.mobilities(fullest, space.by_cell(state.places) @ self._mean).min(axis=1)
             swept = speed * space.widths
             carried = np.maximum(

@@ -34,7 +34,7 @@ def _at_reservoir(flow: Flow, state: State, when: str) -> str | None:
         return None
     opening = walls.openings[errors.argmax()]
     return (
-        f"{when}, the inflow of {flow.names[opening.species]!r} on {opening.part!r} may be off by "
+        f"{when}, the inflow of {flow.names[opening.owner]!r} on {opening.part!r} may be off by "
         f"{percent(min(errors.max(), 1))} or more, since the mesh does not resolve the layer "
         "there. Grade it towards that wall."
     )

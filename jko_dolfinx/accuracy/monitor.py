@@ -12,6 +12,7 @@ from ..parallel import largest, total
 from . import tuning
 from .crossing import Crossing
 from .eddies import diffused, flushing, smeared
+from .fields import doubted_field
 from .indicators import Indicators
 from .inflows import doubted_inflow
 from .landscape import survey
@@ -124,6 +125,7 @@ class Monitor:
     def complaint(self, state: State, when: str) -> str | None:
         """Say what is wrong with `state`, which was just read, if that is enough to warn of."""
         doubted = self._doubted(state, when) or doubted_inflow(self._flow, state, when)
+        doubted = doubted_field(self._flow, state, when) or doubted
         if not self.error > tuning.WARNED:
             return doubted
         i = int(self._errors.argmax())

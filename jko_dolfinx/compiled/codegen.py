@@ -76,7 +76,7 @@ class Writer:
                 return f"rho[{self._index[str(node.value)]}]"
             case "x":
                 return f"x[{node.value}]"
-            case "time" | "datum" | "frozen" | "eddy":
+            case "time" | "datum" | "field" | "frozen" | "eddy":
                 return f"x[{self._data[node]}]"
             case "interp" | "interp_slope":
                 table = f"p + {self._place(node.value)}, {len(node.value) // 2}"

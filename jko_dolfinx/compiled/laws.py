@@ -1,6 +1,8 @@
 """A model's laws as compiled code, evaluated on a rank's arrays of points."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 from mpi4py import MPI
 
@@ -18,7 +20,7 @@ from ..model.expressions import (
     order_at_zero,
     substituted,
 )
-from ..model.system import Model, Species, names_of, stoichiometry
+from ..model.system import Model, Species, describe_taxis, names_of, stoichiometry
 from .codegen import ONE_POINT, PRELUDE, Writer
 from .library import Library, Routine, source_file
 from .sparse import Graphs, assignments, derivatives, graphs
@@ -41,18 +43,27 @@ class Laws:
         has_rate: Which reactions have a rate.
         steep: Where a rate may take a species faster than in proportion to its density, like ν.
         regrows: Which species may multiply themselves through rates, alone or with others.
-        borne: Which species have a velocity. Unless they are open, their V1 gains ρ × the places'
-            rows in `eddy_rows`, along each axis.
-        moves: Which species have a mobility or a velocity.
+        fields: The names of the model's fields.
+        charges: Their z, of shape (fields, species), and under them a row for each projection.
+        forces: What each adds to each μ, for φ = 1.
+        taxis: The graphs of χ, by the species that moves and the species or field that it follows.
+        attractions: The places of its entries that the model gives.
+        steered: Which species have any.
+        relentless: Which have one, towards another, that is not seen to vanish with their density.
+        plain: Which species have a ψ that gives ∇ρ by itself.
+        projected: The others whose gradient taxis needs.
+        borne: Which species have a velocity or taxis. Unless they are open, their V1 gains ρ × the
+            places' rows in `eddy_rows`, along each axis.
+        moves: Which species have a mobility, or are borne.
         open: Which species have a condition on a wall, or move and stand in the law of an influx,
             or react with one that is open.
         trapped: Whether a wall's flux depends on a species that is at rest, or not open.
-        tilted: Which species feel a potential or an interaction.
+        tilted: Which species feel a potential, an interaction or a field.
         upwinded: Which get eddies where they are rough.
         temperature: ρU″, where that is constant and V1 is in proportion to ρ, and else 0.
         ideal: Which species have one.
         curved: Which open species move, and are not ideal.
-        data: The leaves for the time, the Coefficients, those other species and the eddies.
+        data: The leaves for the time, the Coefficients, the fields, those other species and eddies.
         uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
             species, and have entries off the diagonal.
     """
@@ -62,10 +73,17 @@ class Laws:
         self.density = rho = np.array([Node("density", value=name) for name in self.names])
         self.energy = np.array([species._local_energy for species in model.species])
         self.tensor = np.array([_tensor(species, dimension) for species in model.species])
-        self.borne = np.array([species.velocity is not None for species in model.species])
+        self.fields = [field.name for field in model.fields]
+        charges = [[field.charges.get(name, 0.0) for name in self.names] for field in model.fields]
+        self.charges = np.array(charges).reshape(-1, len(rho))
+        self.forces = (
+            self.charges * np.array([1 - 2.0 * f.attractive for f in model.fields])[:, None]
+        )
+        self._read_taxis(model)
+        self.borne = np.array([s.velocity is not None for s in model.species]) | self.steered
         self.moves = np.array([s.mobility is not None for s in model.species]) | self.borne
         self.open, self.trapped = _open(model, self)
-        self.tilted = _tilted(model)
+        self.tilted = _tilted(model) | self.forces.any(axis=0)
         self.upwinded = self.borne | (self.open & self.moves & self.tilted)
         axes = range(dimension)
         eddies = np.array([[Node("eddy", value=(name, a)) for a in axes] for name in self.names])
@@ -85,8 +103,8 @@ class Laws:
         self.regrows = _regrowing(self)
 
         alone = np.array([_alone(v, own) for v, own in zip(self.tensor, rho, strict=True)])
-        nodes = in_order([*alone.flat, *reactions])
-        self.data = [node for node in nodes if node.op in ("time", "datum", "frozen", "eddy")]
+        nodes = in_order([*alone.flat, *reactions, *model._taxis.values()])
+        self.data = [n for n in nodes if n.op in ("time", "datum", "field", "frozen", "eddy")]
         rows = enumerate(self.data, 3)
         self.eddy_rows = {
             (self.names.index(n.value[0]), n.value[1]): row for row, n in rows if n.op == "eddy"
@@ -112,6 +130,20 @@ class Laws:
         self.temperature = self._temperatures()
         self.ideal = self.temperature > 0
         self.curved = self.open & self.moves & ~self.ideal
+        self.plain = self.ideal & self.moves & ~self.tilted
+        followed = {j for _, j in self.attractions if j < len(rho)}
+        self.projected = sorted(j for j in followed if not self.plain[j])
+        self.charges = np.vstack([self.charges, np.eye(len(rho))[self.projected]])
+        chi = np.array(list(model._taxis.values()), dtype=object)
+        self._sensitivities = self.evaluator(chi, self.data) if model._taxis else None
+
+    def evaluator(self, laws: Graphs, leaves: Sequence[Node]) -> Callable[[Array, Array], Array]:
+        """Compile any laws, for densities and for places that hold those `leaves`."""
+        writer = Writer(self.names, leaves)
+        writer.function("laws", [*POINT, "double *value"], assignments("value", laws.ravel()))
+        sizes = {"X": 3 + len(leaves), "LAWS": laws.size}
+        routine = self.compile(writer, source_file(__file__, "values.c"), sizes)["values"]
+        return partial(_evaluated, routine.bind(p=writer.constants), laws.shape)
 
     def writer(self) -> Writer:
         """Return a writer for graphs that hold these laws."""
@@ -136,19 +168,36 @@ class Laws:
 
     def energies(self, density: Array) -> Array:
         """Return U, U′ and U″, of shape (3, species, n)."""
-        return self._call(self._energies, (3, len(self.names)), density)
+        return _call(self._energies, (3, len(self.names)), density)
 
     def mobilities(self, density: Array, places: Array) -> Array:
         """Return the diagonal of V1, of shape (species, axes, n)."""
-        return self._call(self._mobilities, self.mobility.shape, density, places)
+        return _call(self._mobilities, self.mobility.shape, density, places)
 
     def tensors(self, density: Array, places: Array) -> Array:
         """Return V1, of shape (species, axes, axes, n)."""
-        return self._call(self._tensors, self.tensor.shape, density, places)
+        return _call(self._tensors, self.tensor.shape, density, places)
 
     def reactions(self, density: Array, places: Array) -> Array:
         """Return each reaction's V2 or rate, of shape (reactions, n)."""
-        return self._call(self._reactions, self.rate.shape, density, places)
+        return _call(self._reactions, self.rate.shape, density, places)
+
+    def sensitivities(self, density: Array, places: Array) -> Array:
+        """Return the χ of each of `attractions`."""
+        return self._sensitivities(density, places) if self._sensitivities else density[:0]
+
+    def describe_taxis(self, i: int, j: int) -> str:
+        """Name one of `attractions`, as error messages do."""
+        return describe_taxis(self.names[i], [*self.names, *self.fields][j])
+
+    def _read_taxis(self, model: Model) -> None:
+        known = [*self.names, *self.fields]
+        self.attractions = [(known.index(own), known.index(other)) for own, other in model._taxis]
+        self.taxis = graphs((len(self.names), len(known)))
+        self.steered, self.relentless = np.zeros((2, len(self.names)), dtype=bool)
+        for (i, j), chi in zip(self.attractions, model._taxis.values(), strict=True):
+            self.taxis[i, j], self.steered[i] = chi, True
+            self.relentless[i] |= i != j and not order_at_zero(chi, self.density[i])
 
     def _temperatures(self) -> Array:
         trial = np.tile(_ANY_UNITS, (len(self.names), 1))
@@ -161,14 +210,19 @@ class Laws:
             constant[i] &= all(is_proportional(node, rho) for node in self.tensor[i].flat)
         return np.where(constant, pressure[:, 0], 0)
 
-    def _call(
-        self, routine: Routine, shape: tuple[int, ...], density: Array, places: Array | None = None
-    ) -> Array:
-        count = density.shape[1]
-        out = np.empty((*shape, count))
-        given = {} if places is None else {"places": np.ascontiguousarray(places)}
-        routine(n=count, density=np.ascontiguousarray(density), out=out, **given)
-        return out
+
+def _call(
+    routine: Routine, shape: tuple[int, ...], density: Array, places: Array | None = None
+) -> Array:
+    count = density.shape[1]
+    out = np.empty((*shape, count))
+    given = {} if places is None else {"places": np.ascontiguousarray(places)}
+    routine(n=count, density=np.ascontiguousarray(density), out=out, **given)
+    return out
+
+
+def _evaluated(routine: Routine, shape: tuple[int, ...], density: Array, places: Array) -> Array:
+    return _call(routine, (math.prod(shape),), density, places).reshape(*shape, density.shape[1])
 
 
 def with_derivatives(laws: Graphs, densities: Graphs) -> Graphs:
@@ -195,11 +249,15 @@ def _open(model: Model, laws: Laws) -> tuple[np.ndarray, bool]:
         return np.array([species.name in names for species in model.species])
 
     walled = np.array([bool(species.boundary) for species in model.species])
-    named, changed = within(model._influxes.values()), laws.changes != 0
+    influxes = (law for (name, _), law in model._influxes.items() if name in laws.names)
+    named, changed = within(influxes), laws.changes != 0
     result = walled | (named & laws.moves)
     for _ in range(len(result)):
         result = result | changed[changed @ result].any(axis=0)
-    needed = named | within(laws.tensor[walled].flat)
+    needed = named | within(laws.tensor[walled].flat) | within(laws.taxis[walled].flat)
+    for i, j in laws.attractions:
+        if walled[i] and j < len(walled):
+            needed[j] = True
     return result, bool((needed & ~(result & laws.moves)).any())
 
 

@@ -46,9 +46,9 @@ class Basis:
         self.sizes |= {"NQ": len(rule.weights), "NB": element.dim}
         self.sizes["NS"] = element.dim - self.interior
 
-    def places(self, fields: int) -> np.ndarray:
-        """Return where a cell's matrix has the first field's entry for each product of pairs."""
-        axes, slots = self.sizes["AXES"], self.slots * fields
-        entries = np.add.outer(slots * len(slots) * fields, slots)
+    def places(self, components: int) -> np.ndarray:
+        """Return where a cell's matrix has the first component of each product of pairs."""
+        axes, slots = self.sizes["AXES"], self.slots * components
+        entries = np.add.outer(slots * len(slots) * components, slots)
         by_pairs = np.arange(2 * axes).reshape(2, axes).T.ravel()
         return entries.reshape([self.sizes["B"]] * 2 * axes).transpose(by_pairs).flatten()

@@ -1,7 +1,7 @@
 /* The operator D = (value, gradient), its transpose, and Dᵀ C D, on LANES cells at a time.
  *
- * Coefficients are [cell][basis function][field], with a cell's interior functions first.
- * Jets (values and gradients) are [point][field][1 + dim].
+ * Coefficients are [cell][basis function][component], with a cell's interior functions first.
+ * Jets (values and gradients) are [point][component][1 + dim].
  *
  * The basis is a product of AXES factors, each with B functions at Q points, and sums run over one
  * factor at a time. A simplex has a single factor. `slots` gives each product's basis function.
@@ -98,16 +98,16 @@ INLINE const lanes *inverse_at(const double *of_batch, long varying, long q) {
   return (const lanes *)of_batch + (varying > 1 ? q : 0) * TDIM * DIM;
 }
 
-int evaluate(long cells, long batches, long fields, long varying, const long slots[NB],
+int evaluate(long cells, long batches, long components, long varying, const long slots[NB],
              const double table[1 + TDIM][AXES][Q][B],
              const double inverse[batches][varying][TDIM][DIM][WIDTH],
-             const double coefficients[cells][NB][fields],
-             double jets[cells * NQ][fields][1 + DIM]) {
+             const double coefficients[cells][NB][components],
+             double jets[cells * NQ][components][1 + DIM]) {
   lanes in[NB], spare[2 * MOST], local[T][NQ];
   EACH_BATCH(first, cells)
-    LOOP(a, fields) {
+    LOOP(a, components) {
       Batch batch = batch_from(first, cells);
-      LOOP(b, NB) in[b] = of_cells(batch, NB * fields, &coefficients[0][slots[b]][a]);
+      LOOP(b, NB) in[b] = of_cells(batch, NB * components, &coefficients[0][slots[b]][a]);
       ROLLED(r, T) {
         const double *tables[AXES];
         LOOP(axis, AXES) tables[axis] = table[r][axis][0];
@@ -115,11 +115,11 @@ int evaluate(long cells, long batches, long fields, long varying, const long slo
       }
       ROLLED(q, NQ) {
         const lanes *here = inverse_at(inverse[first / LANES][0][0][0], varying, q);
-        to_cells(batch, NQ * fields * J, jets[q][a], local[0][q]);
+        to_cells(batch, NQ * components * J, jets[q][a], local[0][q]);
         LOOP(x, DIM) {
           lanes sum = {0};
           LOOP(r, TDIM) sum += here[r * DIM + x] * local[1 + r][q];
-          to_cells(batch, NQ * fields * J, &jets[q][a][1 + x], sum);
+          to_cells(batch, NQ * components * J, &jets[q][a][1 + x], sum);
         }
       }
     }
@@ -127,20 +127,21 @@ int evaluate(long cells, long batches, long fields, long varying, const long slo
 }
 
 /* The jets may be values alone. Here `table` is transposed. */
-int test(long cells, long batches, long fields, long varying, long jet, const long slots[NB],
+int test(long cells, long batches, long components, long varying, long jet, const long slots[NB],
          const double table[1 + TDIM][AXES][B][Q],
          const double inverse[batches][varying][TDIM][DIM][WIDTH], const double weights[cells * NQ],
-         const double jets[cells * NQ][fields][jet], double moments[cells][NB][fields]) {
+         const double jets[cells * NQ][components][jet], double moments[cells][NB][components]) {
   lanes out[NB], spare[2 * MOST], local[T][NQ];
   long terms = jet == 1 ? 1 : T;
   EACH_BATCH(first, cells)
-    LOOP(a, fields) {
+    LOOP(a, components) {
       Batch batch = batch_from(first, cells);
       ROLLED(q, NQ) {
         lanes weight = of_cells(batch, NQ, weights + q), here[J];
-        local[0][q] = here[0] = weight * of_cells(batch, NQ * fields * jet, jets[q][a]);
+        local[0][q] = here[0] = weight * of_cells(batch, NQ * components * jet, jets[q][a]);
         if (jet == 1) continue;
-        LOOP(x, DIM) here[1 + x] = weight * of_cells(batch, NQ * fields * J, &jets[q][a][1 + x]);
+        LOOP(x, DIM)
+          here[1 + x] = weight * of_cells(batch, NQ * components * J, &jets[q][a][1 + x]);
         pull(inverse_at(inverse[first / LANES][0][0][0], varying, q), here, 1, &local[0][q], NQ);
       }
       memset(out, 0, sizeof out);
@@ -149,17 +150,17 @@ int test(long cells, long batches, long fields, long varying, long jet, const lo
         LOOP(axis, AXES) tables[axis] = table[r][axis][0];
         along_axes(AXES, Q, B, tables, local[r], spare, out, true);
       }
-      LOOP(b, NB) to_cells(batch, NB * fields, &moments[0][slots[b]][a], out[b]);
+      LOOP(b, NB) to_cells(batch, NB * components, &moments[0][slots[b]][a], out[b]);
     }
   return 0;
 }
 
-/* Each field's ℓ¹ norm, over the cells' interior `moments` and the `shared` ones. */
-int norms(long cells, long batches, long fields, long owned,
-          const double moments[cells][NB][fields], const double shared[owned][fields],
-          double norms[fields]) {
+/* Each component's ℓ¹ norm, over the cells' interior `moments` and the `shared` ones. */
+int norms(long cells, long batches, long components, long owned,
+          const double moments[cells][NB][components], const double shared[owned][components],
+          double norms[components]) {
   (void)batches;
-  LOOP(a, fields) {
+  LOOP(a, components) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (long c = 0; c < cells; c++)

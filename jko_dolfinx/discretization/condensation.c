@@ -76,16 +76,16 @@ static void eliminate(long n, long ni, lanes *matrix) {
  *
  * `tangent` holds the points in groups of `group`. `places` puts a block's entries into a matrix.
  * The cells `walled`, which are in order, also get the matrices `walls`. */
-int condense(long cells, long batches, long fields, long varying, long ni, long nw, long groups,
+int condense(long cells, long batches, long components, long varying, long ni, long nw, long groups,
              long group, const long places[NB * NB], const double table[1 + TDIM][AXES][B][Q],
              const double pairs[4 * (AXES > 1)][B * B][Q],
              const double inverse[batches][varying][TDIM][DIM][WIDTH],
              const double weights[cells * NQ],
-             const double tangent[groups][fields * (1 + DIM)][fields * (1 + DIM)][group],
-             const long walled[nw], const double walls[nw][NB * fields][NB * fields],
-             double factors[batches][ni * (2 * NB * fields - ni)][WIDTH],
-             double schur[cells][NB * fields - ni][NB * fields - ni]) {
-  long n = NB * fields, ns = n - ni, wall = 0, size = fields * J;
+             const double tangent[groups][components * (1 + DIM)][components * (1 + DIM)][group],
+             const long walled[nw], const double walls[nw][NB * components][NB * components],
+             double factors[batches][ni * (2 * NB * components - ni)][WIDTH],
+             double schur[cells][NB * components - ni][NB * components - ni]) {
+  long n = NB * components, ns = n - ni, wall = 0, size = components * J;
   long room = n * n + NB * NB + T * T * NQ + (KINDS + 1) * PARTIAL;
   lanes *matrix = aligned_alloc(sizeof(lanes), room * sizeof(lanes));
   if (!matrix) return 1;
@@ -97,8 +97,8 @@ int condense(long cells, long batches, long fields, long varying, long ni, long 
         long p = batch.cell[l] * NQ + q, lane = p & (group - 1);
         points[q].cell[l] = (p - lane) * size * size + lane;
       }
-    LOOP(a, fields)
-      LOOP(b, fields) {
+    LOOP(a, components)
+      LOOP(b, components) {
         ROLLED(q, NQ) {
           const lanes *here = inverse_at(inverse[first / LANES][0][0][0], varying, q);
           lanes weight = of_cells(batch, NQ, weights + q), row[J], half[J][T];
@@ -128,10 +128,10 @@ int condense(long cells, long batches, long fields, long varying, long ni, long 
 }
 
 /* Apply L⁻¹ to each cell's load, in place, and copy out the skeleton's part. */
-int forward(long cells, long batches, long fields, long ni,
-            const double factors[batches][ni * (2 * NB * fields - ni)][WIDTH],
-            double load[cells][NB][fields], double skeleton[cells][NB * fields - ni]) {
-  long n = NB * fields;
+int forward(long cells, long batches, long components, long ni,
+            const double factors[batches][ni * (2 * NB * components - ni)][WIDTH],
+            double load[cells][NB][components], double skeleton[cells][NB * components - ni]) {
+  long n = NB * components;
   lanes y[ni + 1];
   EACH_BATCH(first, cells) {
     Batch batch = batch_from(first, cells);
@@ -147,10 +147,11 @@ int forward(long cells, long batches, long fields, long ni,
 }
 
 /* Turn what `forward` left into the solution, given the solution on the skeleton. */
-int backward(long cells, long batches, long fields, long ni,
-             const double factors[batches][ni * (2 * NB * fields - ni)][WIDTH],
-             double load[cells][NB][fields], const double skeleton[cells][NB * fields - ni]) {
-  long n = NB * fields;
+int backward(long cells, long batches, long components, long ni,
+             const double factors[batches][ni * (2 * NB * components - ni)][WIDTH],
+             double load[cells][NB][components],
+             const double skeleton[cells][NB * components - ni]) {
+  long n = NB * components;
   lanes x[n];
   EACH_BATCH(first, cells) {
     Batch batch = batch_from(first, cells);

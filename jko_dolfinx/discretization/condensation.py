@@ -1,5 +1,6 @@
 """Static condensation: the cells' matrices DᵀCD, with their interior unknowns eliminated."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -8,6 +9,17 @@ from ..arrays import Array
 from .operators import Operators
 
 CellMatrices: TypeAlias = tuple[np.ndarray, Array]  # some cells, in order, and a matrix for each
+
+
+def joined(parts: Sequence[CellMatrices]) -> CellMatrices | None:
+    """Add up some of those."""
+    if len(parts) <= 1:
+        return parts[0] if parts else None
+    cells = np.unique(np.concatenate([own for own, _ in parts]))
+    sums = np.zeros((len(cells), *parts[0][1].shape[1:]))
+    for own, matrices in parts:
+        sums[np.searchsorted(cells, own)] += matrices
+    return cells, sums
 
 
 class Condensed:
@@ -20,14 +32,14 @@ class Condensed:
     """
 
     def __init__(self, operators: Operators) -> None:
-        batches, basis, fields = operators.batches, operators.space.basis, operators.fields
-        (cells, shared), inner = operators.numbers.shape, operators.interior * fields
+        batches, basis, components = operators.batches, operators.space.basis, operators.components
+        (cells, shared), inner = operators.numbers.shape, operators.interior * components
         self.schur, self.loads = np.empty((cells, shared, shared)), np.empty((cells, shared))
         self._no_walls = np.zeros(0, dtype=int), np.zeros((0, inner + shared, inner + shared))
         factors = np.empty((batches.count, inner * (inner + 2 * shared), batches.width))
-        given = {"fields": fields, "ni": inner, "factors": factors}
+        given = {"components": components, "ni": inner, "factors": factors}
         self._condense = batches["condense"].bind(
-            places=basis.places(fields),
+            places=basis.places(components),
             table=basis.transposed,
             pairs=basis.pairs,
             inverse=batches.inverse,

@@ -11,10 +11,10 @@ from .space import Space
 
 
 class Operators:
-    """D and Dᵀ for several fields at once, on all own cells or on some of them.
+    """D and Dᵀ for several components at once, on all own cells or on some of them.
 
     A function of Q^k is held as its coefficients cell by cell, of shape (cells, basis functions,
-    fields), so shared unknowns are repeated. Its jets have the shape (points, fields, 1 + axes).
+    components), so shared unknowns are repeated. Its jets are (points, components, 1 + axes).
 
     Attributes:
         points: The indices, among the space's points, of those in `cells`.
@@ -25,9 +25,9 @@ class Operators:
     """
 
     def __init__(
-        self, space: Space, skeleton: Skeleton, fields: int, cells: np.ndarray | None = None
+        self, space: Space, skeleton: Skeleton, components: int, cells: np.ndarray | None = None
     ) -> None:
-        self.space, self.fields = space, fields
+        self.space, self.components = space, components
         self.cells = np.arange(space.cells) if cells is None else cells
         per_cell = len(space.rule.weights)
         everywhere = len(self.cells) == space.cells
@@ -35,20 +35,20 @@ class Operators:
         self.points: np.ndarray | slice = slice(None) if everywhere else chosen
         self.weights = space.weights[self.points]
         basis, self.interior = space.basis, space.basis.interior
-        self.shape = (len(self.cells), space.element.dim, fields)
-        self.jet_shape = (len(self.weights), fields, 1 + space.dimension)
+        self.shape = (len(self.cells), space.element.dim, components)
+        self.jet_shape = (len(self.weights), components, 1 + space.dimension)
 
         self.batches = batches = Batches(space, self.cells)
-        given = {"fields": fields, "slots": basis.slots, "inverse": batches.inverse}
+        given = {"components": components, "slots": basis.slots, "inverse": batches.inverse}
         self._evaluate = batches["evaluate"].bind(table=basis.table, **given)
         self._test = batches["test"].bind(table=basis.transposed, weights=self.weights, **given)
 
         numbers, owned = skeleton.renumber(self.cells)
-        numbers = numbers[:, :, None] * fields + np.arange(fields)
-        self.numbers = numbers.reshape(len(self.cells), skeleton.size * fields)
-        self.owned = owned * fields
-        self._norms = batches["norms"].bind(fields=fields, owned=owned)
-        self.exchange = Exchange(space.comm, self.numbers, self.owned, max(fields, 1))
+        numbers = numbers[:, :, None] * components + np.arange(components)
+        self.numbers = numbers.reshape(len(self.cells), skeleton.size * components)
+        self.owned = owned * components
+        self._norms = batches["norms"].bind(components=components, owned=owned)
+        self.exchange = Exchange(space.comm, self.numbers, self.owned, max(components, 1))
 
     @cached_property
     def holders(self) -> Array:
@@ -62,9 +62,9 @@ class Operators:
         return jets
 
     def fit(self, rows: Array) -> Array:
-        """Return a continuous function near each field's values at the points. Collective."""
+        """Return a continuous function near each component's values at the points. Collective."""
         exchange, rule = self.exchange, self.space.rule
-        cells = rows.reshape(self.fields, len(self.cells), len(rule.weights)).transpose(1, 2, 0)
+        cells = rows.reshape(self.components, len(self.cells), len(rule.weights)).transpose(1, 2, 0)
         result = np.roll(rule.fit, self.interior, axis=0) @ cells
         shared = result[:, self.interior :].reshape(self.numbers.shape)
         means = exchange.sums(shared) / self.holders
@@ -81,13 +81,13 @@ class Operators:
         return moments
 
     def own_norms(self, moments: Array) -> Array:
-        """Return this rank's part of each field's ℓ¹ norm, once the cells' shares are added up."""
-        if not self.fields:
+        """Return this rank's part of each component's ℓ¹ norm, with the cells' shares added up."""
+        if not self.components:
             return np.zeros(0)
         exchange = self.exchange
         exchange.cellwise[:] = moments[:, self.interior :].reshape(exchange.cellwise.shape)
         exchange.add_up()
-        norms = np.empty(self.fields)
-        shared = exchange.vector.array_r.reshape(-1, self.fields)
+        norms = np.empty(self.components)
+        shared = exchange.vector.array_r.reshape(-1, self.components)
         self._norms(moments=moments, shared=shared, norms=norms)
         return norms

@@ -1,4 +1,4 @@
-"""A density at arbitrary points, on any number of ranks."""
+"""A density or a field at arbitrary points, on any number of ranks."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ from .space import Space
 
 
 def sample(space: Space, neighbours: Callable[[], Neighbours], values: Array, x: Array) -> Array:
-    """Return the polynomials that fit `values` in each cell, cut off at 0, at this rank's `x`.
+    """Return the polynomials that fit `values` in each cell, at this rank's `x`.
 
     A point gets the mean of the cells that are nearest to it, whichever ranks own them.
     """
@@ -35,7 +35,7 @@ def sample(space: Space, neighbours: Callable[[], Neighbours], values: Array, x:
     _, distance, tie, fitted = np.hstack(answers)
     with together(comm):
         weights = nearest(x, point, distance, tie)
-    return np.maximum(np.bincount(point, weights * fitted, len(x)), 0)
+    return np.bincount(point, weights * fitted, len(x)).astype(float)
 
 
 def locator(space: Space, neighbours: Callable[[], Neighbours]) -> Locator:

@@ -26,7 +26,7 @@ class Traces:
         self.cells, self._first = np.unique(facets.cells, return_index=True)
 
     def evaluate(self, coefficients: Array) -> Array:
-        """Return the jets, of shape (points, fields, 1 + axes)."""
+        """Return the jets, of shape (points, components, 1 + axes)."""
         jets = self._basis @ coefficients[self._facets.cells, None]
         return np.ascontiguousarray(jets.reshape(-1, *jets.shape[2:]).swapaxes(1, 2))
 
@@ -36,15 +36,15 @@ class Traces:
         return self._by_cell(self._tests @ jets.swapaxes(1, 2).reshape(count, rows, jets.shape[1]))
 
     def matrices(self, tangent: Array) -> Array:
-        """Return Dᵀ·tangent·D in each of `cells`, with the fields running fastest."""
+        """Return Dᵀ·tangent·D in each of `cells`, with the components running fastest."""
         count, points, jet, size = self._basis.shape
-        fields = tangent.shape[1] // jet
-        blocks = tangent.reshape(count, points, fields, jet, fields, jet)
-        result = np.zeros((count, size, fields, size, fields))
+        components = tangent.shape[1] // jet
+        blocks = tangent.reshape(count, points, components, jet, components, jet)
+        result = np.zeros((count, size, components, size, components))
         for a, b in np.argwhere(blocks.any(axis=(0, 1, 3, -1))):
             right = blocks[:, :, a, :, b] @ self._basis
             result[:, :, a, :, b] = self._tests @ right.reshape(count, points * jet, size)
-        return self._by_cell(result.reshape(count, size * fields, size * fields))
+        return self._by_cell(result.reshape(count, size * components, size * components))
 
     def _by_cell(self, values: Array) -> Array:
         if len(self.cells) == len(values):

@@ -61,8 +61,8 @@ def check_borne(laws: Laws, typical: Array) -> None:
     diffuses = laws.energies(typical[:, None])[2, :, 0] > 0
     for i in np.flatnonzero(laws.borne & ~laws.open & ~diffuses):
         raise ModelError(
-            f"{laws.names[i]!r} has a velocity, and no local energy. Add an Entropy, however "
-            "small. For pure transport, keep the default one and give mobility=None."
+            f"{laws.names[i]!r} has a velocity or taxis, and no local energy. Add an Entropy, "
+            "however small. For pure transport, keep the default one and give mobility=None."
         )
 
 

@@ -2,7 +2,7 @@
 
 The flux uρ is central, and keeps the full order where ρ is smooth. Elsewhere diffusion is raised
 along each axis of a cell until the Péclet number between two points is 2, which is what taking ρ
-from upstream amounts to. The drift of an open species is treated in the same way.
+from upstream amounts to. Taxis, and the drift of an open species, are treated in the same way.
 """
 
 from dataclasses import replace
@@ -54,7 +54,7 @@ def stirred(flow: Flow, state: State, new: State) -> State:
 def transport(flow: Flow, state: State) -> tuple[Array, Array]:
     """Return the whole velocity and the diffusivity along each axis, at the largest densities."""
     top = flow.inside(np.minimum(state.highest, flow.ceiling / 2)[:, None])
-    ease, velocity = flow.mobilities(top, state.places) / top[:, None], flow.data.velocity(state.t)
+    ease, velocity = flow.mobilities(top, state.places) / top[:, None], flow.wind(state)
     if flow.laws.tilted.any():
         velocity = velocity - ease * flow.fits.gradient(state.outer).swapaxes(0, 1)
     return velocity, ease * flow.pressure(state)[:, None]
@@ -62,7 +62,7 @@ def transport(flow: Flow, state: State) -> tuple[Array, Array]:
 
 def places_with_eddies(flow: Flow, state: State, t: float) -> Array:
     """Return the laws' places at the time `t`, with the closed species' eddies. Collective."""
-    places = flow.data.places(t, state.density)
+    places = flow.data.places(t, state.density, state.fields)
     if not flow.laws.eddy_rows:
         return places
     eddies = eddy_diffusivity(flow, state, *transport(flow, replace(state, t=t, places=places)))
@@ -81,7 +81,7 @@ def as_diffusing(flow: Flow, state: State, places: Array) -> State:
     if not flow.laws.borne.any():
         return state
     outer = state.outer * ~flow.laws.borne[:, None]
-    return replace(state, places=places, potential=outer, attraction=0.0)
+    return replace(state, places=places, potential=outer, attraction=0.0, coupling=0.0)
 
 
 def _stirring(state: State) -> Array:

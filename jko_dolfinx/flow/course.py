@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import ModelError
 from ..model.coefficients import holds_time
 from . import tuning
-from .fingerprint import fingerprint, moments_on, noise, probes_of
+from .fingerprint import fingerprint, moments_on, noise, probes_of, probing_fields
 from .flow import Flow
 
 
@@ -46,18 +46,23 @@ class Course:
         openings = flow.walls.openings if flow.walls else []
         self._opening = np.array([opening.unsteady for opening in openings], dtype=bool)
         self.labels += [opening.label for opening in openings if opening.unsteady]
+        self._described = flow.data.switched or holds_time(laws.taxis.flat)
+        if self._described:
+            self.labels += flow.described(0.0, self._probe, probing_fields(flow))
         self._marks: dict[float, Array] = {}
 
     def _rows(self, t: float) -> Array:
         """Return those laws and potentials at the points."""
-        flow = self._flow
-        places = flow.data.places(t, self._probe)
+        flow, fields = self._flow, probing_fields(self._flow)
+        places = flow.data.places(t, self._probe, fields)
         mobilities = flow.laws.tensors(self._probe, places)[self._moving].sum(axis=(1, 2))
         reactions = flow.laws.reactions(self._probe, places)[self._reacting]
         velocities = flow.data.velocity(t)[self._stirred]
         rows = [flow.data.potential(t)[self._driven], mobilities, reactions, *velocities]
         if flow.walls:
-            rows.append(flow.walls.as_sources(self._probe, t)[self._opening])
+            rows.append(flow.walls.as_sources(self._probe, fields, t)[self._opening])
+        if self._described:
+            rows.append(np.array([*flow.described(t, self._probe, fields).values()]))
         return np.concatenate(rows)
 
     def fingerprint(self) -> dict[str, str | list[float]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -11,16 +11,35 @@ from ..compiled.laws import Laws
 from ..discretization.facets import Facets
 from ..discretization.space import Space
 from ..errors import ModelError
-from ..model.boundaries import Fixed
 from ..model.coefficients import ON_MESH, Datum, holds_time, values_of, varies_in_time
 from ..model.energies import Potential
 from ..model.expressions import TIME, Node, in_order
-from ..model.system import Model, describe
+from ..model.fields import COEFFICIENTS
+from ..model.system import Model, describe, describe_taxis
 from ..parallel import together
 from . import tuning
 from .on_mesh import OnMesh
+from .openings import openings_of
 from .potentials import sample_potential
 from .velocities import Velocities
+
+_Sample = TypeVar("_Sample")
+
+
+class Recent(Generic[_Sample]):
+    """What was sampled at the last few times."""
+
+    def __init__(self) -> None:
+        self._known: dict[float, _Sample] = {}
+
+    def at(self, t: float, sample: Callable[[float], _Sample]) -> _Sample:
+        """Return `sample(t)`."""
+        if t not in self._known:
+            found = sample(t)
+            if len(self._known) == tuning.TIMES_KEPT:
+                del self._known[next(iter(self._known))]
+            self._known[t] = found
+        return self._known[t]
 
 
 class Data:
@@ -29,7 +48,9 @@ class Data:
     Attributes:
         driven: Whether a potential depends on the time.
         stirred: Whether a velocity does.
+        switched: Whether the data of a field do.
         unsteady: Whether anything does.
+        fields: The names of the fields.
     """
 
     def __init__(self, space: Space, model: Model, laws: Laws) -> None:
@@ -43,15 +64,16 @@ class Data:
         ]
         self.driven = any(varies_in_time(V) for _, V in self._potentials)
         self.stirred = any(varies_in_time(species.velocity) for species in model.species)
-        values = [
-            c.value for s in model.species for c in s.boundary.values() if isinstance(c, Fixed)
-        ]
-        laws_do = holds_time([*laws.data, *model._influxes.values()])
-        self.unsteady = self.driven or self.stirred or laws_do or any(map(varies_in_time, values))
+        media = [getattr(field, kind) for field in model.fields for kind in COEFFICIENTS]
+        self.switched = any(map(varies_in_time, media))
+        self.switched |= any(o.unsteady for o in openings_of(model, model.fields))
+        self.unsteady = self.driven or self.stirred or self.switched or holds_time(laws.data)
+        self.unsteady |= any(o.unsteady for o in openings_of(model, model.species))
+        self.fields = laws.fields
         self._functions: dict[int, Datum] = {}
         self._velocities = Velocities(space, model, self._on_mesh)
         self._steady: dict[Node | int, Array] = {}
-        self._recent: dict[float, tuple[Array, Array]] = {}
+        self._recent = Recent[tuple[Array, Array]]()
 
     def function(self, function: Any, t: float) -> PositionFunction:
         """Return a user's function at the time `t`, as one of position alone."""
@@ -81,14 +103,16 @@ class Data:
             t * tuning.JUST_BEFORE * self.stirred, facets.inside, fitted
         )
 
-    def places(self, t: float, density: Array) -> Array:
-        """Return what the laws take beside the densities, as `Laws` describes."""
+    def places(self, t: float, density: Array, fields: Array | None = None) -> Array:
+        """Return what the laws take beside the densities. Without `fields`, those are 0."""
         places = self._at(t)[0]
-        if self._laws.coupled.any():
+        if self._laws.coupled.any() or self.fields:
             places = places.copy()
             for row, leaf in enumerate(self._laws.data, 3):
                 if leaf.op == "frozen":
                     places[row] = density[self._laws.names.index(leaf.value)]
+                elif leaf.op == "field" and fields is not None:
+                    places[row] = fields[self.fields.index(leaf.value)]
         return places
 
     def between(self, t: float, x: Array, nearest: Array) -> Array:
@@ -104,21 +128,19 @@ class Data:
         return places
 
     def _at(self, t: float) -> tuple[Array, Array]:
-        t = t if self.unsteady else 0.0
-        if t not in self._recent:
-            potential = np.zeros((len(self._laws.names), len(self._space.weights)))
-            for k, (i, V) in enumerate(self._potentials):
-                what = f"the potential of {self._laws.names[i]!r}{_when(V, t)}"
-                sample = partial(sample_potential, self._space, self.function(V, t), what)
-                potential[i] += self._once(k, sample, varies=varies_in_time(V))
-            rows = [
-                self._once(leaf, partial(self._row, leaf, t), varies=holds_time([leaf]))
-                for leaf in self._laws.data
-            ]
-            if len(self._recent) == tuning.TIMES_KEPT:
-                del self._recent[next(iter(self._recent))]
-            self._recent[t] = np.vstack([self._space.points, *rows]), potential
-        return self._recent[t]
+        return self._recent.at(t if self.unsteady else 0.0, self._sampled)
+
+    def _sampled(self, t: float) -> tuple[Array, Array]:
+        potential = np.zeros((len(self._laws.names), len(self._space.weights)))
+        for k, (i, V) in enumerate(self._potentials):
+            what = f"the potential of {self._laws.names[i]!r}{_when(V, t)}"
+            sample = partial(sample_potential, self._space, self.function(V, t), what)
+            potential[i] += self._once(k, sample, varies=varies_in_time(V))
+        rows = [
+            self._once(leaf, partial(self._row, leaf, t), varies=holds_time([leaf]))
+            for leaf in self._laws.data
+        ]
+        return np.vstack([self._space.points, *rows]), potential
 
     def _once(self, key: Node | int, sample: Callable[[], Array], *, varies: bool) -> Array:
         if varies:
@@ -152,6 +174,7 @@ class Data:
         model = self._model
         laws = [(f"the mobility of {s.name!r}", [*s._mobility.flat]) for s in model.species]
         laws += [(describe(r), [law]) for r, law in zip(model.reactions, model._laws, strict=True)]
+        laws += [(describe_taxis(*pair), [chi]) for pair, chi in model._taxis.items()]
         return {node: what for what, graphs in laws for node in in_order(graphs) if not node.args}
 
 

@@ -34,12 +34,15 @@ class Part:
         rate: To each of the model's reactions. The source is ν·rate, and so keeps their totals.
         flux: To each species' flux, along each axis.
         relation: To what takes the place of μ − ψ for an open species.
+        charge, displacement: To each side of div(displacement) = charge, for each field.
     """
 
     mu: Graphs = ZERO
     rate: Graphs = ZERO
     flux: Graphs = ZERO
     relation: Graphs = ZERO
+    charge: Graphs = ZERO
+    displacement: Graphs = ZERO
 
 
 class Point:
@@ -51,12 +54,19 @@ class Point:
             open species they are ρ, μ and 0.
         own_psi, gradient_of_psi: The unknowns ψ and ∇ψ of every species.
         signed: The unknown ρ. That of an open species may leave the range which `density` keeps.
+        phi, gradient_of_phi: φ and ∇φ, for the fields and then the projections.
         x: The position.
         dt: Δt.
+
+    Args:
+        jets: (ψ, ∇ψ) of each species, and under them (φ, ∇φ).
     """
 
-    def __init__(self, laws: Laws, psi: Graphs, gradient: Graphs) -> None:
+    def __init__(self, laws: Laws, jets: Graphs) -> None:
         self.laws, self.density = laws, laws.density
+        own, fields = np.split(jets, [len(laws.names)])
+        psi, gradient = own[:, 0], own[:, 1:]
+        self.phi, self.gradient_of_phi = fields[:, 0], fields[:, 1:]
         self.signed = np.array([Node("unknown", value=f"signed {name}") for name in laws.names])
         self.own_psi, self.gradient_of_psi = psi, gradient
         self.gradient = gradient * (~laws.open).astype(int)[:, None]
@@ -70,10 +80,21 @@ class Point:
         """What stands for μ."""
         if not self.laws.open.any():
             return self.own_psi
-        mu = self.slopes(self.laws.energy.sum()) + self.field("potential")
-        return np.where(self.laws.open, mu, self.own_psi)
+        mu = self.slopes(self.laws.energy.sum()) + self.array("potential")
+        return np.where(self.laws.open, mu + self.felt(self.phi), self.own_psi)
 
-    def field(self, name: str, *, axes: int = 0) -> Graphs:
+    def felt(self, rows: Graphs) -> Graphs:
+        """Return Σ ±z × the fields' `rows`, for each species."""
+        forces = self.laws.forces
+        return graphs((forces.shape[1], *rows.shape[1:])) + forces.T @ rows[: len(forces)]
+
+    def with_fields(self, values: Graphs) -> Graphs:
+        """Return `values`, with the unknown φ wherever a law names a field."""
+        named = (Node("field", value=name) for name in self.laws.fields)
+        leaves = dict(zip(named, self.phi, strict=False))
+        return np.frompyfunc(lambda n: substituted(n, leaves), 1, 1)(values) if leaves else values
+
+    def array(self, name: str, *, axes: int = 0) -> Graphs:
         """Return the values here of the step's array `name`, of shape (species, *axes, n)."""
         return self._request("data", name, self.laws.tensor.shape[: 1 + axes])
 
@@ -130,6 +151,11 @@ class Point:
 Term: TypeAlias = Callable[[Point], Part]
 
 
+def empty_jets(laws: Laws) -> Graphs:
+    """Return zeros for the `jets` of a Point."""
+    return graphs((len(laws.names) + len(laws.charges), 1 + laws.mobility.shape[1]))
+
+
 def source_of(laws: Laws, parts: Sequence[Part]) -> Graphs:
     """Return each species' source. Fast rates that cancel must leave the slow ones their digits."""
     rates = sum((part.rate for part in parts), graphs(len(laws.rate)))
@@ -140,6 +166,7 @@ def source_of(laws: Laws, parts: Sequence[Part]) -> Graphs:
 
 def _in_range(at: Point, part: Part) -> Part:
     """Return `part` in the unknowns: the laws see an open species' density cut to its range."""
+    part = Part(**{name: at.with_fields(values) for name, values in vars(part).items()})
     if not at.laws.open.any():
         return part
     leaves = dict(zip(at.signed, at.density, strict=True))
@@ -161,7 +188,7 @@ def _continued(at: Point, rates: Graphs) -> Graphs:
     partners at rest at their old densities, or they would soar.
     """
     laws, result = at.laws, rates.copy()
-    resting = {at.density[j]: at.field("old")[j] for j in np.flatnonzero(laws.open & ~laws.moves)}
+    resting = {at.density[j]: at.array("old")[j] for j in np.flatnonzero(laws.open & ~laws.moves)}
     resting = {rho: maximum(old, LEAST_DENSITY) for rho, old in resting.items()}
     for r, i in np.argwhere((laws.changes != 0) & laws.open):
         rho, trace = at.density[i], at.numbers("open.trace")[i]
@@ -187,8 +214,9 @@ class Equations:
     """The residual of a step at one point, and its derivatives.
 
     The unknowns are, in order: every density; the ψ of each species whose ψ lives at the points;
-    and for each other species the jet (ψ, ∇ψ). The residual has the same order: μ − ψ; the balance
-    ρ − old − Δt source; and for each jet the balance and −Δt flux, to be tested with (v, ∇v).
+    for each other species the jet (ψ, ∇ψ); and for each field the jet (φ, ∇φ). The residual has the
+    same order: μ − ψ; the balance ρ − old − Δt source; for each of the first jets the balance and
+    −Δt flux; and for the others −charge and −displacement. Jets are tested with (v, ∇v).
 
     Args:
         laws: The model.
@@ -198,7 +226,7 @@ class Equations:
     Attributes:
         point: What the terms were given. It knows which data they need.
         unknowns, residual: As above.
-        owners: The species that each unknown belongs to.
+        owners: The species that each unknown belongs to. Fields count on from the species.
         convexity: For each species, the derivative of the parts of μ that depend on its density
             alone. They come from a convex energy.
         jacobian: The rest of ∂residual/∂unknowns. `ZERO` marks the entries that always vanish.
@@ -210,15 +238,17 @@ class Equations:
         species, axes = laws.mobility.shape
         pointwise = [i for i in range(species) if i not in continuous]
         # Each unknown past the densities, as its species and its place in that species' jet.
-        places = [(i, 0) for i in pointwise] + [(i, k) for i in continuous for k in range(1 + axes)]
-        jets = graphs((species, 1 + axes))
+        jets = empty_jets(laws)
+        smooth = [*continuous, *range(species, len(jets))]
+        places = [(i, 0) for i in pointwise] + [(i, k) for i in smooth for k in range(1 + axes)]
         for row, place in enumerate(places, species):
             jets[place] = Node("unknown", value=f"y[{row}]")
-        self.point = at = Point(laws, jets[:, 0], jets[:, 1:])
+        self.point = at = Point(laws, jets)
 
-        psi = jets[:, 0] * (~laws.open).astype(int)
+        psi = at.own_psi * (~laws.open).astype(int)
         own, mixed, self.magnitude = graphs(species), -psi, _absolute(psi)
-        tested, parts = graphs(jets.shape), [_in_range(at, term(at)) for term in terms]
+        tested, fields = np.split(graphs(jets.shape), [species])
+        parts = [_in_range(at, term(at)) for term in terms]
         tested[:, 0] = source_of(laws, parts)
         rates = sum((part.rate for part in parts), graphs(len(laws.rate))) * laws.has_rate.astype(
             int
@@ -226,6 +256,8 @@ class Equations:
         self.turnover = (graphs(species) + np.abs(laws.changes.T) @ _absolute(rates)) * at.dt
         for part in parts:
             tested[:, 1:] += part.flux
+            fields[:, 0] -= part.charge
+            fields[:, 1:] -= part.displacement
             both = part.relation, part.mu
             for i, mu in enumerate(np.where(laws.open, *(graphs(species) + mu for mu in both))):
                 (own if mu.variables <= at.density[i].variables else mixed)[i] += mu
@@ -233,7 +265,8 @@ class Equations:
         if any(flux is not ZERO for flux in tested[pointwise, 1:].flat):
             raise ValueError("a term gives a flux to a species whose balance holds point by point")
         tested = -(at.dt * tested)
-        tested[:, 0] += at.density - at.field("old")
+        tested[:, 0] += at.density - at.array("old")
+        tested = np.vstack([tested, fields])
 
         self.owners = [*range(species), *(i for i, _ in places)]
         self.unknowns = np.array([*at.density, *(jets[place] for place in places)])

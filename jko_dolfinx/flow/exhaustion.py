@@ -55,12 +55,14 @@ def check_supply(problem: Problem, new: State) -> None:
 
 
 def check_ahead(flow: Flow, state: State) -> None:
-    """Raise ModelError if a failed step is due to laws that end just beyond where rates lead."""
+    """Raise ModelError if a failed step is due to laws that end just beyond where it leads."""
     if flow.kinetics and flow.laws.has_rate.any():
         _refuse_overfilling(flow, state, tuning.JUST_AHEAD)
         source = flow.kinetics.sources(flow.inside(state.density), state.places, state.outer)
         ahead = state.density * (1 + tuning.JUST_AHEAD * np.sign(np.nan_to_num(source)))
         flow.check(replace(state, density=ahead))
+    elif flow.laws.attractions:
+        flow.check(state)
 
 
 def _overfilled(flow: Flow, state: State, near: float) -> np.ndarray:

@@ -23,7 +23,7 @@ def fed_by_walls(problem: "Problem", mean: Array, present: np.ndarray) -> tuple[
         layer = walls.facets.depths / (flow.space.degree + 1) ** 2
         entering = problem.dt * _speed(problem, walls, values / 2, layer)
         fed = walls.integrate(values * np.fmin(layer, entering)) / flow.space.volume
-    if flow.model._influxes and not problem.state.masses[flow.laws.open].all():
+    if walls.has_influx and not problem.state.masses[flow.laws.open].all():
         fed = np.maximum(fed, _from_influxes(problem, walls, mean, present))
     return fed, reached
 
@@ -35,7 +35,9 @@ def _from_influxes(problem: "Problem", walls: Walls, mean: Array, present: np.nd
     extent = (space.high - space.low).max()
 
     def supply(density: Array) -> Array:
-        rates = walls.influxes(np.minimum(density, flow.ceiling[:, None]), problem.end)
+        rates = walls.influxes(
+            np.minimum(density, flow.ceiling[:, None]), state.fields, problem.end
+        )
         return problem.dt * walls.owners @ walls.integrate(np.fmax(rates, 0)) / space.volume
 
     made = np.minimum(supply(density), flow.ceiling / 2) * (state.masses == 0)
@@ -61,5 +63,5 @@ def _speed(problem: "Problem", walls: Walls, density: Array, length: Array | flo
         force += np.abs(facets.jets(problem.known_potential)[:, 1:]).max(axis=1)
     speed = flow.mobilities(density, walls.at(problem.end).inside).max(axis=1) / density * force
     if flow.laws.borne.any():
-        speed += np.abs(problem.velocity[..., facets.nearest]).max(axis=1)
+        speed += np.abs(problem.wind[..., facets.nearest]).max(axis=1)
     return np.nan_to_num(speed)

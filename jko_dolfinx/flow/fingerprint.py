@@ -28,6 +28,11 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
     }
     if flow.walls:
         parts["the list of conditions on the walls"] = str([o.label for o in flow.walls.openings])
+    if laws.fields:
+        parts["the list of fields"] = str(laws.fields)
+        for name, charges, field in zip(laws.fields, laws.charges, flow.model.fields, strict=False):
+            parts[f"the list of charges of {name!r}"] = charges.tolist()
+            parts[f"the setting of attractive for {name!r}"] = str(bool(field.attractive))
     # The probes depend on the initial densities, so a change in those must be found first.
     for name, initial, potential in zip(names, flow.sampled, flow.data.potential(0.0), strict=True):
         parts[f"the initial density of {name!r}"] = moments(initial)
@@ -35,9 +40,9 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
     for i in np.flatnonzero(laws.borne):
         for axis, along in enumerate(flow.data.velocity(0.0)[i]):
             parts[f"the velocity of {names[i]!r} along axis {axis}"] = moments(along)
-    probes = probes_of(flow)
+    probes, fields = probes_of(flow), probing_fields(flow)
     for label, probe in probes.items():
-        places = flow.data.places(0.0, probe)
+        places = flow.data.places(0.0, probe, fields)
         energies, mobilities = laws.energies(probe)[0], laws.mobilities(probe, places)
         for name, energy, mobility in zip(names, energies, mobilities, strict=True):
             parts[f"the energy of {name!r}{label}"] = moments(energy)
@@ -51,9 +56,11 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
             for k, entry in enumerate(above):
                 parts[f"entry {k + 1} off the diagonal for {names[i]!r}{label}"] = moments(entry)
         if flow.walls:
-            rows = flow.walls.as_sources(probe, 0.0)
+            rows = flow.walls.as_sources(probe, fields, 0.0)
             for opening, row in zip(flow.walls.openings, rows, strict=True):
                 parts[opening.label + label] = moments(row)
+        for what, row in flow.described(0.0, probe, fields).items():
+            parts[what + label] = moments(row)
     for source, alone in zip(names, np.eye(len(names)), strict=True):
         attraction = flow.attraction(alone[:, None] * probes[""]) + np.zeros_like(flow.sampled)
         for name, felt in zip(names, attraction, strict=True):
@@ -91,6 +98,11 @@ def probes_of(flow: Flow) -> dict[str, Array]:
         " at high density": 2.0**15 * size * unit,
         " at densities near 1": unit,
     }
+
+
+def probing_fields(flow: Flow) -> Array:
+    """Return fields at which to try the laws, likewise."""
+    return noise(flow.space, 2 + len(flow.names), len(flow.laws.fields)) - 0.25
 
 
 def noise(space: Space, first: int, count: int) -> Array:

@@ -1,6 +1,6 @@
 """A model on a mesh: its data at the points, and its discrete energy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,10 +28,12 @@ from .admissibility import (
 )
 from .ceilings import check_fixed, find_ceilings
 from .data import Data
+from .fields import Fields
 from .initial import initial_densities
 from .kinetics import Kinetics
 from .kirchhoff import Kirchhoff
 from .roughness import ramp, roughness
+from .taxis import check_taxis, steering
 from .totals import Totals
 from .wall_terms import WallTerms
 from .walls import Walls
@@ -43,9 +45,12 @@ class State:
 
     Attributes:
         density: Shape (species, n).
+        fields: Shape (fields, n).
         places: The coordinates and the laws' data at this time, as `Laws` takes them.
         potential: V at this time.
         attraction: The interactions' part of μ, or 0 for a model without any.
+        coupling: Likewise, the fields' part.
+        steering: Likewise, the velocity that taxis amounts to, of shape (species, axes, n).
         energy_scale: The size of the energy's terms, against which its rounding is judged.
         roughness: How badly each cell resolves each density, of shape (species, cells). It is 0 for
             a species that does not move, and without stabilisation.
@@ -58,9 +63,11 @@ class State:
 
     t: float
     density: Array
+    fields: Array
     places: Array
     potential: Array
     attraction: Array | float
+    coupling: Array | float
     energy: float
     energy_scale: float
     masses: Array
@@ -69,14 +76,20 @@ class State:
     roughness: Array
     roughest: float
     entered: Array
+    steering: Array | float = 0.0
     inflow: Array | None = None
     mismatch: Array | None = None
     stirring: Array | None = None
 
     @property
     def outer(self) -> Array:
-        """V + W∗ρ: the part of μ beyond U′."""
-        return self.potential + self.attraction
+        """V + W∗ρ ± zφ: the part of μ beyond U′."""
+        return self.potential + (self.attraction + self.coupling)
+
+    @property
+    def rows(self) -> Array:
+        """The densities, and under them the fields."""
+        return np.vstack([self.density, self.fields]) if len(self.fields) else self.density
 
 
 class Flow:
@@ -84,7 +97,7 @@ class Flow:
 
     Attributes:
         changes: ν, of shape (reactions, species).
-        moves: Which species have a mobility or a velocity.
+        moves: Which species have a mobility, a velocity or taxis.
         partners: Which two species one reaction changes, of shape (species, species).
         reacts: Which species a reaction changes.
         frozen: Which species no step changes.
@@ -94,6 +107,8 @@ class Flow:
         initial: The same, with their true mass where the points do not resolve them.
         typical: A size for each species: its initial maximum, or a small one if that is 0.
         walls: The open ones, or None.
+        fields: The model's, and the projections that taxis needs, or None.
+        components: How many functions of Q^k a step solves for: `continuous`, and then those.
         is_gradient: Whether the energy must fall.
         ceiling: For each species, the density at which its laws end, or infinity.
         capped: Which species are part of a conserved total.
@@ -118,10 +133,17 @@ class Flow:
         self.skeleton = Skeleton(space)
         self.fits = Fits(space, self.skeleton)
         self.data = data = Data(space, model, self.laws)
+        if self.laws.open.any() or any(field.boundary for field in model.fields):
+            parts = parts or Parts(space, {})
         self.walls: Walls | None = None
-        if self.laws.open.any():
-            self.walls = Walls(space, model, self.laws, data, parts or Parts(space, {}))
+        if parts and self.laws.open.any():
+            self.walls = Walls(space, model, self.laws, data, parts)
+        self.fields: Fields | None = None
+        if len(self.laws.charges):
+            self.fields = Fields(space, model, self.laws, data, parts=parts, fits=self.fits)
+        self.components = len(self.continuous) + len(self.laws.charges)
         driven = data.driven or self.laws.borne.any() or self.walls
+        driven = driven or (self.fields and not self.fields.conservative)
         self.is_gradient = not (self.laws.has_rate.any() or driven)
         self.sampled, self.initial = initial_densities(self)
         potential = data.potential(0.0)
@@ -142,7 +164,7 @@ class Flow:
         typical = np.where(highest > 0, highest, absent)
         self.typical, places = typical, data.places(0.0, self.initial)
         tried = try_laws(self.laws, space, model, self.initial, typical=typical, places=places)
-        fixed = None if self.kernels or data.unsteady else potential
+        fixed = None if self.kernels or self.fields or data.unsteady else potential
         self.ceiling = find_ceilings(
             self.laws, self.kinetics, space, start=tried, places=places, potential=fixed
         )
@@ -187,8 +209,12 @@ class Flow:
         top = self.inside(np.minimum(state.highest, self.ceiling / 2)[:, None])
         return top * self.laws.energies(top)[2]
 
+    def wind(self, state: State) -> Array:
+        """Return the velocity, with the one that taxis amounts to: (species, axes, n)."""
+        return self.data.velocity(state.t) + state.steering
+
     def drift(self, state: State) -> Array:
-        """Return the change of V + W∗ρ across each cell, of shape (species, cells)."""
+        """Return the change of `outer` across each cell, of shape (species, cells)."""
         if not self.laws.tilted.any():
             return np.zeros_like(state.roughness)
         return np.ptp(self.space.by_cell(state.outer).swapaxes(1, 2).copy(), axis=1)
@@ -237,8 +263,8 @@ class Flow:
                 result[j] += convolve(density[i])
         return result
 
-    def state(self, t: float, density: Array) -> State:
-        """Measure `density`, which the state takes over."""
+    def state(self, t: float, density: Array, fields: Array) -> State:
+        """Measure `density` and its `fields`, which the state takes over."""
         attraction = self.attraction(density)
         local, _, bend = self.laws.energies(self.inside(density))
         potential = self.data.potential(t)
@@ -246,10 +272,10 @@ class Flow:
         pressure = density**2 * (1 - density / self.ceiling[:, None]) * bend
         size = np.abs(local) + np.abs(outer) + pressure
         weights = self.space.weights
-        sums = total(
-            self.comm,
-            [((local + outer) * weights).sum(), np.nansum(size @ weights), *(density @ weights)],
-        )
+        sums = np.array([((local + outer) * weights).sum(), np.nansum(size @ weights)])
+        if self.fields and len(fields):
+            sums += self.fields.energy(t, density, fields)
+        sums = total(self.comm, [*sums, *(density @ weights)])
         ends = [-density.min(axis=1, initial=np.inf), density.max(axis=1, initial=0)]
         lowest, highest = largest(self.comm, ends)
         rough = np.zeros((len(density), self.space.cells))
@@ -263,12 +289,14 @@ class Flow:
                 can_vanish=self.can_vanish[moves],
                 consumed=self._consumed[moves],
             )
-        density.flags.writeable = False
+        density.flags.writeable = fields.flags.writeable = False
         energy, scale = sums[:2].tolist()
-        return State(
+        state = State(
             t=t,
             density=density,
-            places=self.data.places(t, density),
+            fields=fields,
+            coupling=self.laws.forces.T @ fields if len(fields) else 0.0,
+            places=self.data.places(t, density, fields),
             potential=potential,
             attraction=attraction,
             energy=energy,
@@ -280,11 +308,12 @@ class Flow:
             roughest=float(largest(self.comm, rough.max(initial=0))),
             entered=np.zeros(len(self.walls.openings) if self.walls else 0),
         )
+        return replace(state, steering=steering(self, state)) if self.laws.attractions else state
 
-    def successor(self, state: State, t: float, density: Array) -> State:
+    def successor(self, state: State, t: float, density: Array, fields: Array) -> State:
         """Measure the densities that a step from `state` gave, less any change to frozen ones."""
         density[self.frozen] = state.density[self.frozen]
-        return self.state(t, density)
+        return self.state(t, density, fields)
 
     def check(self, state: State) -> None:
         """Raise ModelError if a law is inadmissible at densities that the run has come to."""
@@ -298,6 +327,15 @@ class Flow:
                 check_energies(
                     self.laws, self.model, np.sort(density[:, :: tuning.ENERGY_STRIDE], axis=1)
                 )
+        if self.laws.attractions:
+            check_taxis(self, state)
+
+    def described(self, t: float, density: Array, fields: Array) -> dict[str, Array]:
+        """Return each χ and the fields' data at the points, under phrases that name them."""
+        rows = self.fields.described(t, fields, density) if self.fields else {}
+        chi = self.laws.sensitivities(density, self.data.places(t, density, fields))
+        pairs = zip(self.laws.attractions, chi, strict=True)
+        return rows | {self.laws.describe_taxis(*pair): row for pair, row in pairs}
 
     def inside(self, density: Array) -> Array:
         """Move densities just off the ends of their range, where a law such as ρ log ρ is NaN."""

@@ -9,7 +9,7 @@ from ..compiled.library import Routine, source_file
 from ..compiled.sparse import Graphs, assignments, derivatives, graphs, pivots_of
 from ..model.expressions import ONE, ZERO, Node, apply, given, maximum, substituted
 from . import terms, tuning
-from .equations import Point, source_of
+from .equations import Point, empty_jets, source_of
 
 
 class Kinetics:
@@ -17,7 +17,7 @@ class Kinetics:
 
     def __init__(self, laws: Laws) -> None:
         species, self._laws = len(laws.names), laws
-        at = Point(laws, graphs(species), graphs(laws.mobility.shape))
+        at = Point(laws, empty_jets(laws))
         at.psi = terms.local_energy(at).mu + graphs(species, "potential")
         at.fix("present", ONE)
         at.fix("resolution", ZERO)

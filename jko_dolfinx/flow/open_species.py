@@ -27,7 +27,8 @@ class OpenSpecies:
     """
 
     def __init__(self, problem: "Problem") -> None:
-        self._flow, self._state, self._end = problem.flow, problem.state, problem.end
+        self._flow, self._state = problem.flow, problem.state
+        self._wind = problem.wind if problem.flow.laws.borne.any() else np.zeros(())
         self._places, flow = problem.places, problem.flow
         self.top = np.minimum(problem.scales.top, flow.ceiling)
         self.table = flow.kirchhoff.table(self.top)
@@ -44,13 +45,18 @@ class OpenSpecies:
             return density
         return np.transpose(density.T * secant(self.table.T, np.abs(density.T) + self.least))
 
+    def theta_slope(self, density: Array) -> Array:
+        """Return Θ′ of positive densities, of shape (species, n)."""
+        slope: Array = theta_slope(self.table.T[..., None], density)
+        return slope
+
     @property
     def upwinding(self) -> Array:
         """The size of the conductance that would upwind each one's velocity."""
         flow = self._flow
         if not flow.laws.borne.any():
             return np.zeros_like(self.top)
-        speeds = flow.space.by_cell(np.abs(flow.data.velocity(self._end)).max(axis=1)).max(axis=2)
+        speeds = flow.space.by_cell(np.abs(self._wind).max(axis=1)).max(axis=2)
         swept = largest(flow.comm, (speeds * flow.space.widths).max(axis=1, initial=0))
         return flow.laws.open * swept * self.top / self.theta(self.top)
 
@@ -74,7 +80,9 @@ class OpenSpecies:
         ease = np.maximum(
             mobility / level[:, None], flow.mobilities(trace, self._places) / trace[:, None]
         )
-        velocity = flow.data.velocity(self._end) - ease * self.tilt
+        velocity = self._wind - ease * self.tilt
+        if flow.laws.fields:
+            velocity -= ease * flow.fits.gradient(np.asarray(state.coupling)).swapaxes(0, 1)
         own = mobility * flow.laws.energies(level)[2][:, None]
-        slope = theta_slope(self.table.T[..., None], level)
+        slope = self.theta_slope(level)
         return eddy_diffusivity(flow, state, velocity, own) * (self.weight / slope)[:, None, None]

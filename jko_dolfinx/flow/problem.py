@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..parallel import largest
 from . import terms, tuning
 from .equations import Term
+from .fields import Medium
 from .flow import Flow, State
 from .open_species import OpenSpecies
 from .relief import Relief
@@ -68,6 +69,8 @@ class Problem:
             with_rates=bool(flow.laws.has_rate.any()),
             borne=bool((flow.laws.borne & ~flow.laws.open).any()),
             with_walls=bool(flow.walls),
+            steered=bool(flow.laws.steered.any()),
+            with_fields=bool(flow.fields),
         )
 
     @cached_property
@@ -86,8 +89,19 @@ class Problem:
         return self.flow.data.velocity(self.end)
 
     @property
+    def wind(self) -> Array:
+        """That, and the velocity that taxis amounted to at the old densities."""
+        return self.velocity + self.state.steering
+
+    @property
+    def medium(self) -> Medium:
+        """The fields' coefficients."""
+        assert self.flow.fields is not None
+        return self.flow.fields.at(self.end)
+
+    @property
     def slope(self) -> Array:
-        """∇(V + W∗ρ), which drives no eddy."""
+        """∇(V + W∗ρ ± zφ), which drives no eddy."""
         return self.flow.fits.gradient(self.known_potential).swapaxes(0, 1)
 
     @property
@@ -113,7 +127,7 @@ class Problem:
     @cached_property
     def known_potential(self) -> Array:
         """The part of μ beyond U′, at the old densities."""
-        attraction = self.state.attraction if self.implicit else 0
+        attraction = self.state.coupling + (self.state.attraction if self.implicit else 0)
         return self.potential + attraction + self.stiffness * self.state.density
 
     @cached_property

@@ -72,7 +72,9 @@ def find_scales(flow: Flow, problem: "Problem", *, anticipate: bool) -> Scales:
         bend += flow.space.integrate(problem.stiffness * state.density) / (mean * flow.space.volume)
     pressure = typical[:, 0] * bend
     if not (pressure > 0).all():  # no diffusion at all: only the potential sets a scale
-        drive = largest(flow.comm, np.abs(problem.potential).max(axis=1, initial=0))
+        drive = largest(
+            flow.comm, np.abs(problem.potential + state.coupling).max(axis=1, initial=0)
+        )
         pressure = np.where(pressure > 0, pressure, np.where(drive > 0, drive, 1))
     points = problem.places[:, :: max(1, len(flow.space.weights) // tuning.MOBILITY_SAMPLES)]
     mobility = flow.laws.mobilities(np.repeat(typical, points.shape[1], axis=1), points)

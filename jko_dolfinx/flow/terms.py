@@ -5,6 +5,8 @@ The unknowns are the densities ρ and the multipliers ψ = −Φ/Δt. They satis
     ρ − old + Δt div(flux) = Δt ν·rate     weakly in Q^k, and
     μ = ψ                                  at each point.
 
+Each field φ is an unknown too, and satisfies div(displacement) = charge, weakly in Q^k.
+
 For a species with open walls ψ has another meaning, and Θ(ρ) = wψ takes the place of μ = ψ.
 
 Each term adds its part to the flux, the rates or μ. A new term is one more function here, and an
@@ -15,6 +17,7 @@ import numpy as np
 
 from ..compiled.sparse import Graphs, graphs
 from ..model.expressions import ONE, ZERO, Node, apply, derivative, maximum, substituted
+from ..model.fields import COEFFICIENTS
 from .equations import Part, Point, Term, positive
 from .kirchhoff import COLUMNS, secant, theta_slope
 
@@ -26,12 +29,12 @@ def local_energy(at: Point) -> Part:
 
 def potential(at: Point) -> Part:
     """V, and W∗ρ where that is known beforehand."""
-    return Part(mu=at.field("potential"))
+    return Part(mu=at.array("potential"))
 
 
 def viscosity(at: Point) -> Part:
     """ερ. The rest of ε(ρ − centre) is known beforehand, and is in the potential."""
-    return Part(mu=at.field("stiffness") * at.density)
+    return Part(mu=at.array("stiffness") * at.density)
 
 
 def transport(at: Point) -> Part:
@@ -43,10 +46,29 @@ def advection(at: Point) -> Part:
     """The flux uρ. The eddies' part of V1, and with it the floor, only diffuses."""
     laws, flux = at.laws, graphs(at.gradient.shape)
     for i in np.flatnonzero(laws.borne & ~laws.open):
-        eddies = at.field("factor", axes=1)[i] * laws.eddies[i] + at.field("floor", axes=1)[i]
-        flux[i] = at.field("velocity", axes=1)[i] * at.density[i]
-        flux[i] += eddies * at.field("slope", axes=1)[i]
+        eddies = at.array("factor", axes=1)[i] * laws.eddies[i] + at.array("floor", axes=1)[i]
+        flux[i] = at.array("velocity", axes=1)[i] * at.density[i]
+        flux[i] += eddies * at.array("slope", axes=1)[i]
     return Part(flux=flux)
+
+
+def taxis(at: Point) -> Part:
+    """The flux Σ_j χ_j ∇ρ_j, where j runs over species and fields."""
+    return Part(flux=at.laws.taxis @ followed(at))
+
+
+def fields(at: Point) -> Part:
+    """±zφ in μ, and the equation −div(permittivity ∇φ) + screening·φ = Σ zρ + background."""
+    laws = at.laws
+    permittivity, screening, background = (
+        at.rows(f"medium.{kind}", len(at.phi)) for kind in COEFFICIENTS
+    )
+    charge = laws.charges @ np.where(laws.open, at.signed, at.density) + background
+    return Part(
+        mu=at.felt(at.phi),
+        charge=charge - screening * at.phi,
+        displacement=-(permittivity[:, None] * at.gradient_of_phi),
+    )
 
 
 def kirchhoff(at: Point) -> Part:
@@ -55,25 +77,25 @@ def kirchhoff(at: Point) -> Part:
 
 
 def open_boundary(at: Point) -> Part:
-    """−wψ, and the flux −(wA + eddies)∇ψ − V1 ∇V̄ + uρ, of the species with open walls.
+    """−wψ, and the flux −(wA + eddies)∇ψ − V1 ∇(V̄ ± zφ) + uρ, of the open species.
 
     Their ρ may leave its range, and `limit` then makes that good.
     """
     laws, flux, relation = at.laws, graphs(at.gradient.shape), graphs(len(at.density))
     for i in np.flatnonzero(laws.open).tolist():
         rho, held, gradient = at.density[i], at.signed[i], at.gradient_of_psi[i]
-        weight = at.field("open.weight")[i] if laws.tilted[i] else ONE
+        weight = at.array("open.weight")[i] if laws.tilted[i] else ONE
         relation[i] = -(weight * at.own_psi[i])
         if not laws.moves[i]:
             continue
         flux[i] = -(conductance(at, i, rho) @ gradient) * weight
         if laws.tilted[i]:
             mobility = mobility_at(at, i, ONE) * held if laws.ideal[i] else mobility_at(at, i, rho)
-            flux[i] -= mobility @ at.field("open.tilt", axes=1)[i]
+            flux[i] -= mobility @ (at.array("open.tilt", axes=1) + at.felt(at.gradient_of_phi))[i]
         if laws.borne[i]:
-            flux[i] += at.field("velocity", axes=1)[i] * held
+            flux[i] += at.array("velocity", axes=1)[i] * held
         if laws.upwinded[i]:
-            flux[i] -= at.field("open.eddies", axes=2)[i] @ gradient
+            flux[i] -= at.array("open.eddies", axes=2)[i] @ gradient
     return Part(flux=flux, relation=relation)
 
 
@@ -111,7 +133,7 @@ def rates(at: Point) -> Part:
 def transport_cost(at: Point) -> Part:
     """−(Δt/2) V1′|∇ψ|², the derivative of the cost |m|²/(2Δt V1), times its weight."""
     cost = np.sum(_mobility(at) * (at.gradient[:, None] * at.gradient[..., None]))
-    return Part(mu=-0.5 * at.dt * at.field("cost_weight") * at.slopes(cost))
+    return Part(mu=-0.5 * at.dt * at.array("cost_weight") * at.slopes(cost))
 
 
 def reaction_cost(at: Point) -> Part:
@@ -126,7 +148,19 @@ def reaction_cost(at: Point) -> Part:
 
 def cost_of_running_out(at: Point) -> Part:
     """The reactions' cost, where a backward Euler step keeps it."""
-    return Part(mu=at.field("running_out") * reaction_cost(at).mu)
+    return Part(mu=at.array("running_out") * reaction_cost(at).mu)
+
+
+def followed(at: Point) -> Graphs:
+    """Return the gradients that taxis follows: of each density, and then of each field."""
+    laws, count = at.laws, len(at.laws.fields)
+    result = np.vstack([graphs(at.gradient.shape), at.gradient_of_phi[:count]])
+    for j in np.flatnonzero(laws.plain):
+        # ψ is ρ for an open species, and else T log ρ.
+        factor = ONE if laws.open[j] else at.density[j] / float(laws.temperature[j])
+        result[j] = at.gradient_of_psi[j] * factor
+    result[laws.projected] = at.gradient_of_phi[count:]
+    return result
 
 
 def theta_at(at: Point, i: int, density: Node) -> Node:
@@ -170,14 +204,14 @@ def _mobility(at: Point) -> Graphs:
 
     Each axis is scaled alone, and the floor lies along the tensor, so it stays semidefinite.
     """
-    factor, floor = (at.field(name, axes=1) for name in ("factor", "floor"))
+    factor, floor = (at.array(name, axes=1) for name in ("factor", "floor"))
     laws, tensor = at.laws, graphs(at.laws.tensor.shape)
     axes = np.arange(factor.shape[1])
     for i in np.flatnonzero(laws.skewed):
         tensor[i] = (
             np.sqrt(np.outer(factor[i], factor[i])) * (laws.tensor[i] + laws.tensor[i].T) / 2
         )
-        tensor[i] += np.sqrt(np.outer(floor[i], floor[i])) * at.field("alignment", axes=2)[i]
+        tensor[i] += np.sqrt(np.outer(floor[i], floor[i])) * at.array("alignment", axes=2)[i]
     tensor[:, axes, axes] = factor * positive(laws.mobility) + floor
     return tensor
 
@@ -212,8 +246,11 @@ def terms_of_step(
     with_rates: bool = False,
     borne: bool = False,
     with_walls: bool = False,
+    steered: bool = False,
+    with_fields: bool = False,
 ) -> tuple[Term, ...]:
     """Return the terms of the paper's step if `variational`, and else of a backward Euler step."""
     costs = [reaction_cost] if variational else [cost_of_running_out] * can_run_out
     walls = [kirchhoff, open_boundary] * with_walls
-    return (*TERMS, *[rates] * with_rates, *[advection] * borne, *walls, *costs)
+    others = [rates] * with_rates + [advection] * borne + [taxis] * steered + [fields] * with_fields
+    return (*TERMS, *others, *walls, *costs)

@@ -149,3 +149,7 @@ HIGHEST_RELIEF = 300  # far beyond anything that crosses, and its exponential is
 # The limiter (limiter.py)
 BORROWINGS = 3  # layers of cells from which that is made good
 LOWERINGS = 3  # of Newton's method for the constant that is taken off a cell
+
+# Fields and taxis (electrodes.py, taxis.py)
+WORK_POINTS = 24  # of Gauss's rule for ∫law dφ on a wall, which is exact for sinh φ up to φ = 40
+TAKEN = 1e-3  # the share of the largest loss by taxis that an empty place cannot be asked for

@@ -34,9 +34,8 @@ class Viscosity:
 
     def __init__(self, flow: Flow) -> None:
         self._flow = flow
-        driven = (
-            flow.kernels or flow.data.driven or largest(flow.comm, flow.data.potential(0).any())
-        )
+        driven = flow.kernels or flow.data.driven or flow.laws.forces.any()
+        driven = driven or largest(flow.comm, flow.data.potential(0).any())
         self._species = flow.moves & ~(flow.laws.borne | flow.laws.open)
         self._species &= bool(flow.stabilize and driven)
 

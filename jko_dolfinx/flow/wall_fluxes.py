@@ -33,9 +33,13 @@ class WallFluxes:
             walls.owners @ (walls.masks * (1.0 + np.arange(len(walls.masks)))[:, None]) - 1
         )
         self._places, self.velocity = problem.places, given.velocity
-        count, fields, jet = len(walls.facets.weights), len(flow.continuous), 1 + len(self.normals)
-        self.residual = np.zeros((count, fields, jet))
-        self.tangent = np.zeros((count, fields * jet, fields * jet))
+        count, components, jet = (
+            len(walls.facets.weights),
+            flow.components,
+            1 + len(self.normals),
+        )
+        self.residual = np.zeros((count, components, jet))
+        self.tangent = np.zeros((count, components * jet, components * jet))
         self.inflow = np.empty((3, *self.value.shape))
         terms = flow.wall_terms
         data, numbers = terms.point.packed(self, np.asarray)
@@ -57,9 +61,11 @@ class WallFluxes:
         known = self._walls.densities(density) if self._flow.laws.trapped else self.value
         self._fluxes(jets=jets, known=known)
 
-    def of_densities(self, density: Array) -> Array:
-        """Return each species' inflow per area, for densities that no step has given."""
+    def of_densities(self, density: Array, fields: Array) -> Array:
+        """Return each species' inflow per area, for a state that no step has given."""
         psi = (self.open.theta(density) / self.open.weight)[self._flow.continuous]
+        if self._flow.fields:
+            psi = np.vstack([psi, self._flow.fields.with_projections(fields, density)])
         jets = np.ascontiguousarray(np.moveaxis(self._facets.jets(psi), 2, 0))
         self.evaluate(jets, density)
         return self.inflow[0]

@@ -15,7 +15,7 @@ def check_conditions(flow: Flow, state: State, t: float) -> None:
     walls = flow.walls
     assert walls is not None
     values = walls.at(t).values
-    rates = walls.influxes(flow.inside(state.density[:, walls.facets.nearest]), t)
+    rates = walls.influxes(flow.inside(state.density[:, walls.facets.nearest]), state.fields, t)
     with together(flow.comm):
         for k, q in np.argwhere(~np.isfinite(rates)):
             raise ModelError(
@@ -37,7 +37,7 @@ def check_walls(problem: Problem, new: State) -> None:
         ModelError: otherwise.
     """
     flow = problem.flow
-    if not flow.model._influxes:
+    if not (flow.walls and flow.walls.has_influx):
         return
     wrong = _beyond(problem, new)
     if not largest(flow.comm, wrong.any()):
@@ -50,7 +50,8 @@ def check_walls(problem: Problem, new: State) -> None:
 
 def check_start(problem: Problem) -> None:
     """Raise ModelError if that is so before the step, and for the data at its end."""
-    if problem.flow.model._influxes and problem.state.inflow is None:
+    walls = problem.flow.walls
+    if walls and walls.has_influx and problem.state.inflow is None:
         _refuse(problem, _beyond(problem, problem.state, sure=True))
 
 
@@ -75,7 +76,7 @@ def _beyond(problem: Problem, state: State, *, sure: bool = False) -> Array:
     for i in np.flatnonzero(largest(flow.comm, (empty | full).any(axis=1))):
         ends = density.copy()
         ends[i] = np.where(empty[i], 0, np.where(full[i], ceiling[i], density[i]))
-        rates = walls.influxes(ends, problem.end) * walls.owners[i, :, None]
+        rates = walls.influxes(ends, state.fields, problem.end) * walls.owners[i, :, None]
         demand = tuning.DEMAND * problem.resolution[i] * facets.depths / problem.dt
         result += np.where((empty[i] & (rates < -demand)) | (full[i] & (rates > demand)), rates, 0)
     return result
@@ -86,7 +87,7 @@ def _refuse(problem: Problem, rates: Array) -> None:
     assert walls is not None
     with together(flow.comm):
         for k, q in np.argwhere(rates):
-            i = walls.openings[k].species
+            i = walls.openings[k].owner
             name, where = flow.names[i], walls.where(q, problem.state.t)
             if rates[k, q] > 0:
                 raise ModelError(

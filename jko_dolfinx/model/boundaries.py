@@ -12,7 +12,7 @@ from .laws import Law, Symbol
 
 @dataclass(frozen=True)
 class Fixed:
-    """A reservoir, which holds the density on the wall. `Fixed(0)` absorbs.
+    """A reservoir, which holds the density on the wall, or an electrode. `Fixed(0)` absorbs.
 
     Args:
         value: A number, or a function of position (and time).
@@ -22,11 +22,7 @@ class Fixed:
 
     def __post_init__(self) -> None:
         if isinstance(self.value, numbers.Number):
-            if finite_number(self.value, "the value of Fixed") < 0:
-                raise ModelError(
-                    f"the value of Fixed is {self.value:g}. Densities cannot be negative: give 0 "
-                    "for a wall that absorbs."
-                )
+            finite_number(self.value, "the value of Fixed")
         elif not Datum(self.value).needs_mesh:
             check_function(self.value, "the value of Fixed")
 
@@ -35,9 +31,11 @@ class Fixed:
 class Influx:
     """The whole inward flux per area, by diffusion, drift and velocity together.
 
+    For a field it is permittivity·∂φ/∂n, the wall's charge per area.
+
     Args:
-        rate: A number, or a law of the mapping of densities on the wall, which may take x and t
-            after it. Robin's condition is `lambda c: 2 * (1 - c["u"])`.
+        rate: A number, or a law of the mapping of densities and fields on the wall, which may take
+            x and t after it. Robin's condition is `lambda c: 2 * (1 - c["u"])`.
     """
 
     rate: Law | float
@@ -55,19 +53,28 @@ class Outflow:
 Condition: TypeAlias = Fixed | Influx | Outflow
 
 
-def checked_boundary(boundary: Any, name: str, *, moves: bool) -> dict[str, Condition]:
-    """Return a copy of the conditions of the species `name`, or raise ModelError."""
-    example = "{'x-': Fixed(1), 'x+': Outflow()}"
+def checked_boundary(
+    boundary: Any, name: str, *, moves: bool = True, field: bool = False
+) -> dict[str, Condition]:
+    """Return a copy of the conditions of the species or field `name`, or raise ModelError."""
+    example = "{'x-': Fixed(1), 'x+': Influx(0.5)}"
+    kinds = "Fixed(value) or Influx(rate)" if field else "Fixed(value), Influx(rate) or Outflow()"
     if not isinstance(boundary, Mapping):
         raise ModelError(
             f"the boundary of {name!r} is {boundary!r}. Map the names of parts to conditions, as "
             f"in {example}. The part '*' is the whole boundary."
         )
     for part, condition in boundary.items():
-        if not isinstance(condition, Condition):
+        if not isinstance(condition, Fixed | Influx if field else Condition):
             raise ModelError(
-                f"the condition of {name!r} on {part!r} is {condition!r}. Give Fixed(value), "
-                f"Influx(rate) or Outflow(), as in {example}."
+                f"the condition of {name!r} on {part!r} is {condition!r}. Give {kinds}, as in "
+                f"{example}."
+            )
+        value = getattr(condition, "value", None)
+        if not field and isinstance(value, numbers.Real) and value < 0:
+            raise ModelError(
+                f"{describe_condition(name, part, condition)} is {value:g}. Densities cannot be "
+                "negative: give 0 for a wall that absorbs."
             )
         if not moves:
             raise ModelError(

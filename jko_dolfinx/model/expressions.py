@@ -23,12 +23,12 @@ def _operator(op: str, *, reflected: bool = False) -> Callable[["Node", Any], "N
 class Node:
     """An operation on other nodes. Equal nodes are one object, so common parts are shared.
 
-    The leaves are "number" (`value` is a float), "density" (a species' name), "x" (an axis),
+    The leaves are "number" (`value` is a float), "density" and "field" (a name), "x" (an axis),
     "time", "datum" (a Coefficient's source), "frozen" (a species' name, where it counts as data),
     "eddy" (a name and an axis), and "unknown" and "input", whose `value` is their name in C.
 
     Attributes:
-        variables: The `(op, value)` of each density and unknown that the node depends on.
+        variables: The `(op, value)` of each density, field and unknown that the node depends on.
     """
 
     _known: ClassVar[WeakValueDictionary[tuple[object, ...], "Node"]] = WeakValueDictionary()
@@ -42,7 +42,7 @@ class Node:
         if (node := cls._known.get(key)) is None:
             node = cls._known[key] = super().__new__(cls)
             node.op, node.args, node.value = op, args, value
-            own = [(op, value)] if op in ("density", "unknown") else []
+            own = [(op, value)] if op in ("density", "field", "unknown") else []
             node.variables = frozenset(own).union(*(arg.variables for arg in args))
         return node
 

@@ -1,4 +1,4 @@
-"""Species, reactions, and the model that joins them."""
+"""Species, reactions, and the model that joins them with any fields."""
 
 import difflib
 import numbers
@@ -16,6 +16,7 @@ from ..errors import ModelError, finite_number
 from .boundaries import Condition, Influx, checked_boundary, describe_condition
 from .energies import Energy, Entropy, Interaction, Local
 from .expressions import ZERO, Node, number
+from .fields import Field
 from .laws import Law, Symbol, density_of, trace
 
 MOST_SPECIES = 64  # the code for more would take many minutes to compile
@@ -41,6 +42,8 @@ class Species:
         velocity: The u in a further flux uρ: one number per axis, a function of position that
             returns one row per axis, or a vector `dolfinx.fem.Function`.
         boundary: Maps the names of parts to `Fixed`, `Influx` or `Outflow`. The rest is closed.
+        taxis: Maps any species or field j to the χ in a further flux χ∇ρ_j: a number, or a law of
+            the mapping of densities, such as `lambda c: 4 * c["cells"]`.
     """
 
     name: str
@@ -50,6 +53,7 @@ class Species:
     _: KW_ONLY
     boundary: Mapping[str, Condition] = field(default_factory=dict, hash=False)
     velocity: Any = None
+    taxis: Mapping[str, Law | float] = field(default_factory=dict, hash=False)
     _local_energy: Node = field(init=False, repr=False, compare=False)
     _mobility: np.ndarray = field(init=False, repr=False, compare=False)
 
@@ -61,7 +65,13 @@ class Species:
                 f"the energy of {self.name!r} is {self.energy!r}. Give a sum of Entropy(), "
                 "PowerLaw(m), LocalEnergy(f), Potential(V) and Interaction(W)."
             )
-        moves = self.mobility is not None or self.velocity is not None
+        if not isinstance(self.taxis, Mapping):
+            raise ModelError(
+                f"the taxis of {self.name!r} is {self.taxis!r}. Map the names of species or fields "
+                f"to laws, as in {{'signal': lambda c: 4 * c[{self.name!r}]}}."
+            )
+        object.__setattr__(self, "taxis", dict(self.taxis))
+        moves = self.mobility is not None or self.velocity is not None or bool(self.taxis)
         object.__setattr__(
             self, "boundary", checked_boundary(self.boundary, self.name, moves=moves)
         )
@@ -122,24 +132,33 @@ class Reaction:
 
 @dataclass(frozen=True)
 class Model:
-    """The system ∂ρ_i/∂t = div(V1_i ∇μ_i) + Σ_r ν_ir rate_r."""
+    """The system ∂ρ_i/∂t = div(V1_i ∇μ_i) + Σ_r ν_ir rate_r, and the fields that are in μ."""
 
     species: Sequence[Species]
     reactions: Sequence[Reaction] = ()
+    fields: Sequence[Field] = ()
     _laws: tuple[Node, ...] = field(init=False, repr=False, compare=False)
     _influxes: Mapping[tuple[str, str], Node] = field(init=False, repr=False, compare=False)
+    _taxis: Mapping[tuple[str, str], Node] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "species", _listed(self.species, Species))
         object.__setattr__(self, "reactions", _listed(self.reactions, Reaction))
-        names = names_of(self)
+        object.__setattr__(self, "fields", _listed(self.fields, Field))
+        names, fields = names_of(self), [f.name for f in self.fields]
         if not names:
             raise ModelError("the model has no species. Give at least one: Model([Species(...)]).")
         check_size(len(names), len(self.reactions))
         coupled: set[tuple[str, str]] = set()
+        for name in [*names, *fields]:
+            if [*names, *fields].count(name) > 1:
+                raise ModelError(f"the name {name!r} is repeated. Give each its own name.")
+        for own in self.fields:
+            for name in own.charges:
+                check_known(name, names, f"the field {own.name!r}")
         for species in self.species:
-            if names.count(species.name) > 1:
-                raise ModelError(f"the name {species.name!r} is repeated. Give each its own name.")
+            for name in species.taxis:
+                check_known(name, names, f"the taxis of {species.name!r}", fields)
             for _, name in sorted({v for law in species._mobility.flat for v in law.variables}):
                 check_known(name, names, f"the mobility of {species.name!r}")
             for term in species.energy.terms:
@@ -157,17 +176,28 @@ class Model:
                             f"an interaction of {species.name!r} names that species as `other`. "
                             "Leave `other` out for an interaction with itself."
                         )
-        laws = tuple(_law_of(reaction, names) for reaction in self.reactions)
-        object.__setattr__(self, "_laws", laws)
+        object.__setattr__(self, "_laws", tuple(_law_of(r, self) for r in self.reactions))
+        owners: list[Species | Field] = [*self.species, *self.fields]
         influxes = {
             (s.name, part): _graph(
-                condition.rate, names, describe_condition(s.name, part, condition)
+                condition.rate, self, describe_condition(s.name, part, condition)
             )
-            for s in self.species
+            for s in owners
             for part, condition in s.boundary.items()
             if isinstance(condition, Influx)
         }
         object.__setattr__(self, "_influxes", influxes)
+        taxis = {
+            (s.name, other): _graph(chi, self, describe_taxis(s.name, other))
+            for s in self.species
+            for other, chi in s.taxis.items()
+        }
+        object.__setattr__(self, "_taxis", taxis)
+
+
+def describe_taxis(name: str, other: str) -> str:
+    """Name a χ, as error messages do."""
+    return f"the taxis of {name!r} towards {other!r}"
 
 
 def describe(reaction: Reaction) -> str:
@@ -189,34 +219,43 @@ class Step:
         return Symbol(trace(self.law, densities, f"the rate of the reaction {self.text!r}"))
 
 
-def _law_of(reaction: Reaction, names: Sequence[str]) -> Node:
+def _law_of(reaction: Reaction, model: Model) -> Node:
     for name in reaction.change:
-        check_known(name, names, f"the reaction {dict(reaction.change)}")
+        check_known(name, names_of(model), f"the reaction {dict(reaction.change)}")
     if reaction.rate is None:
-        return _traced(reaction.mobility, names, describe(reaction))
-    return _graph(reaction.rate, names, describe(reaction))
+        return _traced(reaction.mobility, model, describe(reaction))
+    return _graph(reaction.rate, model, describe(reaction))
 
 
-def _graph(rate: Any, names: Sequence[str], what: str) -> Node:
-    return number(float(rate)) if isinstance(rate, numbers.Real) else _traced(rate, names, what)
+def _graph(law: Any, model: Model, what: str) -> Node:
+    if isinstance(law, numbers.Real):
+        return number(finite_number(law, what))
+    return _traced(law, model, what)
 
 
-def _traced(law: Any, names: Sequence[str], what: str) -> Node:
-    graph: Node = trace(law, _Densities(names, what), what)
-    for _, name in sorted(graph.variables):
-        check_known(name, names, what)
+def _traced(law: Any, model: Model, what: str) -> Node:
+    graph: Node = trace(law, _Densities(model, what), what)
+    for op, name in sorted(graph.variables):
+        if op == "density":
+            check_known(name, names_of(model), what)
     return graph
 
 
 class _Densities(dict[str, Symbol]):
-    """What the law of a reaction or of an influx is called with."""
+    """What a law of the mapping is called with. Fields can be looked up, and are not listed."""
 
-    def __init__(self, names: Sequence[str], what: str) -> None:
-        super().__init__((name, density_of(name)) for name in names)
-        self._what = what
+    def __init__(self, model: Model, what: str) -> None:
+        super().__init__((name, density_of(name)) for name in names_of(model))
+        self._fields, self._what = [f.name for f in model.fields], what
 
-    def __missing__(self, name: str) -> None:
-        check_known(name, list(self), self._what)
+    def __missing__(self, name: str) -> Symbol:
+        if isinstance(name, int):
+            raise ModelError(
+                f"{self._what} gets a mapping from names to densities, and looks up {name} in it. "
+                "The position comes second, as in lambda c, x: x[0]."
+            )
+        check_known(name, list(self), self._what, self._fields)
+        return Symbol(Node("field", value=name))
 
     def _misused(self, *_: object, **__: object) -> NoReturn:
         raise ModelError(
@@ -249,15 +288,17 @@ def check_size(species: int, reactions: int) -> None:
         )
 
 
-def check_known(name: object, names: Sequence[str], where: str) -> None:
-    """Raise ModelError, suggesting the nearest name, unless `name` is among `names`."""
-    if name not in names:
-        folded = {known.casefold(): known for known in names}
+def check_known(name: object, names: Sequence[str], where: str, fields: Sequence[str] = ()) -> None:
+    """Raise ModelError, suggesting the nearest, unless `name` is among `names` or `fields`."""
+    if name not in (*names, *fields):
+        folded = {known.casefold(): known for known in (*names, *fields)}
         nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4)
         hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
         raise ModelError(
             f"{where} names the unknown species {name!r}.{hint} "
             f"The species, each of which needs initial data, are {', '.join(map(repr, names))}."
+            + f" The fields are {', '.join(map(repr, fields))}."
+            * bool(fields)
         )
 
 
@@ -266,6 +307,6 @@ def _listed(items: Iterable[_Part], kind: type[_Part]) -> tuple[_Part, ...]:
     if not all(isinstance(item, kind) for item in listed):
         raise ModelError(
             f"Model got {items!r} where it takes a list of {kind.__name__}. "
-            "Write Model([Species(...)], [Reaction(...)])."
+            "Write Model([Species(...)], [Reaction(...)], [Field(...)])."
         )
     return listed  # type: ignore[return-value]

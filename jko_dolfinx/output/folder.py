@@ -6,7 +6,6 @@ to them. So whenever the job dies, those two files describe something complete.
 
 import hashlib
 import os
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -20,22 +19,8 @@ from . import files, history_files, subcells, xdmf
 from .checkpoint import Checkpoint, Record, refusal
 from .history import History
 from .identity import Description, Identity, Objection, describe, difference
+from .names import Names
 from .owned_files import FILE_LIST, OwnedFiles
-
-
-def check_names(names: Sequence[str]) -> None:
-    """Refuse species names that the output files could not keep as they are."""
-    for name in names:
-        unfit = [c for c in name if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff"]
-        if unfit:
-            reason = f"contains the character {unfit[0]!r}, which XDMF cannot hold"
-        elif not name.strip():
-            reason = "is blank"
-        elif name.startswith(("vtkGhost", "vtkOriginal")):
-            reason = "has a meaning of its own in ParaView"
-        else:
-            continue
-        raise ModelError(f"the species name {name!r} {reason}. Choose another name.")
 
 
 def check_if_exists(if_exists: object) -> None:
@@ -55,6 +40,7 @@ class Folder:
             must be equal, and numbers equal to 1e-10 of the largest in their list.
         if_exists: "fail", "replace" or "resume", for a folder that holds a run.
         t: The simulation's time. An earlier checkpoint is refused.
+        fields: The names of the fields.
         inflows: The history's columns for the open walls.
         objection: Says from a checkpoint's scalars how else the model has changed, if it has.
 
@@ -71,13 +57,15 @@ class Folder:
         if_exists: str,
         *,
         t: float = 0.0,
+        fields: Sequence[str] = (),
         inflows: Sequence[str] = (),
         objection: Objection = lambda _: None,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, tuple(names)
+        self._rows = Names(self._names, tuple(fields))
         self._root = self._comm.rank == 0
         with together(self._comm):
-            check_names(names)
+            self._rows.check()
             check_if_exists(if_exists)
             # Rank 0 decides, as a name made from the clock or by mkdtemp differs between ranks.
             if (whole := _absolute(path)) is None and self._root:
@@ -111,16 +99,15 @@ class Folder:
         whole = _absolute(path)
         return whole is not None and os.path.realpath(whole) == os.path.realpath(self.path)
 
-    def write_frame(self, t: float, densities: Array) -> None:
-        """Add the densities, of shape (species, n), to solution.xdmf."""
+    def write_frame(self, t: float, rows: Array) -> None:
+        """Add the densities and under them the fields, of shape (rows, n), to solution.xdmf."""
         number = len(self._frames)
         mesh, pieces = self._mesh = self._mesh or self._write_mesh(number)
-        arrays = {f"density{species}": values for species, values in enumerate(densities)}
-        self._write_pieces("frame", number, arrays)
+        self._write_pieces("frame", number, dict(zip(self._rows.datasets, rows, strict=True)))
         frames = [*self._frames, xdmf.Frame(float(t), mesh, pieces)]
         with self._writing():
             if self._root:
-                files.replace(self.path, files.XDMF, xdmf.document(frames, self._names))
+                files.replace(self.path, files.XDMF, xdmf.document(frames, self._rows))
         self._frames = frames
 
     def write_history(self, history: History) -> None:
@@ -239,7 +226,7 @@ class Folder:
         self._owned.claim()
         (self.path / files.DATA).mkdir(exist_ok=True)
         if self._frames:
-            files.replace(self.path, files.XDMF, xdmf.document(self._frames, self._names))
+            files.replace(self.path, files.XDMF, xdmf.document(self._frames, self._rows))
         else:
             (self.path / files.XDMF).unlink(missing_ok=True)
         self._owned.keep_pieces(record.needed_files() if record else set())

@@ -1,4 +1,4 @@
-"""A run's densities as arrays over the whole mesh."""
+"""A run's densities and fields as arrays over the whole mesh."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +13,7 @@ from ..discretization.space import Space
 from ..errors import ModelError, finite_number
 from . import files, history_files, subcells, xdmf
 from .history import History
+from .names import Names
 from .stored_mesh import StoredMesh
 
 
@@ -21,7 +22,7 @@ class Result:
 
     Attributes:
         times: The saved times.
-        names: The species.
+        names: The species, and after them the fields.
         points: The quadrature points, of shape (3, N).
         weights: Their weights: `weights @ values()` is the mass.
         history: One row for the start, and one per step.
@@ -29,14 +30,14 @@ class Result:
 
     def __init__(
         self,
-        names: Sequence[str],
+        names: Names,
         times: Sequence[float],
         history: History,
         pieces: Sequence[files.Arrays],
         read: Callable[[int, int], Array],
     ) -> None:
-        """Join the ranks' pieces of the mesh. `read(frame, species)` returns ordered values."""
-        self.names = tuple(names)
+        """Join the ranks' pieces of the mesh. `read(frame, row)` returns ordered values."""
+        self.names, self._species = names.all, names.species
         self.times: Array = np.array(times, dtype=np.float64)
         self.history = history
         order = _order(pieces)
@@ -64,16 +65,16 @@ class Result:
         return vars(self) | {"_read": partial(_from_array, np.array(frames)), "_mesh": None}
 
     def values(self, name: str | None = None, t: float | None = None) -> Array:
-        """Return a species' density at the points.
+        """Return a species' density, or a field, at the points.
 
         Args:
-            name: The species. It may be left out if there is only one.
+            name: It may be left out for the only species.
             t: One of `times`, to within round-off. By default the last.
         """
-        return self._read(self._frame(t), self._species(name))
+        return self._read(self._frame(t), self._row(name))
 
     def sample(self, x: Array, name: str | None = None, t: float | None = None) -> Array:
-        """Return a species' density at any points `x`, of shape (3, n) or (axes, n).
+        """Return a density or a field at any points `x`, of shape (3, n) or (axes, n).
 
         `lambda x: result.sample(x)` starts a new model on any mesh. This does not communicate.
         """
@@ -81,10 +82,11 @@ class Result:
             vertices = self._vertices.reshape(len(self._cell_order), -1, 3)[self._cell_order]
             axes = self._corners.shape[1].bit_length() - 1
             self._mesh = StoredMesh(vertices, axes)
-        return self._mesh.sample(self.values(name, t), x)
+        values = self._mesh.sample(self.values(name, t), x)
+        return np.maximum(values, 0) if self._row(name) < len(self._species) else values
 
-    def _species(self, name: str | None) -> int:
-        if name is None and len(self.names) == 1:
+    def _row(self, name: str | None) -> int:
+        if name is None and len(self._species) == 1:
             return 0
         if name not in self.names:
             fault = "no species was named" if name is None else f"there is no species {name!r}"
@@ -137,11 +139,11 @@ def load(folder: str | os.PathLike[str]) -> Result:
     def order(meshes: tuple[str, ...]) -> np.ndarray:
         return _order([arrays(name, "cell_ids", "weights") for name in meshes])
 
-    def read(frame: int, species: int) -> Array:
-        if (frame, species) in in_memory:
-            return in_memory[frame, species].copy()
+    def read(frame: int, row: int) -> Array:
+        if (frame, row) in in_memory:
+            return in_memory[frame, row].copy()
         _, meshes, sources = frames[frame]
-        key = f"density{species}"
+        key = names.datasets[row]
         with _reading(path):
             if written(frame) != stamps[frame]:
                 raise ValueError("another run has written there since it was loaded")
@@ -153,24 +155,22 @@ def load(folder: str | os.PathLike[str]) -> Result:
         last = len(frames) - 1
         stamps = [written(frame) for frame in range(len(frames))]
         pieces = [arrays(name) for name in frames[last][1]]
-        history = history_files.read(path, names)
-    in_memory.update({(last, species): read(last, species) for species in range(len(names))})
+        history = history_files.read(path, names.species)
+    in_memory.update({(last, row): read(last, row) for row in range(len(names.all))})
     return Result(names, [t for t, _, _ in frames], history, pieces, read)
 
 
-def gather(
-    space: Space, names: Sequence[str], t: float, densities: Array, history: History
-) -> Result | None:
+def gather(space: Space, names: Names, t: float, rows: Array, history: History) -> Result | None:
     """Return the present state as a result of one frame on rank 0, and None on the others."""
-    pieces = space.comm.gather(subcells.geometry(space) | {"densities": densities})
+    pieces = space.comm.gather(subcells.geometry(space) | {"rows": rows})
     if pieces is None:
         return None
-    values = np.hstack([piece["densities"] for piece in pieces])[:, _order(pieces)]
+    values = np.hstack([piece["rows"] for piece in pieces])[:, _order(pieces)]
     return Result(names, [t], history.copy(), pieces, partial(_from_array, values[None]))
 
 
-def _from_array(frames: Array, frame: int, species: int) -> Array:
-    return frames[frame, species].copy()
+def _from_array(frames: Array, frame: int, row: int) -> Array:
+    return frames[frame, row].copy()
 
 
 def _order(pieces: Sequence[files.Arrays]) -> np.ndarray:

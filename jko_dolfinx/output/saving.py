@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
+import numpy as np
+
 from ..arrays import Array
 from ..discretization.space import Space
 from ..errors import ModelError
@@ -14,6 +16,7 @@ from .checkpoint import Checkpoint
 from .folder import Folder, check_if_exists
 from .history import History
 from .identity import Identity, Objection
+from .names import Names
 
 _INTERVAL = "JKO_CHECKPOINT_SECONDS"
 _DEFAULT_INTERVAL = 300.0
@@ -24,9 +27,9 @@ class Saver:
 
     Args:
         space: Where the values live.
-        names: The species.
+        names: The species and the fields.
         identity: Describes the model. It is called only when a folder is opened.
-        snapshot: Returns the present fields, of which one is "density", and scalars.
+        snapshot: Returns the present arrays, among them "density" and any "fields", and scalars.
         inflows: The history's columns for the open walls.
         objection: Says from such scalars how else the model has changed, if it has.
     """
@@ -34,17 +37,18 @@ class Saver:
     def __init__(
         self,
         space: Space,
-        names: Sequence[str],
+        names: Names,
         identity: Callable[[], Identity],
         snapshot: Callable[[], tuple[dict[str, Array], dict[str, float]]],
         *,
         inflows: Sequence[str],
         objection: Objection,
     ) -> None:
-        self._space, self._comm, self._names = space, space.comm, names
+        self._space, self._comm, self._names = space, space.comm, names.species
+        self._fields = names.fields
         self._identity, self._snapshot = identity, snapshot
         self._inflows, self._objection = inflows, objection
-        self.history = History(names, inflows)
+        self.history = History(names.species, inflows)
         self._t = 0.0
         self._folder: Folder | None = None
         self._saved: float | None = None  # the time of the folder's checkpoint
@@ -82,6 +86,7 @@ class Saver:
                 identity,
                 if_exists,
                 t=self._t,
+                fields=self._fields,
                 inflows=self._inflows,
                 objection=self._objection,
             )
@@ -106,10 +111,12 @@ class Saver:
         overdue = largest(self._comm, time.monotonic() >= self._due)
         frame = frame and folder.last_frame_time != self._t
         if frame or ((checkpoint or overdue) and self._saved != self._t):
-            fields, scalars = self._snapshot()
+            arrays, scalars = self._snapshot()
             if frame:
-                folder.write_frame(self._t, fields["density"])
-            folder.write_checkpoint(Checkpoint(self._t, fields, scalars), self.history)
+                folder.write_frame(
+                    self._t, np.vstack([arrays["density"], *arrays.get("fields", ())])
+                )
+            folder.write_checkpoint(Checkpoint(self._t, arrays, scalars), self.history)
             self._saved, self._due = self._t, time.monotonic() + self._interval
         else:
             folder.write_history(self.history)

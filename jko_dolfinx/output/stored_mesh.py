@@ -50,7 +50,7 @@ class StoredMesh:
         self._locator = Locator(rule, element, nodes + vertices[:, :1], reach)
 
     def sample(self, values: Array, x: Any) -> Array:
-        """Return the polynomials that fit `values` in each cell, cut off at 0, at `x`."""
+        """Return the polynomials that fit `values` in each cell, at `x`."""
         rows, cells = as_rows(x, self._dimension), values.reshape(-1, len(self._rule.weights))
         result = np.empty(len(rows))
         for start in range(0, len(rows), tuning.SAMPLED_AT_ONCE):
@@ -62,4 +62,4 @@ class StoredMesh:
                 cells[found.cell[used]], found.reference[used]
             )
             result[start : start + len(some)] = np.bincount(found.point[used], parts, len(some))
-        return np.maximum(result, 0)
+        return result

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from . import files
+from .names import Names
 
 _TOPOLOGY = {2: "Polyline", 4: "Quadrilateral", 8: "Hexahedron"}
 
@@ -39,7 +40,7 @@ def data_files(frames: Sequence[Frame]) -> set[str]:
     }
 
 
-def document(frames: Sequence[Frame], names: tuple[str, ...]) -> bytes:
+def document(frames: Sequence[Frame], names: Names) -> bytes:
     """Return the content of solution.xdmf."""
     # Readers fix their type of output once, so if one frame has several pieces, all are blocks.
     blocks = any(len(frame.pieces) > 1 for frame in frames)
@@ -51,8 +52,8 @@ def document(frames: Sequence[Frame], names: tuple[str, ...]) -> bytes:
     ).encode()
 
 
-def read(folder: Path) -> tuple[tuple[str, ...], list[tuple[float, list[str], list[str]]]]:
-    """Return the species' names, and each frame's time, mesh files and data files.
+def read(folder: Path) -> tuple[Names, list[tuple[float, list[str], list[str]]]]:
+    """Return the names, and each frame's time, mesh files and data files.
 
     Raises:
         OSError, ValueError: if the file is missing, or is not what `document` writes.
@@ -63,8 +64,9 @@ def read(folder: Path) -> tuple[tuple[str, ...], list[tuple[float, list[str], li
 
     try:
         grids = ElementTree.parse(folder / files.XDMF).findall("Domain/Grid/Grid")
-        names = dict.fromkeys(array.attrib["Name"] for array in grids[0].iter("Attribute"))
-        return tuple(names), [
+        sets = {array.attrib["Name"]: array[0].text or "" for array in grids[0].iter("Attribute")}
+        fields = tuple(name for name, source in sets.items() if ":/field" in source)
+        return Names(tuple(name for name in sets if name not in fields), fields), [
             (
                 float(grid.findall("Time")[0].attrib["Value"]),
                 sources(grid, ".//Geometry/DataItem"),
@@ -83,7 +85,7 @@ def count_frames(folder: Path) -> int:
 
 
 @lru_cache(maxsize=4096)  # the whole document is written again after every frame
-def _frame(index: int, frame: Frame, names: tuple[str, ...], blocks: bool) -> str:
+def _frame(index: int, frame: Frame, names: Names, blocks: bool) -> str:
     time = f'<Time Value="{frame.t!r}"/>\n'
     if not blocks:
         content = _piece(index, frame.mesh, frame.pieces[0], names)
@@ -97,7 +99,7 @@ def _frame(index: int, frame: Frame, names: tuple[str, ...], blocks: bool) -> st
     return f'<Grid Name="mesh" {kind}>\n{time}{content}</Grid>\n'
 
 
-def _piece(index: int, mesh: int, piece: Piece, names: tuple[str, ...]) -> str:
+def _piece(index: int, mesh: int, piece: Piece, names: Names) -> str:
     def item(source: str, shape: str, kind: str = "Float", size: int = 8) -> str:
         number = f'NumberType="{kind}" Precision="{size}"'
         return f'<DataItem Format="HDF" {number} Dimensions="{shape}">{source}</DataItem>'
@@ -113,7 +115,7 @@ def _piece(index: int, mesh: int, piece: Piece, names: tuple[str, ...]) -> str:
     ]
     lines += [
         f'<Attribute Name="{html.escape(name)}" AttributeType="Scalar" Center="Cell">'
-        f"{item(f'{values}:/density{species}', str(subcells))}</Attribute>"
-        for species, name in enumerate(names)
+        f"{item(f'{values}:/{dataset}', str(subcells))}</Attribute>"
+        for name, dataset in zip(names.all, names.datasets, strict=True)
     ]
     return "".join(f"  {line}\n" for line in lines)

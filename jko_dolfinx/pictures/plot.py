@@ -141,7 +141,9 @@ def curves(
     for run, result in enumerate([_open(each) for each in sources.values()]):
         if result is None:
             return None
-        names = result.names if name is None else (result.names[result._species(name)],)
+        names = result._species if name is None else (result.names[result._row(name)],)
+        if name is not None and name not in result._species:
+            raise ModelError(f"{name!r} is a field, and has no mass. Name a species, or none.")
         columns = ["t", "energy", *(f"mass_{species}" for species in names)]
         data |= {f"names{run}": names, f"columns{run}": [result.history[key] for key in columns]}
     return _draw("curves", target, {"title": str(title)}, data)

@@ -19,22 +19,28 @@ class Assembled:
     Args:
         numbers: The global numbers of each block's unknowns.
         owned: How many of those this rank owns.
-        fields: With so many fields, whose unknowns alternate, each is scaled to size one. PETSc's
+        components: With so many, whose unknowns alternate, each is scaled to size one. PETSc's
             iterative methods hold absolute limits.
 
     Attributes:
         scale: What the own rows, and their columns, were multiplied by.
-        by_field: The same, for each field.
+        by_component: The same, for each component.
     """
 
     def __init__(
-        self, comm: MPI.Comm, numbers: np.ndarray, owned: int, *, symmetric: bool, fields: int = 0
+        self,
+        comm: MPI.Comm,
+        numbers: np.ndarray,
+        owned: int,
+        *,
+        symmetric: bool,
+        components: int = 0,
     ) -> None:
-        self._comm, self._symmetric, self._fields = comm, symmetric, fields
-        self.exchange, self.scale = Exchange(comm, numbers, owned, fields or 1), np.ones(owned)
-        self.by_field = np.ones(fields)
+        self._comm, self._symmetric, self._components = comm, symmetric, components
+        self.exchange, self.scale = Exchange(comm, numbers, owned, components or 1), np.ones(owned)
+        self.by_component = np.ones(components)
         self.matrix = matrix = PETSc.Mat().create(comm)
-        matrix.setSizes(((owned, None), (owned, None)), fields or 1)
+        matrix.setSizes(((owned, None), (owned, None)), components or 1)
         matrix.setType("aij")
         self._numbers = numbers.astype(PETSc.IntType)
         matrix.setPreallocationNNZ(self._row_lengths(numbers, owned))
@@ -49,11 +55,11 @@ class Assembled:
         if numbers.size:
             self.matrix.setValuesRCV(numbers, numbers, blocks.reshape(len(numbers), -1), addv=True)
         self.matrix.assemble()
-        if self._fields:
+        if self._components:
             vector = self.matrix.getDiagonal(self.exchange.vector)
-            diagonal = vector.array.reshape(-1, self._fields)
-            self.by_field = largest(self._comm, np.abs(diagonal).max(axis=0, initial=0)) ** -0.5
-            diagonal[:] = self.by_field
+            diagonal = vector.array.reshape(-1, self._components)
+            self.by_component = largest(self._comm, np.abs(diagonal).max(axis=0, initial=0)) ** -0.5
+            diagonal[:] = self.by_component
             self.matrix.diagonalScale(vector, vector)
             self.scale = diagonal.flatten()
         if self._symmetric:

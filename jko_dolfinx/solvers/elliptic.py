@@ -24,13 +24,20 @@ class Elliptic:
         choice: "auto", "direct", "gamg", or PETSc options.
         symmetric: Whether every C will be symmetric and positive definite.
         constant: Whether one C will serve for many solves, each of which must be accurate.
+        coupled: Whether fields or taxis tie the components to each other.
 
     Attributes:
         iterations: How many Krylov iterations the last solve took.
     """
 
     def __init__(
-        self, operators: Operators, choice: LinearSolver, *, symmetric: bool, constant: bool = False
+        self,
+        operators: Operators,
+        choice: LinearSolver,
+        *,
+        symmetric: bool,
+        constant: bool = False,
+        coupled: bool = False,
     ) -> None:
         self._operators, self._comm, self._symmetric = operators, operators.space.comm, symmetric
         collect_garbage(self._comm)
@@ -38,6 +45,7 @@ class Elliptic:
         self.iterations = self._spared = 0
 
         size, options = total(self._comm, operators.owned), krylov(symmetric, accurate=constant)
+        options |= {"ksp_rtol": tuning.COUPLED_RTOL} if coupled else {}
         self._may_spare = False
         if choice == "auto":
             limit = tuning.LARGEST_FACTORISED[operators.space.rule.dimension]
@@ -47,11 +55,14 @@ class Elliptic:
                 self._may_spare, options["ksp_max_it"] = True, tuning.SLOW_KRYLOV
         self._direct = Dissection(operators, symmetric=symmetric) if choice == "direct" else None
         self._iterative: Multigrid | ByPetsc | None = None
-        if choice == "auto":
-            self._iterative = Multigrid(operators, options | {"ksp_type": "gmres"}, guess=constant)
+        if choice == "auto" or (choice == "gamg" and coupled):
+            options["ksp_type"] = "gmres"
+            self._iterative = Multigrid(operators, options, coupled=coupled, guess=constant)
         elif choice != "direct":
-            numbers, owned, fields = operators.numbers, operators.owned, operators.fields
-            system = Assembled(self._comm, numbers, owned, symmetric=symmetric, fields=fields)
+            numbers, owned, components = operators.numbers, operators.owned, operators.components
+            system = Assembled(
+                self._comm, numbers, owned, symmetric=symmetric, components=components
+            )
             if isinstance(choice, Mapping):
                 self._iterative = ByPetsc(system, {**options, **choice}, given=choice)
             else:
@@ -61,6 +72,7 @@ class Elliptic:
         """Take a new C, as `Condensed.update` does. K is the size of a point's jets."""
         self._spared = max(self._spared - 1, 0)
         self._cells.update(tangent, walls)
+        self._adjust(self._cells.schur)
         if largest(self._comm, not np.isfinite(self._cells.schur.sum())):
             raise ConvergenceError("the elliptic operator is not finite")
         self._skeleton().update(self._cells.schur)
@@ -80,6 +92,9 @@ class Elliptic:
             self.iterations = self._direct.solve(self._cells.loads)
         self._cells.backward(load=moments)
         return moments
+
+    def _adjust(self, matrices: Array) -> None:
+        """Change the cells' condensed matrices, in place."""
 
     def _skeleton(self) -> Dissection | Multigrid | ByPetsc:
         solver = self._direct if self._spared or self._iterative is None else self._iterative

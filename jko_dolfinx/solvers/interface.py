@@ -32,6 +32,7 @@ class Solution:
         inflow: Each species' inflow per area at the points of the open walls, if there are any.
         mismatch: The part of that which only a penalty carries.
         limited: The mass of each species that was moved to keep it in range.
+        fields: Their values, if the solver has found any.
     """
 
     density: Array
@@ -40,6 +41,7 @@ class Solution:
     inflow: Array | None = None
     limited: Array | float = 0.0
     mismatch: Array | None = None
+    fields: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,19 @@ class Multigrid:
 
     Args:
         krylov: The options of the iteration.
+        coupled: As for `TwoLevels`.
         guess: Whether a solve starts from the last solution.
     """
 
-    def __init__(self, operators: Operators, krylov: Mapping[str, object], *, guess: bool) -> None:
-        self._exchange, self._kept = operators.exchange, TwoLevels(operators)
+    def __init__(
+        self,
+        operators: Operators,
+        krylov: Mapping[str, object],
+        *,
+        coupled: bool,
+        guess: bool,
+    ) -> None:
+        self._exchange, self._kept = operators.exchange, TwoLevels(operators, coupled=coupled)
         self._blocks, self._solution = _Blocks(self._exchange), self._exchange.vector.duplicate()
         sizes, comm = (self._solution.getSizes(),) * 2, operators.space.comm
         matrix = PETSc.Mat().createPython(sizes, self._blocks, comm=comm)

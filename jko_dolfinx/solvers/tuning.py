@@ -6,6 +6,7 @@ import math
 LARGEST_FACTORISED = {1: math.inf, 2: 25_000, 3: 4_000}
 REUSE_BONUS = 8  # the factor on those limits where one factorisation serves for many solves
 INEXACT_RTOL = 1e-3  # enough for an inexact Newton step
+COUPLED_RTOL = 1e-6  # but not where charges cancel
 ACCURATE_RTOL = 1e-10  # ALG2 never corrects an error in its Step A
 MOST_KRYLOV_ITERATIONS = 1000
 SLOW_KRYLOV = 40  # five times multigrid's usual count, after which "auto" turns to a factorisation
@@ -26,7 +27,7 @@ MUMPS = {
     "mat_mumps_icntl_8": 0,  # no scaling
     "mat_mumps_cntl_1": 0,  # no pivoting
 }
-MULTIGRID = {
+MULTIGRID: dict[str, object] = {
     "pc_type": "gamg",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
@@ -44,3 +45,17 @@ INCOMPLETE = {
     "sub_pc_factor_in_place": True,
     "sub_pc_factor_zeropivot": 0,
 }
+# Gauss–Seidel smooths no system in which a field ties the unknowns at a node to each other.
+COUPLED: dict[str, object] = {
+    "pc_gamg_reuse_interpolation": True,
+    "mg_levels_pc_type": "bjacobi",
+    "mg_levels_sub_pc_type": "ilu",
+    "mg_levels_sub_pc_factor_zeropivot": 0,
+}
+REGULAR = 1e-8  # the share by which the diagonal of that Laplacian is raised
+
+# The fields of given densities (poisson.py)
+POISSON_ITERATIONS = 200  # from far above, each gains a factor e on a wall's exponential law
+POISSON_HALVINGS = 60  # of one step
+POISSON_SOLVED, POISSON_ROUNDING = 1e-12, 1e-6  # relative steps: the last, and one that may stall
+ROUNDING_OF_CHARGE = 1e-14  # the share of it that is left when all is removed

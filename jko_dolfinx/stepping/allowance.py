@@ -70,7 +70,8 @@ class Allowance:
         wanted, at_bounds = tuning.SOLVER_BELOW * rtol, self._at_bounds(state)
         if at_bounds.any():
             # Fronts alone have no tails, and nothing that could grow from a trace.
-            plain = flow.can_vanish.all() and not (flow.reacts.any() or flow.walls)
+            plain = flow.can_vanish.all() and not (flow.reacts.any() or flow.walls or flow.fields)
+            plain &= not flow.laws.attractions
             if not (plain and at_bounds.all()):
                 return Need(wanted)
             return Need(wanted, suffices=wanted * self._lowest_peak(state) ** 2)
@@ -82,7 +83,7 @@ class Allowance:
         if not state.roughest > RIPPLED[0]:
             for_seeds = max(tuning.SOLVER_BELOW_CHANGE * rtol * moved.max(), tuning.FOR_SEEDS)
             wanted = min(wanted, for_seeds)
-        if len(past) == 1 or flow.walls:
+        if len(past) == 1 or flow.walls or flow.fields:
             return Need(wanted)
         shorter = min((end - state.t) / (state.t - before.t), 1)
         depth = share(state.lowest, tuning.TAIL * state.highest)
@@ -172,6 +173,33 @@ class Allowance:
         allowed = tolerances.rtol * tuning.LASTING * np.maximum(passed, earlier)
         allowed += noise * new.masses + tuning.ABOVE_LIMITER * tolerances.limited
         return float((errors / np.where(new.masses > 0, allowed, np.inf)).max())
+
+    def for_fields(
+        self, errors: list[Array], states: Sequence[State], tolerances: Tolerances
+    ) -> Array:
+        """Return the share that each of the fields' errors uses.
+
+        A layer that holds next to none of the mass can screen a whole field.
+        """
+        flow, fields, (before, state, new) = self._flow, self._flow.fields, states
+        assert fields is not None
+        dt, space = new.t - state.t, flow.space
+        change = new.fields - state.fields
+        earlier = (state.fields - before.fields) * (dt / (state.t - before.t))
+        norms = space.integrate(np.abs([change, earlier, change - earlier, *errors])) / space.volume
+        fading = share(norms[1] - norms[0], norms[2]) ** 2
+        rate = tuning.LASTING + (tuning.FADING_IN_REACTIONS - tuning.LASTING) * fading
+        swing = np.maximum(fields.swing(state.fields), fields.swing(new.fields))
+        rough = tuning.AT_FRONTS / tuning.CARRIED_WEIGHT * ramp(np.array(new.roughest), RIPPLED)
+        allowed = tolerances.rtol * (
+            rate * norms[:2].max(axis=0) + (tuning.IN_FIELDS + rough) * swing
+        )
+        noise = tuning.ABOVE_CUT * tolerances.solver
+        allowed += noise * fields.scale(new.fields, flow.pressure(new))
+        stray = tuning.LEAST_ERROR * new.masses + tuning.ABOVE_LIMITER * tolerances.limited
+        mobility = space.integrate(flow.mobilities(new.density, new.places).min(axis=1))
+        allowed += np.abs(flow.laws.forces) @ stray / fields.capacity(new.t, dt, mobility)
+        return (norms[3:] / np.where(allowed > 0, allowed, np.inf)).max(axis=1)
 
     def _at_bounds(self, state: State) -> np.ndarray:
         """Return the species that come near 0 or a ceiling, where values are cut off."""

@@ -12,6 +12,7 @@ from ..flow.tuning import ROUGH
 from ..solvers.interface import Need, Solver
 from . import tuning
 from .control import Clock
+from .fixed_error import sizes
 from .schemes import Carry, Method
 
 
@@ -41,13 +42,14 @@ class Critic:
     def of_fixed(self, order: int, when: str, *, final: bool) -> str | None:
         """Complain if fixed steps have spoilt the present state."""
         clock, errors = self._clock, self._clock.fixed_error.error
-        wrong = clock.state.density - clock.past[-2].density
+        wrong = clock.state.rows - clock.past[-2].rows
         if (right := self._without_leaks()) is not None:
-            wrong = clock.state.density - right.density
-            errors = share(self._flow.space.integrate(np.abs(wrong)), right.masses)
+            wrong = clock.state.rows - right.rows
+            errors = self._flow.space.integrate(np.abs(wrong)) / sizes(self._flow, right, right)
         elif final and len(clock.past) == 2 and order <= 2:
             errors = _by_halves(clock, order)
-        errors = errors * (clock.state.masses >= DIED_OUT * clock.swings.peaks)
+        alive = clock.state.masses >= DIED_OUT * clock.swings.peaks
+        errors = errors * np.append(alive, np.ones(len(clock.state.fields)))
         if not errors.max() > WARNED:
             return None
         return (
@@ -75,10 +77,10 @@ class Critic:
 
     def _without_leaks(self) -> State | None:
         """Follow the flow from its start in adaptive steps, if there may have been a leak."""
-        clock, flow, t = self._clock, self._flow, self._clock.state.t
+        clock, t = self._clock, self._clock.state.t
         if not clock.fixed_error.leaked.any() or clock.schemes.solver.tolerance is None:
             return None
-        self._shadow = self._shadow or Clock(clock.schemes, flow.state(0.0, flow.initial))
+        self._shadow = self._shadow or Clock(clock.schemes, clock.schemes.start())
         try:
             for _ in self._shadow.adaptive(t, tuning.SHADOW_RTOL, tuning.HIGHEST_ORDER, span=t):
                 pass
@@ -89,10 +91,8 @@ class Critic:
     def _named(self, errors: Array, wrong: Array) -> str:
         i, space = int(errors.argmax()), self._flow.space
         place = worst_cell(space, space.by_cell(np.abs(wrong[i]) * space.weights).sum(axis=1))[1]
-        return (
-            f"an error of about {percent(min(errors[i], 1))} in {self._flow.names[i]!r}, most of "
-            f"all in {place}"
-        )
+        name = [*self._flow.names, *self._flow.laws.fields][i]
+        return f"an error of about {percent(min(errors[i], 1))} in {name!r}, most of all in {place}"
 
 
 def _by_halves(clock: Clock, order: int) -> np.ndarray:
@@ -105,8 +105,7 @@ def _by_halves(clock: Clock, order: int) -> np.ndarray:
             state, carry = step.state, step.carry
     except ConvergenceError:
         state = start
-    rows = np.abs([state.density - end.density, end.density - start.density])
-    size = np.where(end.masses > 0, np.maximum(end.masses, start.masses), np.inf)
-    distance, moved = schemes.flow.space.integrate(rows) / size
+    rows = np.abs([state.rows - end.rows, end.rows - start.rows])
+    distance, moved = schemes.flow.space.integrate(rows) / sizes(schemes.flow, start, end)
     # If the halves go far further, a faint pattern is growing, and is judged by its own size.
     return np.maximum(2 * distance, distance > moved / 4 + tuning.NO_CHANGE)

@@ -23,7 +23,7 @@ from .jumps import find_jump
 from .schemes import Carry, Method, Schemes, Step
 from .steady import steady_state
 
-_SOLVER = "solver_"  # the prefix of a solver's own fields in a checkpoint
+_SOLVER = "solver_"  # the prefix of a solver's own arrays in a checkpoint
 
 Say: TypeAlias = Callable[[str], None]
 
@@ -52,7 +52,7 @@ class Clock:
         self.swings = Swings(state.masses)
         self.pending: list[float] = []
         self.began = self.jump = 0.0
-        self.fixed_error = FixedError.recalled({}, len(state.masses))
+        self.fixed_error = FixedError.recalled({}, self._flow)
 
     @property
     def state(self) -> State:
@@ -158,14 +158,14 @@ class Clock:
         self.proposal, self.order, self.began, self.pending = 0.0, 1, state.t, []
         self.swings, self.fixed_error = (
             Swings(state.masses),
-            FixedError.recalled({}, len(state.masses)),
+            FixedError.recalled({}, self._flow),
         )
         return report, complaint
 
     def snapshot(self) -> tuple[dict[str, Array], dict[str, float]]:
         """Return all that the next steps depend on: arrays of shape (rows, n), and numbers."""
         stored = self.schemes.solver.stored(self.carry.memory)
-        fields = {_SOLVER + name: rows for name, rows in stored.items()}
+        arrays = {_SOLVER + name: rows for name, rows in stored.items()}
         scalars = {
             "proposal": self.proposal,
             "order": self.order,
@@ -173,43 +173,48 @@ class Clock:
             "implicit": float(self.carry.implicit),
         }
         for age, state in enumerate(reversed(self.past)):
-            fields[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
+            arrays[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
+            if len(state.fields):
+                arrays[f"fields{age or ''}"] = state.fields
             scalars |= {f"entered{age}_{k}": mass for k, mass in enumerate(state.entered.tolist())}
         if self._flow.walls and self.state.inflow is not None:
-            fields["inflow"] = self._flow.walls.by_cell(self.state.inflow)
+            arrays["inflow"] = self._flow.walls.by_cell(self.state.inflow)
         if self.state.stirring is not None:
-            fields["stirring"] = self.state.stirring.repeat(len(self._flow.space.rule.weights), 1)
+            arrays["stirring"] = self.state.stirring.repeat(len(self._flow.space.rule.weights), 1)
         for name, values in (("peak", self.swings.peaks.tolist()), ("pending", self.pending)):
             scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
         if self._flow.data.unsteady or self.began:
             scalars |= {"began": self.began, "jump": self.jump}
-        return fields, scalars | self.fixed_error.stored()
+        return arrays, scalars | self.fixed_error.stored()
 
-    def restore(self, fields: dict[str, Array], scalars: dict[str, float]) -> None:
+    def restore(self, arrays: dict[str, Array], scalars: dict[str, float]) -> None:
         """Go back to a `snapshot`."""
 
         def listed(name: str) -> list[float]:
             keys = (f"{name}{i}" for i in range(len(scalars)))
             return [scalars[key] for key in keys if key in scalars]
 
+        def rows(name: str, age: int) -> Array:
+            return np.array(arrays.get(f"{name}{age or ''}", arrays["density"][:0]), order="C")
+
         self.past = [
             replace(
-                self._flow.state(t, np.array(fields[f"density{age or ''}"], order="C")),
+                self._flow.state(t, rows("density", age), rows("fields", age)),
                 entered=np.array(listed(f"entered{age}_")),
             )
             for age, t in enumerate(listed("t"))
         ][::-1]
-        if self._flow.walls and "inflow" in fields:
-            self.past[-1] = replace(self.state, inflow=self._flow.walls.by_point(fields["inflow"]))
-        if "stirring" in fields:
-            stirring = self._flow.space.by_cell(fields["stirring"])[:, :, 0]
+        if self._flow.walls and "inflow" in arrays:
+            self.past[-1] = replace(self.state, inflow=self._flow.walls.by_point(arrays["inflow"]))
+        if "stirring" in arrays:
+            stirring = self._flow.space.by_cell(arrays["stirring"])[:, :, 0]
             self.past[-1] = replace(self.state, stirring=stirring)
         self.proposal, self.order = scalars["proposal"], int(scalars.get("order", 2))
-        self.fixed_error = FixedError.recalled(scalars, len(self._flow.names))
+        self.fixed_error = FixedError.recalled(scalars, self._flow)
         self.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))
         self.pending = listed("pending")
         self.began, self.jump = scalars.get("began", 0.0), scalars.get("jump", 0.0)
-        stored = {k.removeprefix(_SOLVER): v for k, v in fields.items() if k.startswith(_SOLVER)}
+        stored = {k.removeprefix(_SOLVER): v for k, v in arrays.items() if k.startswith(_SOLVER)}
         memory = self.schemes.solver.recalled(stored)
         self.carry = Carry(memory, implicit=bool(scalars["implicit"]), peaks=self.swings.peaks)
 

@@ -24,7 +24,7 @@ def lowering(
     change = flow.space.integrate(np.abs(new.density - state.density))
     rounding = rise <= tuning.ENERGY_ROUNDING * state.energy_scale
     if (change <= (tuning.STILL if rounding else tuning.AT_REST) * tolerance * state.masses).all():
-        return replace(state, t=new.t, places=flow.data.places(new.t, state.density))
+        return replace(state, t=new.t, places=flow.data.places(new.t, state.density, state.fields))
     if rounding:
         return new
     quiet = _without_new_traces(flow, state, new, tolerance)
@@ -41,4 +41,4 @@ def _without_new_traces(flow: Flow, state: State, new: State, tolerance: float) 
     full = density > flow.ceiling[:, None] - trace
     density = np.where(full, np.maximum(density, state.density), density)
     flow.totals.restore(density, new.masses)
-    return flow.successor(state, new.t, density)
+    return flow.successor(state, new.t, density, new.fields)

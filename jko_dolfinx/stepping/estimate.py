@@ -66,10 +66,14 @@ class Estimator:
             # however short it is. That change must not be extrapolated.
             seen, change = self._allowance.changes(state, first.state, first.limited)
             rough = max(state.roughest, first.state.roughest) > ROUGH[0]
-            resets = rough or seen > 2 * change
+            # So does a jump in a field's data.
+            resets = rough or seen > 2 * change or schemes.flow.data.switched
             fine = schemes.step([first.state], first.carry, end, method, order=1).state
             error = fine.density - whole.state.density
             (size,) = used([error], [state, first.state, fine], tolerances)
+            if len(state.fields):
+                states, error = [state, first.state, fine], fine.fields - whole.state.fields
+                size = max(size, *self._allowance.for_fields([error], states, tolerances))
             # Steps far longer than a transient all land on one state, which may be the wrong one.
             return Estimate(first, {1: max(size, change**2 / rtol)}, resets)
 
@@ -91,6 +95,10 @@ class Estimator:
         if schemes.flow.walls and schemes.flow.data.unsteady:
             passed = [self._allowance.for_inflows(past, new, k, tolerances) for k in orders]
             sizes = np.maximum(sizes, passed).tolist()
+        if len(state.fields):
+            errors = [local_error(past, new, k, name="fields") for k in orders]
+            in_fields = self._allowance.for_fields(errors, [*past[-2:], new], tolerances)
+            sizes = np.maximum(sizes, in_fields).tolist()
         if self._is_born(state, whole, swings):
             sizes = np.maximum(sizes, (end - state.t) / (tuning.BIRTH * rtol * end)).tolist()
         waves = schemes.flow.laws.upwinded & (whole.limited <= solved * new.masses)

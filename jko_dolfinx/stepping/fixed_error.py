@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from ..accuracy.tuning import RESOLVED
 from ..arrays import Array
 from ..flow.floors import share
 from ..flow.flow import Flow, State
@@ -20,13 +21,13 @@ from .schemes import Step
 
 @dataclass(frozen=True)
 class FixedError:
-    """Arrays with an entry for each species.
+    """Arrays with an entry for each species, and then for each field.
 
     Attributes:
         span: The time that fixed steps have covered.
         lag: τ.
         lasting: The part of τ from times at which the flow did not slow down.
-        error: The estimate, over the mass.
+        error: The estimate, over the `sizes`.
         leaked: 1 once mass may have crossed a barrier too fast, which that estimate cannot see.
     """
 
@@ -37,9 +38,10 @@ class FixedError:
     leaked: Array
 
     @classmethod
-    def recalled(cls, scalars: Mapping[str, float], species: int) -> "FixedError":
+    def recalled(cls, scalars: Mapping[str, float], flow: Flow) -> "FixedError":
         """Undo `stored`. What is missing is 0."""
-        keys = [[f"fixed_{f.name}{i}" for i in range(species)] for f in fields(cls)]
+        count = len(flow.names) + len(flow.laws.fields)
+        keys = [[f"fixed_{f.name}{i}" for i in range(count)] for f in fields(cls)]
         return cls(*(np.array([scalars.get(key, 0.0) for key in row]) for row in keys))
 
     def stored(self) -> dict[str, float]:
@@ -54,17 +56,18 @@ class FixedError:
         dt = new.t - state.t
         span, leaked = self.span + dt, self.leaked
         if variational and (self.span[0] == 0 or np.frexp(span[0])[1] > np.frexp(self.span[0])[1]):
-            leaked = np.maximum(leaked, may_leak(flow, new, dt))  # each time that the span doubles
+            leaks = np.pad(may_leak(flow, new, dt), (0, len(new.fields)))
+            leaked = np.maximum(leaked, leaks)  # each time that the span doubles
         if len(past) == 1:
             return replace(self, span=span, leaked=leaked)
-        change = new.density - state.density
-        earlier = (state.density - past[-2].density) * (dt / (state.t - past[-2].t))
-        error = local_error(past, new, min(step.order, len(past) - 1), lag=step.lag)
+        change = new.rows - state.rows
+        earlier = (state.rows - past[-2].rows) * (dt / (state.t - past[-2].t))
+        error = local_error(past, new, min(step.order, len(past) - 1), lag=step.lag, name="rows")
         if variational and flow.kinetics:
-            error = error + dt * flow.kinetics.bias(
+            error[: len(flow.names)] += dt * flow.kinetics.bias(
                 flow.inside(new.density), new.places, state.outer, dt=dt
             )
-        size = np.where(new.masses > 0, np.maximum(new.masses, state.masses), np.inf)
+        size = sizes(flow, state, new)
         moved, before, wrong = flow.space.integrate(np.abs([change, earlier, error])) / size
         slip = share(wrong, moved + tuning.NO_CHANGE)
         delay = slip * dt * (2 if len(past) == 2 and step.order == 1 else 1)
@@ -75,3 +78,14 @@ class FixedError:
         growth = np.log((moved + tuning.NO_CHANGE) / (before + tuning.NO_CHANGE))
         error = np.maximum(worst * moved, lasting * growth / 2) / dt
         return FixedError(span, lag, lasting, error, leaked)
+
+
+def sizes(flow: Flow, state: State, new: State) -> Array:
+    """Return each mass, and then the mean deviation of a linear field with each field's range."""
+    size = np.maximum(new.masses, state.masses) * (new.masses > 0)
+    if flow.fields and len(new.fields):
+        swing = flow.fields.swing(new.fields) + RESOLVED * flow.fields.scale(
+            new.fields, flow.pressure(new)
+        )
+        size = np.append(size, swing * flow.space.volume / 4)
+    return np.where(size > 0, size, np.inf)

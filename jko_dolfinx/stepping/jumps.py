@@ -18,12 +18,13 @@ def find_jump(flow: Flow, state: State, start: float, end: float, *, least: floa
     laws, integrate = flow.laws, flow.space.integrate
 
     def data(t: float) -> Array:
-        places = flow.data.places(t, density)
+        places = flow.data.places(t, density, state.fields)
         mobilities = laws.tensors(density, places).reshape(laws.tensor.size, -1)
         rows = [flow.data.potential(t), mobilities, laws.reactions(density, places)]
         rows += list(flow.data.velocity(t)[laws.borne])
         if flow.walls:
-            rows.append(flow.walls.as_sources(density, t))
+            rows.append(flow.walls.as_sources(density, state.fields, t))
+        rows += [row[None] for row in flow.described(t, density, state.fields).values()]
         return np.nan_to_num(np.concatenate(rows), posinf=0, neginf=0)
 
     first, last, bar = data(start), data(end), None

@@ -18,6 +18,7 @@ from ..flow.upwinding import upwind_mobility
 from ..flow.viscosity import Viscosity
 from ..flow.wall_limits import check_conditions, check_start, check_walls
 from ..solvers.interface import Report, Solution, Solver
+from ..solvers.poisson import fields_of
 from ..solvers.projection import Projector
 from . import tuning
 from .bdf import Formula, bdf, onward
@@ -85,6 +86,11 @@ class Schemes:
         self._reliefs = Reliefs(flow, self._projector)
         self._iterated = any(flow.laws.open[[i, j]].any() for i, j, _ in flow.kernels)
 
+    def start(self) -> State:
+        """Return the state at t = 0."""
+        flow = self.flow
+        return flow.state(0.0, flow.initial, fields_of(flow, flow.initial, 0.0))
+
     def release(self) -> None:
         """Drop the factorisations, which hold communicators. All ranks must, before a next step."""
         self.solver.release()
@@ -98,7 +104,7 @@ class Schemes:
             known=[state], end=state.t, dt=0, old=state.density, entered=state.entered
         )
         problem = self._explicit(self._problem(formula, Carry(None)), formula)
-        return problem.wall_fluxes.of_densities(state.density)
+        return problem.wall_fluxes.of_densities(state.density, state.fields)
 
     def step(
         self, past: Sequence[State], carry: Carry, end: float, method: Method, *, order: int
@@ -162,7 +168,7 @@ class Schemes:
         known_stiff = carry.implicit and accurate
         if explicit_only or not (known_stiff or self._viscosity.kernel_dominates(state)):
             solution = self.solver.solve(self._explicit(problem, formula), carry.memory)
-            new = flow.successor(state, formula.end, solution.density)
+            new = self._successor(formula, solution)
             stiff, lag = self._feedback(state, new)
             if (accurate or not flow.is_gradient) and not explicit_only and stiff:
                 carry = replace(carry, implicit=True)
@@ -176,9 +182,14 @@ class Schemes:
             solution = self_consistent(problem, solve, tolerance)
         else:
             solution = self.solver.solve(replace(problem, implicit=True), carry.memory)
-        new = flow.successor(state, formula.end, solution.density)
+        new = self._successor(formula, solution)
         step = self._checked(problem, formula, new, solution=solution, carry=carry)
         return replace(step, report=Report(spent + step.report.iterations, step.report.residual))
+
+    def _successor(self, formula: Formula, solution: Solution) -> State:
+        flow, density, fields = self.flow, solution.density, solution.fields
+        fields = fields_of(flow, density, formula.end) if fields is None else fields
+        return flow.successor(formula.state, formula.end, density, fields)
 
     def _checked(
         self, problem: Problem, formula: Formula, new: State, *, solution: Solution, carry: Carry

@@ -94,7 +94,7 @@ def _time_scale(flow: Flow, state: State) -> float:
     drive = drive + (top * flow.laws.energies(top)[2])[:, 0]
     rates = largest(flow.comm, mobility * drive / top[:, 0] / (space.high - space.low).max() ** 2)
     if flow.laws.borne.any():
-        speeds = np.abs(flow.data.velocity(state.t)).max(axis=(1, 2), initial=0)
+        speeds = np.abs(flow.wind(state)).max(axis=(1, 2), initial=0)
         rates += largest(flow.comm, speeds) / (space.high - space.low).max()
     if flow.kinetics:
         density = flow.inside(np.maximum(state.density, FAINT * top))

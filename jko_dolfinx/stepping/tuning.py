@@ -42,6 +42,7 @@ NEAR_BARRIER = 1e-3  # on the tolerance is left alone, since a change would move
 NEAR_BOUND = 1e-6  # any density below this share of its peak may be cut off at 0,
 ABOVE_CUT = 50  # at ten of the solver's tolerances and a cell at a time,
 AT_BOUNDS = 0.01  # or in the old densities of a step: in rtol, so that a hundred steps sum to that
+IN_FIELDS = 1e-3  # in rtol × the range of a field, so that a thousand steps sum to that
 ABOVE_LIMITER = 2  # in the mass that the limiter moves, however short the step is
 ABOVE_FADING = 10  # in the densities at which a steep sink fades out
 LEAST_ERROR = 1e-13  # and in any case, for rounding

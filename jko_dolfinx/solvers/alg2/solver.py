@@ -94,6 +94,8 @@ class ALG2Solver:
         """Run the iterations."""
         if self._flow.walls:
             raise ModelError("ALG2 cannot solve a model with open walls. Use the default solver.")
+        if self._flow.fields or self._flow.laws.attractions:
+            raise ModelError("ALG2 cannot solve fields or taxis. Use the default solver.")
         if foreign := [term.__name__ for term in problem.terms if term not in MINIMISATION]:
             raise ModelError(f"ALG2 cannot solve the terms {foreign}. Use the default solver.")
         r = float(self._settings.r)

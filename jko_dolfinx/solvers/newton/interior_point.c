@@ -1,7 +1,8 @@
 /* The pointwise half of a primal-dual interior-point method (docs/method.md).
  *
  * It knows the equations only as a residual and a Jacobian. There are N unknowns at a point: the M
- * densities, further local ones up to L, and then the K = FIELDS × J jets of continuous functions.
+ * densities, further local ones up to L, and then the K = COMPONENTS × J jets of continuous
+ * functions.
  *
  * The bounds 0 < ρ < ceiling get the barrier −τ log b(ρ), with b = ρ(1 − ρ/ceiling), and the dual
  * variable z = τ/b is an unknown of its own. A background δ b′(old) is added to the old densities,
@@ -48,21 +49,20 @@ int group_size(long out[1]) {
  * `extra` is added to μ. If `damped`, the tangent's diffusion is raised by `damping`, and further
  * where a skew coupling would leave it not coercive. `regular` is a diffusion in the equations
  * themselves, which bounds ψ in empty cells. `rounding` gets the size of the terms that cancel in
- * each species' balance, where `sharpness` is that of ∇·∇. */
+ * each species' balance, where `steepness` is that of ∇. */
 int linearize(long n, long padded, const double p[P], const double places[X][n],
               const double weights[n], const double sizes[ROWS][M], const double data[DATA][n],
               const double numbers[NUMBERS], const double extra[M][n], const double density[M][n],
               const double dual[M][n], const double local[L - M][n],
-              const double jets[n][FIELDS][J], bool damped, const double damping[M],
-              const double regular[M], double sharpness, double residuals[padded][N + M],
+              const double jets[n][COMPONENTS][J], bool damped, const double damping[M],
+              const double regular[M], const double steepness[n], double residuals[padded][N + M],
               double factors[padded][FACTORS], double tangent[padded][K][K], double rounding[M]) {
   real cancelling[M] = {0}, wide_numbers[NUMBERS];
-  double steepness = __builtin_sqrt(sharpness);
   widen(NUMBERS, numbers, wide_numbers);
   EACH_POINT(q, n) {
     Point at;
     Linearization eq;
-    real added[M], z[M], unconverged[M], skew[M], weight = weight_at(n, weights, q);
+    real added[M], z[M], unconverged[M], skew[M], steep, weight = weight_at(n, weights, q);
     real *residual = (real *)residuals[q];
     at.numbers = wide_numbers;
     gather(X, n, places, q, at.x), gather(DATA, n, data, q, at.data);
@@ -71,6 +71,7 @@ int linearize(long n, long padded, const double p[P], const double places[X][n],
     evaluate(p, &at, &eq);
 
     gather(M, n, extra, q, added), gather(M, n, dual, q, z);
+    gather(1, n, (const void *)steepness, q, &steep);
     FOR(i, M) {
       double inverse = sizes[INVERSE_CEILING][i];
       real rho = at.y[i], slope = barrier_slope(rho, inverse);
@@ -92,8 +93,8 @@ int linearize(long n, long padded, const double p[P], const double places[X][n],
         FOR(d, J - 1) {
           real *diffusion = &eq.jacobian[k + 1 + d][k + 1 + d];
           eq.residual[k + 1 + d] += regular[i] * at.y[k + 1 + d], *diffusion += regular[i];
-          stiffness += sharpness * *diffusion;
-          cancelling[i] += weight * steepness * fabs(eq.residual[k + 1 + d]);
+          stiffness += steep * steep * *diffusion;
+          cancelling[i] += weight * steep * fabs(eq.residual[k + 1 + d]);
           /* The cure would slow the last iterations, so it fades as the point converges. */
           real coercive = skew[i] * smaller(wide(1.0), unconverged[i]);
           if (damped) *diffusion = larger(*diffusion + damping[i], coercive);
@@ -113,7 +114,7 @@ int linearize(long n, long padded, const double p[P], const double places[X][n],
 int aim(long n, long padded, const double weights[n], const double sizes[ROWS][M],
         const double old[M][n], const double density[M][n], const double residuals[padded][N + M],
         const double factors[padded][FACTORS], const double target[M], const double extra[M][n],
-        double load[n][FIELDS][J], double start[L][n], double sums[2][M]) {
+        double load[n][COMPONENTS][J], double start[L][n], double sums[2][M]) {
   real moved[M] = {0}, mass[M] = {0};
   EACH_POINT(q, n) {
     const real *residual = (const real *)residuals[q], weight = weight_at(n, weights, q);
@@ -140,7 +141,7 @@ int aim(long n, long padded, const double weights[n], const double sizes[ROWS][M
  * of its distance to a bound that any unknown covers. */
 int complete(long n, long padded, const double sizes[ROWS][M], const double density[M][n],
              const double dual[M][n], const double factors[padded][FACTORS], const double target[M],
-             const double start[L][n], const double jets[n][FIELDS][J], double step[L][n],
+             const double start[L][n], const double jets[n][COMPONENTS][J], double step[L][n],
              double reach[1]) {
   real furthest = {0};
   EACH_POINT(q, n) {

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...discretization.condensation import joined
 from ...flow.problem import Problem
 from ...flow.scales import Scales
 from ...flow.totals import solve_scaled
@@ -21,7 +22,7 @@ class Unknowns:
 
     Attributes:
         density: With the background included.
-        psi: The coefficients of ψ = −Φ/Δt for the continuous species.
+        psi: The coefficients of ψ = −Φ/Δt for the continuous species, and then of each φ.
         local_psi: The values of ψ for the others.
     """
 
@@ -51,6 +52,7 @@ class Iterate:
     Attributes:
         delta: The present background.
         correction: The size of the last Newton step of the densities.
+        walls, fields: Their parts of the system, or None.
     """
 
     def __init__(
@@ -69,6 +71,8 @@ class Iterate:
         spacing = work.least_width / (flow.space.degree + 1)
         rows |= {"open": flow.laws.open, "spread": np.full_like(delta, problem.dt / spacing**2)}
         self.walls, self._closed = region.walls(problem), ~flow.laws.open
+        self.fields = region.fields(problem, scales)
+        self._surfaces = [s for s in (self.walls, self.fields and self.fields.electrodes) if s]
         rows["noise"] = tuning.ROUNDING_OF_THETA * flow.laws.curved
         self._pivots: Array | float = 0.0
         if self.walls:
@@ -111,16 +115,18 @@ class Iterate:
         if problem.implicit:
             extra = self._attraction(self.unknowns.density, problem.old)
         ease = problem.dt * scales.mobility / scales.top * self._closed
+        unknowns, jets = self.unknowns, self._operators.evaluate(self.unknowns.psi)
         self._linearize(
             extra=extra,
-            jets=self._operators.evaluate(self.unknowns.psi),
+            jets=jets,
             regular=background / scales.pressure * self._work.least_width**2 * self._closed,
             damped=damping is not None,
             damping=ease * (0 if damping is None else damping) + self._pivots,
         )
         if self.walls:
-            unknowns = self.unknowns
             self._work.rounding += self.walls.linearize(unknowns.psi, unknowns.density)
+        if self.fields:
+            self.fields.linearize(unknowns.psi, jets, unknowns.density, self._work.steepness)
 
     def measure(self, target: Array) -> Array:
         """Aim at the background `target`.
@@ -129,24 +135,39 @@ class Iterate:
             For each species its residual, its mass, and the residual that rounding could explain.
         """
         self.aim(target)
-        sums = self._work.sums
-        sums[0, self._flow.continuous] += self._operators.own_norms(self._moments)
-        return total(self._flow.comm, [*sums, self._work.rounding])
+        sums, continuous = self._work.sums, self._flow.continuous
+        norms = self._operators.own_norms(self._moments)
+        sums[0, continuous] += norms[: len(continuous)]
+        measures = total(self._flow.comm, [*sums, self._work.rounding])
+        if self.fields:
+            self.fields.measure(norms[self.fields.own], measures)
+        return measures
 
     def aim(self, target: Array, extra: Array | None = None) -> None:
         """Prepare the step to the background `target`, with `extra` added to μ."""
         self._target = target
         self._aim(target=target, extra=self._work.zeros if extra is None else extra)
+        if self.fields:  # the background has no charge
+            charge = self._flow.laws.charges @ self.background(target)
+            self._work.load[:, self.fields.own, 0] -= charge.T
         self._moments = self._operators.test(self._work.load)
-        if self.walls:
-            self.walls.load(self._moments)
+        for surface in self._surfaces:
+            surface.load(self._moments)
+        if self.fields:
+            self._work.elliptic.balance(self._moments)
 
     def factorise(self) -> None:
         """Give the elliptic solver this iterate's operator."""
-        if self._operators.fields:
-            self._work.elliptic.update(
-                self._work.tangent, self.walls.matrices() if self.walls else None
-            )
+        if self._operators.components:
+            walls = joined([surface.matrices() for surface in self._surfaces])
+            self._work.elliptic.update(self._work.tangent, walls)
+
+    def field_values(self) -> Array | None:
+        """Return the model's fields at the points, if it has any."""
+        if not (count := len(self._flow.laws.fields)):
+            return None
+        values = self._operators.evaluate(self.unknowns.psi)[:, len(self._flow.continuous) :, 0]
+        return np.ascontiguousarray(values.T[:count])
 
     def step(self, laws: Array | None, *, coupled: bool) -> Step:
         """Return the Newton step that was last aimed.
@@ -180,10 +201,10 @@ class Iterate:
 
     def _solve(self, laws: Array | None) -> Step:
         psi, target = self._moments, self._target
-        if self._operators.fields:
+        if self._operators.components:
             psi = self._work.elliptic.solve(psi)
         step = self._completed(psi)
-        if laws is None or not laws.size or not self._operators.fields:
+        if laws is None or not laws.size or not self._operators.components:
             return step
         shifts = [self._shift(law) for law in laws]
         excess = self.unknowns.density - self._old - self.background(target)
@@ -192,23 +213,24 @@ class Iterate:
             [(excess + s.local[: len(target)]) @ self._operators.weights for s in steps]
         )
         if self.walls:
-            sums[:, self._flow.continuous] += [self.walls.lost(s.psi) for s in steps]
+            own = self._flow.continuous
+            sums[:, own] += [self.walls.lost(s.psi)[: len(own)] for s in steps]
         defects = total(self._flow.comm, sums) @ laws.T
         amounts = solve_scaled((defects[1:] - defects[0]).T, -defects[0])
         return self._completed(psi + np.tensordot(amounts, shifts, 1))
 
     def _shift(self, law: Array) -> Array:
         """Return a change of ψ that moves next to no mass about, and changes the total of `law`."""
-        fields, operators = self._flow.continuous, self._operators
-        if not self.walls:
-            return law[fields] * self.scales.pressure.max()
+        own, operators = self._flow.continuous, self._operators
+        if not (self.walls or self.fields):
+            return law[own] * self.scales.pressure.max()
         # Mass that is added anywhere in so long a step ends up in that mode.
         jets = np.zeros(operators.jet_shape)
-        jets[:, :, 0] = (law * self.scales.mean)[fields]
+        jets[:, : len(own), 0] = (law * self.scales.mean)[own]
         shift = self._work.elliptic.solve(operators.test(jets))
-        sizes = largest(self._flow.comm, np.abs(shift).max(axis=(0, 1), initial=0))
-        pressure = self._work.sizes[SIZE_ROWS.index("pressure"), fields]
-        return shift / ((sizes / pressure).max() or 1)
+        sizes = largest(self._flow.comm, np.abs(shift).max(axis=(0, 1), initial=0))[: len(own)]
+        pressure = self._work.sizes[SIZE_ROWS.index("pressure"), own]
+        return shift / ((sizes / pressure).max(initial=0) or 1)
 
     def _completed(self, psi: Array) -> Step:
         local = np.empty_like(self._work.start)

@@ -68,7 +68,9 @@ class CentralPath:
             masses = np.maximum(masses, volume * least)
             residual = float((residuals / masses)[scales.present].max())
             final = np.minimum(final, self._final_background(problem, scales, masses / volume))
-            if arrived and count and (iterate.delta <= 2 * final).all():
+            solved = iterate.fields is None or iterate.fields.are_solved(self.tolerance)
+            residual = max(residual, iterate.fields.residual if iterate.fields else 0)
+            if arrived and count and solved and (iterate.delta <= 2 * final).all():
                 if (residuals <= enough * masses)[scales.present].all():
                     return residual
                 # In a stiff step the residual's rounding is large, but moves next to no mass.
@@ -83,9 +85,12 @@ class CentralPath:
                 break
 
             self.iterations += 1
-            self._factorise(iterate, may_keep=arrived and residual < tuning.FAST * last)
+            # Only the exact Jacobian keeps charges that cancel in balance.
+            fast = residual < tuning.FAST * last and not problem.flow.laws.fields
+            self._factorise(iterate, may_keep=arrived and fast)
             last = residual
             lost = (rounding > tuning.LOSES_TOTALS * masses).any()
+            lost |= bool(iterate.fields and iterate.fields.loses_charge)
             laws = problem.flow.totals.laws(masses) if lost else None
             step = iterate.step(laws, coupled=arrived or projected)
             if not (arrived or projected):

@@ -36,6 +36,8 @@ class Pointwise:
     Attributes:
         equations: What they solve.
         symmetric: Whether their Jacobian is.
+        coupled: Whether fields or taxis tie the components to each other.
+        floating: The components whose level nothing sets.
         local: The number of unknowns at a point that are not jets.
         group: How many points they take at a time.
         factors: How many numbers a point's factorisation takes.
@@ -44,17 +46,21 @@ class Pointwise:
     def __init__(self, flow: Flow, terms: tuple[Term, ...]) -> None:
         self.equations = equations = Equations(flow.laws, flow.continuous, terms)
         self.symmetric = set(terms) == MINIMISATION
-        self._open = flow.laws.open
+        self.coupled = bool(flow.fields or flow.laws.attractions)
+        self.floating = (
+            [len(flow.continuous) + f for f in flow.fields.floating] if flow.fields else []
+        )
+        self._open, self._steered = flow.laws.open, flow.laws.steered
         self._species, self._jet = len(flow.names), 1 + flow.space.dimension
-        self._count, fields = len(equations.unknowns), len(flow.continuous)
-        self.local = self._count - fields * self._jet
+        self._count, components = len(equations.unknowns), flow.components
+        self.local = self._count - components * self._jet
         self._writer = flow.laws.writer()
         jacobian = self._write_equations()
         self._write_convexity(jacobian)
         self.factors = self._write_elimination(jacobian)
 
         sizes = {"M": self._species, "L": self.local, "N": self._count, "J": self._jet}
-        sizes |= {"FIELDS": fields, "K": fields * self._jet, "FACTORS": self.factors}
+        sizes |= {"COMPONENTS": components, "K": components * self._jet, "FACTORS": self.factors}
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
         sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
         sizes["X"] = 3 + len(flow.laws.data)
@@ -103,9 +109,12 @@ class Pointwise:
         # By Young's inequality, this much diffusion outweighs the skew part of its coupling to ρ.
         skew = graphs(species)
         for k in range(self.local, self._count):
-            if (k - self.local) % self._jet and not self._open[self.equations.owners[k]]:
+            i = self.equations.owners[k]
+            if (k - self.local) % self._jet and i < species and not self._open[i]:
                 coupling = (jacobian[k, :species] + jacobian[:species, k]) / 2
-                skew[self.equations.owners[k]] += np.sum(coupling * coupling / convexity)
+                # Taxis ties species together that share no energy, and so no units.
+                among = [i] if self._steered[i] else slice(None)
+                skew[i] += np.sum((coupling * coupling / convexity)[among])
         self._writer.function("skew_coupling", [_AT, "real *skew"], assignments("skew", skew))
 
     def _write_elimination(self, jacobian: Graphs) -> int:

@@ -19,11 +19,16 @@ def cold_start(region: Region, problem: Problem, delta: Array) -> Unknowns:
     old, operators = region.take(problem.state.density), region.operators
     ceiling = problem.flow.ceiling[:, None]
     density = old + np.minimum(2 * delta[:, None], ceiling / 2) * (0.5 - old / ceiling)
-    local = np.zeros((len(old) - operators.fields, old.shape[1]))
+    local = np.zeros((len(old) - len(problem.flow.continuous), old.shape[1]))
     psi, flow = np.zeros(operators.shape), problem.flow
-    if flow.walls:
-        values = problem.open.theta(density) / problem.open.weight * flow.laws.open[:, None]
-        psi = operators.fit(values[flow.continuous])
+    if flow.walls or flow.fields:
+        values = np.zeros_like(density)
+        if flow.walls:
+            values = problem.open.theta(density) / problem.open.weight * flow.laws.open[:, None]
+        values = values[flow.continuous]
+        if flow.fields:
+            values = np.vstack([values, flow.fields.with_projections(problem.state.fields, old)])
+        psi = operators.fit(values)
     return Unknowns(density, psi, local)
 
 

@@ -6,14 +6,17 @@ from functools import cache, partial
 import numpy as np
 
 from ...arrays import Array
+from ...discretization.facets import Facets
 from ...discretization.operators import Operators
 from ...discretization.traces import Traces
 from ...flow.equations import Term
 from ...flow.flow import Flow, State
 from ...flow.problem import Problem
+from ...flow.scales import Scales
 from ...parallel import largest, total
 from ..linear import LinearSolver
 from . import tuning
+from .fields import FieldSystem
 from .pointwise import Pointwise
 from .walls import WallSystem
 from .workspace import Workspace
@@ -36,12 +39,10 @@ class Region:
     ) -> None:
         space = flow.space
         self._flow, self._choice, self.inside = flow, linear_solver, inside
-        self.operators = Operators(
-            space, flow.skeleton, len(flow.continuous), np.flatnonzero(inside)
-        )
+        self.operators = Operators(space, flow.skeleton, flow.components, np.flatnonzero(inside))
         self.size = float(total(flow.comm, inside.sum()))
         self._compiled = compiled
-        self._traces: Traces | None = None
+        self._traces: dict[Facets, Traces] = {}
         self._workspaces: dict[tuple[Term, ...], Workspace] = {}
 
     def workspace(self, terms: tuple[Term, ...]) -> Workspace:
@@ -55,8 +56,14 @@ class Region:
         """Return the open walls' part of a step. A region with any holds all the cells."""
         if (walls := self._flow.walls) is None:
             return None
-        self._traces = self._traces or Traces(walls.facets, self.operators.interior)
-        return WallSystem(problem.wall_fluxes, self._traces, walls.facets.weights)
+        return WallSystem(problem.wall_fluxes, self._on(walls.facets), walls.facets.weights)
+
+    def fields(self, problem: Problem, scales: Scales) -> FieldSystem | None:
+        """Return the fields' part. The same holds for them."""
+        if (fields := self._flow.fields) is None:
+            return None
+        walls = fields.electrodes
+        return FieldSystem(problem, scales, self._on(walls.facets) if walls else None)
 
     def release(self) -> None:
         """Drop the workspace."""
@@ -84,6 +91,11 @@ class Region:
         there = total(space.comm, space.by_cell(density * space.weights).sum(axis=2) @ edge)
         return bool((there > tolerance * masses)[self._flow.moves].any())
 
+    def _on(self, facets: Facets) -> Traces:
+        if facets not in self._traces:
+            self._traces[facets] = Traces(facets, self.operators.interior)
+        return self._traces[facets]
+
 
 class Regions:
     """Chooses the region for each step, and keeps it for as long as it serves."""
@@ -98,7 +110,9 @@ class Regions:
             for density in (0 * flow.initial, flow.initial)
         )
         empty, start = largest(flow.comm, [empty, start])
-        sealed = empty <= tuning.SEALED * start and not (flow.laws.borne.any() or flow.walls)
+        sealed = empty <= tuning.SEALED * start and not (
+            flow.laws.borne.any() or flow.walls or flow.fields
+        )
         fronts_only = sealed and flow.can_vanish[flow.moves].all() and not flow.reacts.any()
         self._margin = tuning.MARGIN if fronts_only and points >= tuning.FEWEST_POINTS else np.inf
         self._current: Region | None = None

@@ -148,7 +148,8 @@ class NewtonSolver:
         limited = limit(self._flow, density) if iterate.walls else 0.0
         clear_vacuum(iterate, density, self.tolerance)
         inflow = iterate.walls.fluxes.inflow[0] if iterate.walls else None
-        return Solution(density, report, replace(memory, predictor=predictor), inflow, limited)
+        memory = replace(memory, predictor=predictor)
+        return Solution(density, report, memory, inflow, limited, fields=iterate.field_values())
 
     def _strategies(self, problem: Problem, predictor: Predictor) -> list[Strategy]:
         flow, scales = self._flow, problem.scales
@@ -191,7 +192,7 @@ def _gives_birth(problem: Problem, density: Array, tolerance: float) -> bool:
     if flow.kinetics:
         made += flow.space.integrate(flow.kinetics.made_by_rates(density, problem.places))
     if walls := flow.walls:
-        rates = walls.influxes(density[:, walls.facets.nearest], problem.end)
+        rates = walls.influxes(density[:, walls.facets.nearest], problem.state.fields, problem.end)
         made += walls.owners @ walls.integrate(np.fmax(rates, 0))
     made *= problem.dt
     born = ~scales.present & (made > tolerance * scales.mean * flow.space.volume)

@@ -29,7 +29,7 @@ class WallSystem:
         moments[self._traces.cells] -= self._moments
 
     def lost(self, change: Array) -> Array:
-        """Return the mass of each field that leaves by this rank's walls, after a `change` of ψ."""
+        """Return what each component loses through this rank's walls, after a `change` of ψ."""
         fluxes, jets = self.fluxes, self._traces.evaluate(change)
         added = fluxes.tangent @ jets.reshape(len(jets), fluxes.tangent.shape[1], 1)
         return self._weights @ (fluxes.residual + added.reshape(jets.shape))[:, :, 0]

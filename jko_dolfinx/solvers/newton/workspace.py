@@ -7,7 +7,7 @@ import numpy as np
 from ...discretization.operators import Operators
 from ...flow.kirchhoff import COLUMNS
 from ...parallel import largest
-from ..elliptic import Elliptic
+from ..levels import Levelled
 from ..linear import LinearSolver
 from .pointwise import SIZE_ROWS, Pointwise
 
@@ -17,12 +17,12 @@ class Workspace:
 
     def __init__(self, pointwise: Pointwise, operators: Operators, choice: LinearSolver) -> None:
         self.equations, self._operators, self._choice = pointwise.equations, operators, choice
-        self._symmetric = pointwise.symmetric
-        space, (count, fields, jet) = operators.space, operators.jet_shape
+        self._pointwise = pointwise
+        space, (count, components, jet) = operators.space, operators.jet_shape
         species = len(self.equations.convexity)
         self.sizes, self.zeros = np.empty((len(SIZE_ROWS), species)), np.zeros((species, count))
         self.table = np.zeros((species, COLUMNS))
-        groups, size = -(-count // pointwise.group), fields * jet
+        groups, size = -(-count // pointwise.group), components * jet
         padded = groups * pointwise.group
         self.tangent = np.empty((groups, size, size, pointwise.group))
         self.load, self.start = np.empty(operators.jet_shape), np.empty((pointwise.local, count))
@@ -31,17 +31,17 @@ class Workspace:
             np.empty(species),
             np.empty(1),
         )
-        steepest = np.abs(space.inverse_by_cell[operators.cells]).max(initial=0)
-        self.least_width = 1 / float(largest(space.comm, steepest))
-        # By Markov's inequality, the size of ∇·∇ on Q^k in the smallest cell.
-        sharpness = ((space.degree + 1) ** 2 / self.least_width) ** 2
+        steepest = np.abs(space.inverse_by_cell[operators.cells]).max(axis=(1, 2, 3), initial=0)
+        self.least_width = 1 / float(largest(space.comm, steepest.max(initial=0)))
+        # By Markov's inequality, the size of ∇ on Q^k.
+        self.steepness = ((space.degree + 1) ** 2 * steepest).repeat(len(space.rule.weights))
 
         shared = {"n": count, "sizes": self.sizes}
         factored = shared | {"factors": np.empty((padded, pointwise.factors))}
         residuals = np.empty((padded, len(self.equations.residual) + species))
         linear = factored | {"weights": operators.weights, "residuals": residuals}
         self.linearize = pointwise.linearize.bind(
-            sharpness=sharpness,
+            steepness=self.steepness,
             tangent=self.tangent.reshape(padded, size, size),
             rounding=self.rounding,
             **linear,
@@ -51,6 +51,13 @@ class Workspace:
         self.advance = pointwise.advance.bind(table=self.table, **shared)
 
     @cached_property
-    def elliptic(self) -> Elliptic:
+    def elliptic(self) -> Levelled:
         """The solver for the jets, which is the paper's Step A."""
-        return Elliptic(self._operators, self._choice, symmetric=self._symmetric)
+        pointwise = self._pointwise
+        return Levelled(
+            self._operators,
+            self._choice,
+            symmetric=pointwise.symmetric,
+            floating=pointwise.floating,
+            coupled=pointwise.coupled,
+        )

@@ -1,0 +1,99 @@
+"""A user's data at the points of some facets."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, evaluate, position
+from ..discretization.facets import Facets
+from ..discretization.parts import Parts
+from ..discretization.space import Space
+from ..errors import ModelError
+from ..model.boundaries import Fixed
+from ..model.coefficients import Datum
+from ..model.expressions import TIME, in_order
+from ..parallel import together
+from . import tuning
+from .data import Data
+from .openings import Opening
+
+
+class OnWalls:
+    """The facets on which any of the `openings` lie. Everything is collective.
+
+    Attributes:
+        masks: Which of the facets' points each opening has, of shape (openings, n).
+        owners: 1 where an opening belongs to one of `names`, of shape (names, openings).
+        leaves: The time, the Coefficients and the fields in the influxes' laws.
+    """
+
+    def __init__(
+        self, space: Space, data: Data, parts: Parts, openings: list[Opening], names: list[str]
+    ) -> None:
+        self._space, self._data, self.parts, self.openings = space, data, parts, openings
+        self._count, self._fields = len(names), data.fields
+        named = [[o.part for o in openings if o.owner == i] for i in range(len(names))]
+        for name, own in zip(names, named, strict=True):
+            parts.check_apart(own, f"the boundary of {name!r}")
+        chosen = [parts.facets(o.part, named[o.owner]) for o in openings]
+        anywhere = np.any(chosen, axis=0)
+        self.facets = Facets(space, anywhere)
+        self.masks = np.array([own[anywhere].repeat(self.facets.per_facet) for own in chosen])
+        self.owners = 1.0 * np.equal.outer(range(len(names)), [o.owner for o in openings])
+        nodes = in_order(o.law for o in openings)
+        self.leaves = [node for node in nodes if node.op in ("time", "datum", "field")]
+
+    def where(self, point: int | np.integer, t: float) -> str:
+        """Name a place and a time, as error messages do."""
+        return f"{position(self.facets.points[:, point], self._space.dimension)} and t = {t:.4g}"
+
+    def with_fields(self, places: Array, fields: Array) -> Array:
+        """Return the laws' `places`, for these values of the fields on the walls."""
+        places = places.copy()
+        for row, leaf in enumerate(self.leaves, 3):
+            if leaf.op == "field":
+                places[row] = fields[self._fields.index(leaf.value)]
+        return places
+
+    def spread(self, rows: Array) -> Array:
+        """Return rows at the cells' points, with the same integrals as `rows` on the walls."""
+        result = np.zeros((len(rows), len(self._space.weights)))
+        np.add.at(result.T, self.facets.nearest, (rows * self.facets.weights).T)
+        return result / self._space.weights
+
+    def _given(self, t: float) -> tuple[Array, Array]:
+        """Return each owner's fixed values, or 0, and the places of the influxes' laws."""
+        facets, comm = self.facets, self._space.comm
+        values = np.zeros((self._count, len(facets.weights)))
+        given = {leaf: np.zeros_like(facets.weights) for leaf in self.leaves}
+        for opening, mask in zip(self.openings, self.masks, strict=True):
+            if isinstance(opening.condition, Fixed):
+                with together(comm):
+                    found = self._values(opening.condition.value, t, mask, opening.label)
+                values[opening.owner, mask] = found
+            for leaf in in_order([opening.law]):
+                if leaf.op in ("time", "datum"):
+                    source = t * tuning.JUST_BEFORE if leaf is TIME else leaf.value.source
+                    with together(comm):
+                        found = self._values(source, t, mask, f"the data in {opening.label}")
+                    given[leaf][mask] = found
+        return values, np.vstack([facets.points, *given.values()])
+
+    def _values(self, source: Any, t: float, mask: np.ndarray, what: str) -> Array:
+        """Return a number's, a function's or a Function's values on a part."""
+        facets, function = self.facets, self._data.function(source, t)
+        if Datum(source).needs_mesh:
+            values = facets.trace(self._data.on_mesh(source, what))[mask]
+        elif not callable(source) and not hasattr(source, "node"):
+            values = np.full(mask.sum(), float(source))
+        else:
+            try:
+                values = evaluate(function, facets.points[:, mask], what)
+            except ModelError as error:
+                # One that uses a Coefficient on the mesh has values only at the cells' points.
+                if "mesh's own points" not in str(error):
+                    raise
+                values = facets.trace(evaluate(function, self._space.points, what))[mask]
+        for q in np.flatnonzero(mask)[~np.isfinite(values)]:
+            raise ModelError(f"{what} is NaN or infinite at {self.where(q, t)}. Mend it there.")
+        return values

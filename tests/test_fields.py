@@ -1,0 +1,564 @@
+"""Fields: their own equation, and the flows that they drive."""
+
+import pickle
+import warnings
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from cases import assert_balanced, assert_sound, error, total
+from dolfinx import mesh
+from electrolytes import DEBYE, FARADAY, RT, D, cell, gouy_chapman, graded, ions, salt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+from scipy.special import exprel, i0
+
+import jko_dolfinx as jko
+from jko_dolfinx import Field, Fixed, Influx
+from jko_dolfinx.solvers.elliptic import Elliptic
+
+pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+slow = pytest.mark.slow
+IONS = ({"p": 1}, {"m": 1})
+SEALED = {"*": Influx(0)}  # the same walls, in the form of an open species
+
+
+def at(sim, x, name="phi"):
+    return sim.sample([np.atleast_1d(x)], name).squeeze()
+
+
+def distance(sim, exact, name="phi"):
+    exact = exact(sim.points)
+    return total(sim.weights * abs(sim.values(name) - exact)) / total(sim.weights * abs(exact))
+
+
+def fixed_charge(initial, bounds=((0, 1),), cells=8, options=None, **field):
+    species = jko.Species("q", initial, mobility=None)
+    model = jko.Model([species], fields=[Field("phi", {"q": 1}, **field)])
+    return jko.Simulation(model, jko.box(bounds, cells), **(options or {}))
+
+
+GROUNDED = {"*": Fixed(0)}
+STATIC = {
+    "grounded": (2, {"boundary": GROUNDED}, lambda x: x[0] * (1 - x[0])),
+    "graded dielectric": (
+        0,
+        {"permittivity": lambda x: 1 + x[0], "boundary": {"x-": Fixed(0), "x+": Fixed(-1)}},
+        lambda x: -np.log2(1 + x[0]),
+    ),
+    "screened": (
+        1,
+        {"screening": 4, "background": lambda x: np.cos(np.pi * x[0])},
+        lambda x: 1 / 4 + np.cos(np.pi * x[0]) / (4 + np.pi**2),
+    ),
+    "net charge removed": (
+        lambda x: 5 + np.cos(np.pi * x[0]),
+        {"permittivity": 2},
+        lambda x: np.cos(np.pi * x[0]) / (2 * np.pi**2),
+    ),
+    "and the wall's too": (7, {"boundary": {"x+": Influx(2)}}, lambda x: x[0] ** 2 - 1 / 3),
+    "Robin": (
+        0,
+        {"boundary": {"x-": Influx(1), "x+": Influx(lambda c: 2 * (3 - c["phi"]))}},
+        lambda x: 4.5 - x[0],
+    ),
+    "steep law": (
+        0,
+        {"boundary": {"x-": Influx(300), "x+": Influx(lambda c: -np.sinh(c["phi"]))}},
+        lambda x: np.arcsinh(300) + 300 * (1 - x[0]),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STATIC)
+def test_field_of_fixed_charges(name):
+    charge, field, exact = STATIC[name]
+    sim = fixed_charge(charge, **field)
+    assert distance(sim, exact) < 1e-6
+    sim.run(1.0)
+    assert distance(sim, exact) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "exact"),
+    [
+        ("cylindrical", lambda x: i0(3 * x[0]) / i0(3)),
+        ("spherical", lambda x: np.sinh(3 * x[0]) / (x[0] * np.sinh(3))),
+    ],
+)
+def test_screening_in_a_round_body(symmetry, exact):
+    sim = fixed_charge(0, options={"symmetry": symmetry}, screening=9, boundary={"*": Fixed(1)})
+    assert distance(sim, exact) < 1e-6
+
+
+@pytest.mark.parametrize("attractive", [False, True])
+def test_energy_holds_the_fields_part(attractive):
+    sign = -1 if attractive else 1
+    own = 2 * (np.log(2) - 1)
+    # ½∫qφ between grounded plates. A battery adds ∫qφ of its own field, and takes ½CV².
+    grounded = fixed_charge(2, boundary=GROUNDED, attractive=attractive)
+    assert grounded.energy() == pytest.approx(own + sign / 6)
+    driven = fixed_charge(2, boundary={"x-": Fixed(0), "x+": Fixed(3)}, attractive=attractive)
+    assert driven.energy() == pytest.approx(own + sign * (1 / 6 + 3 - 9 / 2))
+
+
+@pytest.mark.parametrize("attractive", [False, True])
+@pytest.mark.parametrize(("screening", "dimension"), [(0, 1), (2, 1), (0, 2)])
+def test_a_mode_grows_at_the_linear_rate(attractive, screening, dimension):
+    def wave(x):
+        return np.cos(x[:dimension].sum(axis=0))
+
+    field = Field("phi", {"n": 2}, permittivity=0.5, screening=screening, attractive=attractive)
+    model = jko.Model([jko.Species("n", lambda x: 0.75 + 1e-4 * wave(x))], fields=[field])
+    box = jko.box([(0, 2 * np.pi)] * dimension, 6)
+    sim = jko.Simulation(model, box, periodic=range(dimension))
+    assert_sound(sim.run(0.4), [{"n": 1}])
+    response = 0.75 * 2**2 / (0.5 * dimension + screening)
+    rate = dimension * ((response if attractive else -response) - 1)
+    found = total(sim.weights * (sim.values() - 0.75) * wave(sim.points))
+    found /= 1e-4 * total(sim.weights * wave(sim.points) ** 2)
+    assert np.log(found) / 0.4 == pytest.approx(rate, abs=0.02)
+
+
+@pytest.mark.parametrize("how", ["steady", pytest.param("run", marks=slow)])
+def test_double_layer(how):
+    model = salt({"x-": Fixed(4), "x+": Fixed(0)}, 2, boundary={"x+": Fixed(1)})
+    sim = jko.Simulation(model, jko.box([(0, 12)], 64))
+    if how == "run":
+        assert_balanced(sim.run(2000.0), IONS)
+    else:
+        sim.steady()
+    assert at(sim, 1.0) == pytest.approx(1.15148715, rel=1e-5)
+    assert sim.mass("m") - sim.mass("p") == pytest.approx(4 * np.sinh(2), rel=1e-5)  # Grahame's
+
+
+@pytest.mark.parametrize(
+    ("ratio", "cells", "options"),
+    [(1e-4, 32, {}), (1e-4, 32, {"boundary": SEALED}), (1e-7, 48, {})],
+)
+def test_electrolyte_in_si_units_charges_in_its_rc_time(ratio, cells, options):
+    sim, length, time = cell(1e-3, ratio, cells, **options)
+    sim.run(time)
+    assert at(sim, length / 4) == pytest.approx(1e-3 / 2 / np.e, rel=3e-3)
+    history = sim.run(10 * length**2 / D)
+    assert at(sim, DEBYE) == pytest.approx(1e-3 / np.e, rel=1e-3)
+    assert len(history["t"]) < 250 and history["dt"].max() > 1e6 * DEBYE**2 / D
+    assert_sound(history, IONS)
+
+
+@pytest.mark.parametrize("volts", [0.1, pytest.param(0.2, marks=slow)])
+def test_strong_double_layer_takes_its_ions_from_the_bulk(volts):
+    sim, _, _ = cell(volts, cells=48)
+    sim.steady()
+    wall = volts * FARADAY / RT
+    bulk = brentq(lambda c: c + 8e-4 * np.sqrt(c) * np.sinh(wall / 4) ** 2 - 1, 0, 1)
+    assert at(sim, DEBYE) * FARADAY / RT == pytest.approx(gouy_chapman(wall, bulk**0.5), rel=1e-4)
+
+
+def by_finite_volumes(end, left, permittivity, diffusivities, cells=400):
+    """Scharfetter and Gummel's fluxes on (0, 1), with φ(0) = left(t) and φ(1) = 0."""
+    h, charges = 1 / cells, np.array([[1], [-1]])
+    matrix = 2 * np.eye(cells) - np.eye(cells, k=1) - np.eye(cells, k=-1)
+    matrix[0, 0] = matrix[-1, -1] = 3
+    inverse = np.linalg.inv(matrix)
+
+    def potential(t, c):
+        return inverse @ (c[0] - c[1]) * h**2 / permittivity + 2 * left(t) * inverse[:, :1]
+
+    def rate(t, y):
+        c = y.reshape(2, cells, -1)
+        step = charges[..., None] * np.diff(potential(t, c), axis=0)
+        flux = c[:, :-1] / exprel(step) - c[:, 1:] / exprel(-step)
+        flux *= np.reshape(diffusivities, (2, 1, 1)) / h**2
+        return -np.diff(flux, axis=1, prepend=0, append=0).reshape(y.shape)
+
+    found = solve_ivp(rate, (0, end), np.ones(2 * cells), "BDF", rtol=1e-6, vectorized=True)
+    c, x = found.y[:, -1].reshape(2, cells, 1), h * (np.arange(cells) + 0.5)
+    return x, {"p": c[0, :, 0], "m": c[1, :, 0], "phi": potential(end, c)[:, 0]}
+
+
+@pytest.mark.parametrize("options", [{}, {"boundary": SEALED}], ids=["closed", "open"])
+@pytest.mark.parametrize(
+    "left",
+    [lambda t: 5 + 0 * t, lambda t: 4 * np.sin(40 * t), lambda t: np.where(t < 0.1, 3.0, -3.0)],
+    ids=["constant", "alternating", "reversed"],
+)
+def test_charging_far_from_linear_follows_finite_volumes(left, options):
+    steady = left(0.0) == left(1.0)
+    plates = {"x-": Fixed(5 if steady else lambda x, t: left(t)), "x+": Fixed(0)}
+    model = salt(plates, 0.02, diffusivities=(1, 0.4), **options)
+    sim = jko.Simulation(model, graded(1, 12, 0.2))
+    history = sim.run(0.15)
+    (assert_sound if steady else assert_balanced)(history, IONS)
+    x, expected = by_finite_volumes(0.15, left, 0.02, (1, 0.4), cells=200)
+    for name, values in expected.items():
+        assert abs(at(sim, x, name) - values).sum() < 4e-3 * abs(values).sum()
+
+
+@pytest.mark.parametrize("linear_solver", ["direct", "gamg"])
+def test_neutral_salt_diffuses_at_the_ambipolar_rate(linear_solver):
+    def start(x):
+        return 1 + 0.5 * np.cos(np.pi * x[0])
+
+    model = salt(permittivity=1e-10, initial=start, diffusivities=(1, 4))
+    sim = jko.Simulation(model, jko.box([(0, 1)], 8), linear_solver=linear_solver)
+    history = sim.run(0.05)
+    assert_sound(history, IONS)
+    assert len(history["t"]) < 100
+
+    def exact(x):
+        return 1 + (start(x) - 1) * np.exp(-1.6 * np.pi**2 * 0.05)
+
+    assert error(sim, exact, "p") < 3e-4
+    mean = total(sim.weights * np.log(exact(sim.points)))
+    assert distance(sim, lambda x: 0.6 * (np.log(exact(x)) - mean)) < 3e-3
+
+
+def test_reactions_may_change_the_net_charge_that_is_removed():
+    """ρ_t = ρ_xx + div(ρ∇φ) + ρ: the mean grows, and with it the rate at which a mode relaxes."""
+    species = jko.Species("n", lambda x: 1 + 1e-4 * np.cos(x[0]))
+    growth = jko.Reaction({"n": 1}, rate=lambda c: c["n"])
+    model = jko.Model([species], [growth], [Field("phi", {"n": 1})])
+    sim = jko.Simulation(model, jko.box([(0, np.pi)], 6))
+    sim.run(1.0)
+    assert distance(sim, lambda x: 1e-4 * np.exp(1 - np.e) * np.cos(x[0])) < 1e-2
+
+
+def test_a_weak_acid_keeps_its_equilibrium_across_a_double_layer():
+    net = jko.reaction_diffusion(
+        {"HA <=> H + A": (2.0, 4.0)}, {"HA": 1, "H": 0, "A": 0}, dict.fromkeys(["HA", "H", "A"], 1)
+    )
+    plates = {"x-": Fixed(2), "x+": Fixed(0)}
+    field = Field("phi", {"H": 1, "A": -1}, permittivity=0.05, boundary=plates)
+    sim = jko.Simulation(jko.Model(net.species, net.reactions, [field]), jko.box([(0, 1)], 12))
+    assert_sound(sim.run(8.0), [{"HA": 1, "H": 1}, {"HA": 1, "A": 1}])
+    assert sim.values("H") * sim.values("A") / sim.values("HA") == pytest.approx(0.5, rel=1e-4)
+    level = sim.values("H") * np.exp(sim.values("phi"))
+    assert level == pytest.approx(total(sim.weights * level), rel=1e-4)
+
+
+def test_a_rate_may_depend_on_the_field():
+    species = jko.Species("u", 1, mobility=None)
+    decay = jko.Reaction({"u": -1}, rate=lambda c: c["phi"] * c["u"])
+    model = jko.Model([species], [decay], [Field("phi", {"u": 6}, screening=2, permittivity=1)])
+    sim = jko.Simulation(model, jko.box([(0, 1)], 2))
+    sim.run(1.0)
+    assert sim.mass() == pytest.approx(1 / 4, rel=2e-3)
+
+
+def test_current_through_a_cell_follows_its_electrodes_kinetics():
+    """The anion is at rest, so in a neutral bulk c = 1 + j(x − 1)/2, and φ = log c."""
+    plating = Influx(lambda c: -0.8 * c["p"] * np.exp(c["phi"]))
+    cation = jko.Species("p", 1, boundary={"x-": plating, "x+": Fixed(1)})
+    anion = jko.Species("m", 1, boundary={"x+": Fixed(1)})
+    field = Field("phi", {"p": 1, "m": -1}, permittivity=1e-8, boundary={"x+": Fixed(0)})
+    sim = jko.Simulation(jko.Model([cation, anion], fields=[field]), graded(1, 24, 1e-4))
+    sim.steady()
+    current = brentq(lambda j: 0.8 * (1 - j / 2) ** 2 - j, 0, 2)
+    assert sim.inflow("x+", "p") == pytest.approx(current, rel=1e-3)
+    assert distance(sim, lambda x: np.log(1 + current * (x[0] - 1) / 2)) < 1e-3
+
+
+@pytest.mark.parametrize("options", [{}, {"boundary": SEALED}], ids=["closed", "open"])
+def test_a_walls_charge_may_depend_on_the_ions_beside_it(options):
+    wall = Influx(lambda c: -6 / (1 + c["p"]))  # an acid that the cations neutralise
+    model = salt({"x-": wall, "x+": Fixed(0)}, 2, **options)
+    sim = jko.Simulation(model, jko.box([(0, 12)], 32))
+    assert sim.steady().iterations < 120  # for a dozen steps
+    phi, p, m = (at(sim, [0, 6], name) for name in ("phi", "p", "m"))
+    # The first integral of the Poisson–Boltzmann equation, from the middle, where φ is flat.
+    assert p[0] * m[0] == pytest.approx(p[1] * m[1], rel=1e-3)
+    assert (3 / (1 + p[0])) ** 2 == pytest.approx(p[0] + m[0] - p[1] - m[1], rel=1e-3)
+    assert phi[0] - phi[1] == pytest.approx(np.log(p[1] / p[0]), rel=1e-3)
+
+
+def test_diode_passes_shockleys_current():
+    """Carriers that do not recombine, between ohmic contacts: j = 2n²(eᵛ − 1)/width."""
+    least, bias = 1e-8, 3.0
+
+    def carriers(name, sign):
+        ends = {"x-": Fixed(1 if sign > 0 else least), "x+": Fixed(least if sign > 0 else 1)}
+        return jko.Species(name, lambda x: np.where(sign * x[0] < 0, 1, least), boundary=ends)
+
+    contacts = {"x-": Fixed(bias + np.log(least) / 2), "x+": Fixed(-np.log(least) / 2)}
+    field = Field(
+        "phi",
+        {"p": 1, "n": -1},
+        permittivity=1e-4,
+        background=lambda x: np.sign(x[0]),
+        boundary=contacts,
+    )
+    line = jko.box([(-1, 1)], 48)
+    line.geometry.x[:, 0] = np.sinh(4 * line.geometry.x[:, 0]) / np.sinh(4)
+    sim = jko.Simulation(jko.Model([carriers("p", 1), carriers("n", -1)], fields=[field]), line)
+    sim.steady()
+    # Where holes are the minority, their current is (eᵛ − 1)·least/∫exp(φ − φ(1)).
+    barrier = total(sim.weights * np.exp(sim.values("phi") + np.log(least) / 2))
+    assert barrier == pytest.approx(1 - np.sqrt(1e-4 * (-np.log(least) - bias)), rel=0.03)
+    assert -sim.inflow("x+", "p") == pytest.approx(np.expm1(bias) * least / barrier, rel=1e-3)
+
+
+def test_a_star_settles_into_lane_and_emdens_profile():
+    gas = jko.Species("rho", lambda x: np.maximum(1 - (x[0] / 4) ** 2, 0), jko.PowerLaw(2, 0.5))
+    gravity = Field("phi", {"rho": 1}, attractive=True, boundary={"x+": Fixed(0)})
+    model = jko.Model([gas], fields=[gravity])
+    sim = jko.Simulation(model, jko.box([(0, 5)], 20), symmetry="spherical")
+    assert_sound(sim.run(40.0))
+    peak = sim.mass() / (4 * np.pi**2)
+    assert error(sim, lambda x: peak * np.sinc(x[0] / np.pi) * (x[0] < np.pi)) < 2e-3
+
+
+def test_charges_that_do_not_diffuse_spread_evenly():
+    warnings.simplefilter("ignore", jko.AccuracyWarning)
+    cloud = jko.Species("rho", lambda x: abs(x[0]) < 0.5, jko.Potential(lambda x: 0))
+    model = jko.Model([cloud], fields=[Field("phi", {"rho": 1}, boundary=GROUNDED)])
+    sim = jko.Simulation(model, jko.box([(-3, 3)], 96))
+    assert_sound(sim.run(2.0))
+    assert error(sim, lambda x: (abs(x[0]) < 1.5) / 3) < 0.05
+
+
+def colony(mass):
+    species = jko.Species("rho", jko.radial(lambda r: 2 * mass / np.pi * (1 - r**2).clip(0)))
+    signal = Field("phi", {"rho": 1}, attractive=True, boundary=GROUNDED)
+    return jko.Model([species], fields=[signal])
+
+
+def disc(size):
+    gmsh = pytest.importorskip("gmsh")
+    from dolfinx.io.gmsh import model_to_mesh
+
+    gmsh.initialize(interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    if MPI.COMM_WORLD.rank == 0:
+        shapes = gmsh.model.occ
+        whole, core = (shapes.addDisk(0, 0, 0, r, r) for r in (1, 0.5))
+        shapes.fragment([(2, whole)], [(2, core)])
+        shapes.synchronize()
+        for dimension, names in ((2, ["core", "shell"]), (1, ["seam", "rim"])):
+            tags = [tag for _, tag in gmsh.model.getEntities(dimension)]
+            tags.sort(key=lambda tag, d=dimension: shapes.getMass(d, tag))
+            for tag, name in zip(tags, names, strict=True):
+                gmsh.model.addPhysicalGroup(dimension, [tag], name=name)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+        gmsh.model.mesh.generate(2)
+        gmsh.model.mesh.setOrder(2)
+    data = model_to_mesh(gmsh.model, MPI.COMM_WORLD, rank=0, gdim=2)
+    gmsh.finalize()
+    return data
+
+
+@pytest.mark.parametrize("wrap", [dict, jko.Coefficient])
+def test_coefficients_and_electrodes_by_gmshs_groups(wrap):
+    field = Field(
+        "phi",
+        {},
+        permittivity=wrap({"core": 5, "shell": 2}),
+        background=wrap({"core": 8, "shell": 0}),
+        boundary={"rim": Fixed(-1)},
+    )
+    sim = jko.Simulation(jko.Model([jko.Species("rho", 1)], fields=[field]), disc(0.25), degree=3)
+
+    def exact(x):
+        r = np.hypot(x[0], x[1])
+        return -1 - np.log(np.maximum(r, 0.5)) / 2 + 0.4 * np.maximum(0.25 - r**2, 0)
+
+    assert distance(sim, exact) < 1e-4
+
+
+def test_keller_segel_on_a_disc_rests_below_its_critical_mass():
+    sim = jko.Simulation(colony(6 * np.pi), disc(0.2), degree=3)
+    assert_sound(sim.run(5.0))
+    assert error(sim, lambda x: 24 / (1 + 3 * (x[0] ** 2 + x[1] ** 2)) ** 2) < 2e-3
+
+
+@pytest.mark.parametrize("radial", [True, pytest.param(False, marks=slow)])
+def test_keller_segel_on_a_disc_collapses_above_it(radial):
+    """The second moment falls at least at 4M(M/8π − 1), and so would reach 0 by t = 1/6."""
+    where = (jko.box([(0, 1)], 16), "cylindrical") if radial else (disc(0.2), None)
+    sim = jko.Simulation(colony(12 * np.pi), where[0], degree=3, symmetry=where[1])
+    with pytest.warns(jko.AccuracyWarning, match="collapses to a point"):
+        assert_sound(sim.run(1 / 6))
+    central = np.hypot(*sim.points[:2]) < 0.2
+    assert total(sim.weights * sim.values() * central) > 8 * np.pi
+
+
+@settings(max_examples=5)
+@given(st.tuples(*[st.integers(-12, 12)] * 5), st.booleans())
+def test_any_units_give_the_same_answer(powers, sealed):
+    def solve(length, time, density, energy, charge):
+        volt = energy / charge
+        plates = {"x-": Fixed(3 * volt), "x+": Influx(-charge * density * length / 10)}
+        permittivity = 0.05 * charge * density * length**2 / volt
+        field = Field(
+            "phi", {"p": charge, "m": -charge}, permittivity=permittivity, boundary=plates
+        )
+        rates = length**2 / time * np.array([1, 2])
+        species = ions(density, rates, energy, boundary=SEALED if sealed else {})
+        sim = jko.Simulation(jko.Model(species, fields=[field]), jko.box([(0, length)], 6))
+        steps = len(sim.run(0.1 * time)["t"])
+        return steps, at(sim, np.array([0.2, 0.9]) * length) / volt
+
+    (steps, values), (plain_steps, plain) = solve(*10.0 ** np.array(powers)), solve(1, 1, 1, 1, 1)
+    assert values == pytest.approx(plain, rel=1e-3)
+    assert abs(steps - plain_steps) <= 0.2 * plain_steps
+
+
+@pytest.mark.parametrize("sizes", [(8, 32), pytest.param((32, 128), marks=slow)])
+@pytest.mark.parametrize("kind", ["layer", "neutral", "colony"])
+def test_iterations_stay_level_as_the_mesh_is_refined(kind, sizes, monkeypatch):
+    warnings.simplefilter("ignore", jko.AccuracyWarning)
+
+    def start(x):
+        return 2 + np.cos(np.pi * x[0]) * np.cos(np.pi * x[1])
+
+    plate = {"x-": Fixed(lambda x: np.cos(np.pi * x[1]))}
+    model = {
+        "layer": salt(plate, 0.02, initial=start, diffusivities=(1, 2)),
+        "neutral": salt(permittivity=1e-8, initial=start, diffusivities=(1, 2)),
+        "colony": jko.Model(
+            [jko.Species("p", start)], fields=[Field("phi", {"p": 3}, attractive=True)]
+        ),
+    }[kind]
+    counts, solve = [], Elliptic.solve
+
+    def counted(self, moments):
+        result = solve(self, moments)
+        counts[-1].append(self.iterations)
+        return result
+
+    monkeypatch.setattr(Elliptic, "solve", counted)
+    values = []
+    for cells in sizes:
+        counts.append([])
+        sim = jko.Simulation(model, jko.box([(0, 1)] * 2, cells), degree=2, linear_solver="gamg")
+        counts[-1].clear()
+        assert sim.step(0.01).iterations <= 10
+        values.append(sim.sample([[0.3], [0.2]], "p")[0])
+    coarse, fine = map(np.median, counts)
+    assert 1 < fine <= min(coarse + 4, 12)
+    assert values[0] == pytest.approx(values[1], rel=5e-3)
+
+
+@pytest.mark.parametrize("kind", [mesh.CellType.hexahedron, mesh.CellType.tetrahedron])
+def test_charge_relaxes_in_three_dimensions(kind):
+    def wave(x):
+        return np.cos(np.pi * x[0]) * np.cos(np.pi * x[2])
+
+    species = jko.Species("n", lambda x: 1 + 1e-3 * wave(x))
+    model = jko.Model([species], fields=[Field("phi", {"n": 1}, permittivity=0.1)])
+    sim = jko.Simulation(model, mesh.create_unit_cube(MPI.COMM_WORLD, 3, 1, 3, kind), degree=3)
+    assert_sound(sim.run(0.02, 0.002, order=3), [{"n": 1}])
+    height = 1e-3 * np.exp(-0.02 * (2 * np.pi**2 + 10)) / (0.2 * np.pi**2)
+    assert distance(sim, lambda x: height * wave(x)) < 5e-3
+
+
+@pytest.mark.parametrize("cells", [1, 16, 256])
+def test_a_layer_that_the_mesh_misses_is_warned_of(cells):
+    sim, _, time = cell(1e-3, mesh=jko.box([(0, 1e4 * DEBYE)], cells))
+    with pytest.warns(jko.AccuracyWarning, match="'phi' may be off.*Grade the mesh"):
+        sim.run(time)
+
+
+def test_so_is_a_charged_walls():
+    model = salt({"x-": Influx(1e-4), "x+": Influx(-1e-4)}, 2e-8)
+    with pytest.warns(jko.AccuracyWarning, match="layer that screens it on 'x"):
+        jko.Simulation(model, jko.box([(0, 1)], 8)).steady()
+
+
+@pytest.mark.parametrize(
+    ("kind", "data"),
+    [
+        ("background", lambda x: np.exp(-(((x[0] - 0.3) / 0.004) ** 2))),
+        ("permittivity", lambda x: np.where(abs(x[0] - 0.3) < 0.004, 0.01, 1)),
+    ],
+)
+def test_so_are_data_between_the_points(kind, data):
+    sim = fixed_charge(0, boundary={"x-": Fixed(0), "x+": Fixed(1)}, **{kind: data})
+    with pytest.warns(jko.AccuracyWarning, match=f"of the {kind} of 'phi'"):
+        sim.run(1.0)
+
+
+@pytest.mark.parametrize("steps", [1, 3])
+def test_so_is_a_fixed_step_that_spoils_only_the_field(steps):
+    sim, _, time = cell(1e-3)
+    with pytest.warns(jko.AccuracyWarning, match="fixed dt is too long.*in 'phi'"):
+        sim.run(steps * time, time)
+
+
+def switched(volts=2.0, permittivity=0.05):
+    plates = {"x-": Fixed(lambda x, t: volts * np.sin(20 * t) - 1), "x+": Influx(0.1)}
+    return jko.Simulation(salt(plates, permittivity), jko.box([(0, 1)], 6))
+
+
+def test_a_field_is_stored_and_resumed_as_a_density_is(folder):
+    whole = switched()
+    whole.run(0.05)
+    whole.run(0.1)
+    switched().run(0.05, output=folder, save_at=[0, 0.05])
+    sim = switched()
+    history = sim.run(0.1, output=folder, save_at=[0.1], if_exists="resume")
+    assert sim.values("phi") == pytest.approx(whole.values("phi"), abs=1e-4)
+    result = pickle.loads(pickle.dumps(jko.load(folder)))
+    assert result.names == ("p", "m", "phi") and result.history == history
+    x = np.array([0, 0.4, 1])
+    assert result.sample([x], "phi") == pytest.approx(at(sim, x))
+    assert result.sample([x], "phi", t=0) == pytest.approx(2 * x - 1)
+    assert 'Attribute Name="phi"' in (folder / "solution.xdmf").read_text()
+    assert sim.density("phi").x.array.min() <= sim.values("phi").min()
+    for other, what in (({"volts": 2.1}, "fixed value"), ({"permittivity": 1}, "permittivity")):
+        with pytest.raises(jko.ModelError, match=f"{what} of 'phi'.* has changed"):
+            switched(**other).run(0.2, output=folder, if_exists="resume")
+
+
+def test_a_model_with_fields_can_be_pickled():
+    model = jko.Model([jko.Species("n", 1, taxis={"phi": 1})], fields=[Field("phi", {"n": 1})])
+    assert pickle.loads(pickle.dumps(model)) == model
+
+
+def test_the_only_species_needs_no_name_and_a_field_has_no_mass():
+    sim = fixed_charge(2)
+    assert sim.mass() == pytest.approx(2) and (sim.values() == 2).all()
+    with pytest.raises(jko.ModelError, match="is a field"):
+        sim.mass("phi")
+    with pytest.raises(jko.ModelError, match="Did you mean 'phi'"):
+        sim.values("psi")
+
+
+@pytest.mark.parametrize(
+    ("field", "message"),
+    [
+        (lambda: Field("phi", {"r": 1}), "unknown species 'r'"),
+        (lambda: Field("q", {"q": 1}), "'q' is repeated"),
+        (lambda: Field("", {"q": 1}), "name of a field"),
+        (lambda: Field("phi", ["q"]), "Map the names"),
+        (lambda: Field("phi", {"q": np.nan}), "charge of 'q'"),
+        (lambda: Field("phi", {"q": 1}, permittivity=0), "permittivity of 'phi' is 0"),
+        (lambda: Field("phi", {"q": 1}, permittivity="water"), "permittivity of 'phi'"),
+        (lambda: Field("phi", {"q": 1}, permittivity=lambda x: x[0] - 0.5), "finite and positive"),
+        (lambda: Field("phi", {"q": 1}, permittivity=lambda x, t: 0.5 - t), "at t = .*positive"),
+        (lambda: Field("phi", {"q": 1}, screening=-1), "screening of 'phi' is -1"),
+        (lambda: Field("phi", {"q": 1}, screening=lambda x, t: t), "nothing then sets"),
+        (lambda: Field("phi", {"q": 1}, background=lambda x: np.log(x[0] - 0.5)), "NaN"),
+        (lambda: Field("phi", {"q": 1}, boundary={"top": Fixed(0)}), "unknown part 'top'"),
+        (lambda: Field("phi", {"q": 1}, boundary={"x-": jko.Outflow()}), "Give Fixed"),
+        (lambda: Field("phi", {"q": 1}, boundary={"x-": Influx(lambda c: c["v"])}), "'v'"),
+        (
+            lambda: Field("phi", {"q": 1}, boundary={"x-": Influx(lambda c: np.exp(-c["phi"]))}),
+            "no solution",
+        ),
+    ],
+)
+def test_bad_input_is_refused(field, message):
+    with pytest.raises(jko.ModelError, match=message):
+        model = jko.Model([jko.Species("q", 1)], fields=[field()])
+        jko.Simulation(model, jko.box([(0, 1)], 4)).run(1.0)
+
+
+def test_two_fields_may_not_share_a_name_and_alg2_refuses_any():
+    with pytest.raises(jko.ModelError, match="repeated"):
+        jko.Model(ions(), fields=[Field("phi", {"p": 1}), Field("phi", {"m": 1})])
+    with pytest.raises(jko.ModelError, match="ALG2 cannot solve fields"):
+        jko.Simulation(salt(), jko.box([(0, 1)], 4), solver=jko.ALG2()).step(0.1)
