@@ -10,20 +10,13 @@ Cost: seconds.
     mpirun -n 2 python demos/gmsh_hole.py
 """
 
-import sys
-
 import numpy as np
-from _cli import COMM, parse, row, say
+from _cli import COMM, import_gmsh, parse, row, say
 
 import jko_dolfinx as jko
 
 args = parse(__doc__)
-try:
-    import gmsh
-    from dolfinx.io.gmsh import model_to_mesh
-except (ImportError, OSError) as error:  # OSError: gmsh is there, but a library of its own is not
-    fix = "pip install gmsh. On Debian or Ubuntu it also needs: apt install libglu1-mesa"
-    sys.exit(f"This demo needs gmsh ({error}). Run: {fix}" if COMM.rank == 0 else 1)
+gmsh, model_to_mesh = import_gmsh()
 
 
 def channel(size):

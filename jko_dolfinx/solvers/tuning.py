@@ -5,11 +5,11 @@ import math
 # "auto" factorises up to this many skeleton unknowns, by dimension.
 LARGEST_FACTORISED = {1: math.inf, 2: 25_000, 3: 4_000}
 REUSE_BONUS = 8  # the factor on those limits where one factorisation serves for many solves
-INEXACT_RTOL = 1e-3  # enough for an inexact Newton step
-COUPLED_RTOL = 1e-6  # but not where charges cancel
+INEXACT_RTOL = 1e-5  # for an inexact Newton step. At 1e-3 it stalls on the errors left in tails
+COUPLED_RTOL = 1e-6  # the same where charges cancel
 ACCURATE_RTOL = 1e-10  # ALG2 never corrects an error in its Step A
 MOST_KRYLOV_ITERATIONS = 1000
-SLOW_KRYLOV = 40  # five times multigrid's usual count, after which "auto" turns to a factorisation
+SLOW_KRYLOV = 50  # five times multigrid's usual count, after which "auto" turns to a factorisation
 LARGEST_SPARE = 10  # up to this factor on its limit, where the factors still fit in memory,
 SPARED = 200  # and keeps to that for so many matrices
 
