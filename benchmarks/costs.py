@@ -36,12 +36,12 @@ def linear_solvers() -> str:
         ("porous", 128, 4, 0.02),
         ("drift_3d", 8, 3, 0.05),
     ):
-        auto, *others = (
+        auto, direct = (
             trial(case, cells, degree=degree, steps=2, end=end, linear_solver=choice)
             for choice in ("auto", "direct")
         )
         size = f"{cells}{'³' if case == 'drift_3d' else '²'}"
-        ratios = [times(run[key] / auto[key]) for run in others for key in ("seconds", "added")]
+        ratios = [times(direct[key] / auto[key]) for key in ("seconds", "added")]
         rows.append([f"`{case}`", size, auto["iterations"], auto["krylov"], *ratios])
     header = ["Case", "Cells", "Newton iterations a step", "Krylov iterations a solve"]
     return table([*header, 'Time of `"direct"`', "Its memory"], rows)

@@ -45,7 +45,7 @@ def colony(mass):
     return jko.Model([cells, jko.Species("a", 1)], [making])
 
 
-mesh, runs, times = disc(0.5 if args.quick else 0.25), {}, [0, 0.01, 0.03, 0.06, 0.1]
+mesh, runs, times = disc(0.5 if args.quick else 0.25), {}, [0, 0.03, 0.06, 0.1, 0.16]
 for side in args.mass[:1] if args.quick else args.mass:
     label = f"M = {MASSES[side] / np.pi:g}π, {side} the critical mass 8π"
     runs[label] = folder = args.output / side

@@ -43,9 +43,8 @@ for millivolts in args.millivolts[:1] if args.quick else args.millivolts:
         times[-1], **args.steps(TAU / 20), output=folder, save_at=times, if_exists="replace"
     )
     result = jko.load(folder)
-    say(
-        f"\n{label}: {len(history['t']) - 1} steps, up to {history['dt'].max() * D / DEBYE**2:.0f} λ²/D"
-    )
+    longest = history["dt"].max() * D / DEBYE**2
+    say(f"\n{label}: {len(history['t']) - 1} steps, up to {longest:.0f} λ²/D")
     row("t/τ", "bulk field", "exp(−t/τ)", "φ(λ), mV")
     for t in result.times:
         bulk, near = result.sample([[L / 4, DEBYE]], "phi", t)

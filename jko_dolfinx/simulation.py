@@ -1,9 +1,8 @@
 """The simulation: a model, a mesh and a solver, joined."""
 
 import os
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, NoReturn
 
@@ -12,30 +11,25 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from threadpoolctl import ThreadpoolController
 
-from .accuracy.monitor import Monitor
 from .arrays import Array, PositionFunction
 from .discretization.parts import Parts
 from .discretization.sampling import sample
 from .discretization.space import Space
 from .environment import check_dolfinx
-from .errors import AccuracyWarning, ConvergenceError, ModelError, positive_number
-from .flow.course import Course
+from .errors import ModelError, positive_number
 from .flow.flow import Flow
 from .model.system import Model, check_known, names_of
-from .output.history import History, inflow_columns
+from .output.history import History
 from .output.names import Names
 from .output.result import Result, gather
-from .output.saving import Saver
-from .parallel import collect_garbage, largest, side_channel, together, warn
+from .parallel import collect_garbage, together
 from .residency import Residency
+from .running import Runner
 from .solvers.alg2.solver import ALG2, ALG2Solver
 from .solvers.interface import Report, Solver
 from .solvers.linear import LinearSolver, check_linear_solver
 from .solvers.newton.solver import Newton, NewtonSolver
-from .stepping.complaints import Critic, usable_rtol
 from .stepping.control import Clock
-from .stepping.interrupts import Interrupts
-from .stepping.progress import Progress
 from .stepping.schedule import Schedule
 from .stepping.schemes import Schemes
 
@@ -96,22 +90,9 @@ class Simulation:
             )
             schemes = Schemes(flow, method)
             self._clock = Clock(schemes, schemes.start())
-            self._monitor = Monitor(flow, self._clock.state)
-        self._critic = Critic(self._clock)
-        # No cycle of references may lead back here, so that a dropped simulation is freed at once.
-        self._course = course = Course(flow)
-        self._saver = Saver(
-            self._space,
-            self._names,
-            course.fingerprint,
-            partial(_snapshot, self._clock, self._monitor, course),
-            inflows=inflow_columns(model),
-            objection=course.difference,
-        )
+            self._runner = Runner(self._clock, self._names)
         self._residency = Residency(self._comm, self._space.release, self._clock.schemes.release)
-        self._record(Report(0, 0.0), 0.0)
-        self._asked = 0.0  # how far the script has got, which a resumed run may already be past
-        self._running = self._step_warned = False
+        self._running = False
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -176,30 +157,13 @@ class Simulation:
     def step(self, dt: float) -> Report:
         """Take one first-order step. If this raises, the state is as before."""
         self._begin()
-        end = self.t + positive_number(dt, "the step dt")
-        if end == self.t:
+        dt = positive_number(dt, "the step dt")
+        if self.t + dt == self.t:
             raise ModelError(
                 f"the step dt = {dt:g} is lost in the rounding of t. Give a larger one."
             )
-        began = time.perf_counter()
         with self._threads.limit(limits=1):
-            try:
-                report = self._clock.step(end, order=1)
-            except ConvergenceError as error:
-                raise ConvergenceError(
-                    f"the step of {dt:g} at t = {self.t:g} was not solved: {error}. Take a smaller "
-                    "one, or call `run`, which splits steps by itself."
-                ) from None
-            read = self._monitor.follow(
-                self._clock.past, self._clock.swings.peaks, fresh=self._monitor.is_stale(self.t)
-            )
-            self._record(report, time.perf_counter() - began)
-            if read and not self._step_warned:
-                when = f"at t = {self.t:g}"
-                complaints = self._complaints(self._critic.of_fixed(1, when, final=False), when)
-                self._step_warned = bool(complaints)
-                self._warn(complaints)
-        return report
+            return self._runner.step(dt)
 
     def steady(self) -> Report:
         """Replace the densities by the steady state that ever longer steps reach, stable or not.
@@ -210,15 +174,8 @@ class Simulation:
             ConvergenceError: if there is none. The state is then as before.
         """
         self._begin()
-        if self._asked < self.t:  # a resumed run has been here before
-            return Report(0, 0.0)
-        began = time.perf_counter()
         with self._threads.limit(limits=1):
-            report, complaint = self._clock.settle()
-            self._monitor.settle(self._clock.state)
-            self._record(report, time.perf_counter() - began)
-            self._warn(self._complaints(complaint, "in the steady state"))
-        return report
+            return self._runner.steady()
 
     def run(
         self,
@@ -247,103 +204,18 @@ class Simulation:
         """
         self._begin()
         with together(self._comm):
-            schedule = Schedule(self._asked, t_end, dt=dt, order=order, rtol=rtol, save_at=save_at)
+            schedule = Schedule(
+                self._runner.asked, t_end, dt=dt, order=order, rtol=rtol, save_at=save_at
+            )
             if not (callback is None or callable(callback)):
                 raise ModelError(
                     f"the callback is {callback!r}. Give a function of the simulation."
                 )
-        unmet = None
-        if schedule.dt is None:
-            solver = self._clock.schemes.solver
-            schedule.rtol, unmet = usable_rtol(solver, schedule.rtol, schedule.order)
-        with ExitStack() as stack:
-            stack.enter_context(self._marked_running())
-            stack.enter_context(self._threads.limit(limits=1))
-            interrupts = stack.enter_context(Interrupts(self._comm))
-            checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
-            if checkpoint:
-                self._clock.restore(checkpoint.fields, checkpoint.scalars)
-                self._monitor.restore(checkpoint.scalars, self._clock.state)
-                self._course.restore(checkpoint.scalars)
-            progress = stack.enter_context(Progress(self._comm, self.t, schedule.end))
-            if checkpoint:
-                past = f", which is past t_end = {t_end:g}" if self.t > schedule.end else ""
-                progress.say(f"resuming from the checkpoint at t = {self.t:.6g}{past}")
-            self._saver.write(frame=schedule.saves_first(self.t), checkpoint=True)
-            try:
-                with together(self._comm):
-                    complaints = self._march(schedule, progress, interrupts, callback)
-            except Exception:
-                self._saver.rescue()
-                raise
-        self._asked = min(self.t, schedule.end)
-        self._warn([*filter(None, [unmet]), *complaints])
-        return self._saver.history.copy()
-
-    def _march(
-        self,
-        schedule: Schedule,
-        progress: Progress,
-        interrupts: Interrupts,
-        callback: Callable[["Simulation"], object] | None,
-    ) -> list[str]:
-        """Take the steps, and return the last complaints about a time that was asked for."""
-        began, before = time.perf_counter(), self.t
-        complaints: list[str] = []
-        for report in self._steps(schedule, progress):
-            self._monitor.follow(
-                self._clock.past, self._clock.swings.peaks, fresh=schedule.lands_on(self.t)
+        with self._marked_running(), self._threads.limit(limits=1):
+            self._runner.run(
+                schedule, output, if_exists, None if callback is None else partial(callback, self)
             )
-            if schedule.lands_on(self.t):
-                final = self.t == schedule.end
-                when = "at the end" if final else f"at t = {self.t:g}"
-                if schedule.dt is None:
-                    of_steps = self._critic.of_adaptive(schedule.rtol, when)
-                else:
-                    of_steps = self._critic.of_fixed(schedule.order, when, final=final)
-                complaints = self._complaints(of_steps, when) or complaints
-            self._record(report, time.perf_counter() - began)
-            progress.update(self.t, self.t - before, self.energy())
-            signal = int(largest(self._comm, interrupts.signal))
-            last = bool(signal) or self.t == schedule.end
-            self._saver.write(frame=schedule.saves(before, self.t), checkpoint=last)
-            try:
-                # Also without a callback, since a script may give one on rank 0 alone.
-                with together(side_channel(self._comm)):
-                    if callback is not None:
-                        callback(self)
-            except (KeyboardInterrupt, SystemExit):  # between steps, even these can be saved from
-                self._saver.rescue()
-                raise
-            if signal:
-                interrupts.stop(signal)
-            began, before = time.perf_counter(), self.t
-        return complaints
-
-    def _steps(self, schedule: Schedule, progress: Progress) -> Iterator[Report]:
-        for stop in schedule.stops(self.t):
-            if schedule.dt is None:
-                yield from self._clock.adaptive(
-                    stop, schedule.rtol, schedule.order, span=schedule.end - schedule.start
-                )
-            else:
-                yield from self._clock.fixed(stop, schedule.dt, schedule.order, progress.say)
-
-    def _record(self, report: Report, seconds: float) -> None:
-        state = self._clock.state
-        seconds = float(largest(self._comm, seconds))  # so that every rank has the same history
-        species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
-        columns = {"energy": state.energy, "seconds": seconds, "space_error": self._monitor.error}
-        self._saver.add(state.t, species, state.entered, **columns, **vars(report))
-        self._course.note(state.t)
-        self._asked = state.t
-
-    def _complaints(self, of_steps: str | None, when: str) -> list[str]:
-        return list(filter(None, [of_steps, self._monitor.complaint(self._clock.state, when)]))
-
-    def _warn(self, complaints: list[str]) -> None:
-        if complaints:
-            warn(self._comm, AccuracyWarning(" Also, ".join(complaints)), stacklevel=3)
+        return self._runner.history.copy()
 
     @contextmanager
     def _marked_running(self) -> Iterator[None]:
@@ -380,11 +252,6 @@ class Simulation:
 
     def _result(self) -> Result | None:
         """Gather the present state on rank 0, for `plot`."""
-        return gather(self._space, self._names, self.t, self._clock.state.rows, self._saver.history)
-
-
-def _snapshot(
-    clock: Clock, monitor: Monitor, course: Course
-) -> tuple[dict[str, Array], dict[str, float]]:
-    arrays, scalars = clock.snapshot()
-    return arrays, scalars | monitor.snapshot() | course.snapshot()
+        return gather(
+            self._space, self._names, self.t, self._clock.state.rows, self._runner.history
+        )

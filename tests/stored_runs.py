@@ -13,6 +13,8 @@ from dolfinx.mesh import create_rectangle
 
 import jko_dolfinx as jko
 
+WAVE = 1.8365972031521258  # tan k = −2k
+
 
 def bump(x):
     return 2 + np.cos(np.pi * x[0])
@@ -54,6 +56,20 @@ def pond(comm):
     return jko.Simulation(jko.Model([drop]), jko.box([(-3, 3)], 8, comm))
 
 
+def channel(comm):
+    """Open walls, an applied field, and taxis along it. Together they make a speed of 1."""
+    walls = {"x-": jko.Fixed(1), "x+": jko.Influx(lambda c: -c["u"])}
+    ion = jko.Species(
+        "u",
+        lambda x: 1 + np.exp(x[0] / 2) * np.sin(WAVE * x[0]),
+        boundary=walls,
+        taxis={"phi": lambda c: (1e-6 - 1) * c["u"]},
+    )
+    plates = {"x-": jko.Fixed(0), "x+": jko.Fixed(-1)}
+    field = jko.Field("phi", {"u": 1e-6}, boundary=plates)
+    return jko.Simulation(jko.Model([ion], fields=[field]), jko.box([(0, 1)], 6, comm))
+
+
 @dataclass(frozen=True)
 class Stored:
     """A run from 0 to `end`, made on `ranks` ranks with the arguments `steps`."""
@@ -70,4 +86,5 @@ STORED = {
     "format1-ring": Stored(ring, 2, 0.2, {"rtol": 1e-4}),
     "format1-triangles": Stored(triangles, 2, 0.1, {"dt": 0.02}),
     "format2": Stored(pond, 2, 0.2, {"rtol": 1e-4}),
+    "format2-channel": Stored(channel, 2, 0.2, {"rtol": 1e-4}),
 }

@@ -27,7 +27,8 @@ PAPER = [
     "gray_scott",
 ]
 OPEN = ["permeation", "battery_particle", "first_passage", "plume"]
-RATES = ["epidemic", "gray_scott_classical", "turing", *OPEN]  # beyond the paper's method
+# These are beyond the paper's method.
+RATES = ["epidemic", "gray_scott_classical", "turing", "double_layer", "chemotaxis", *OPEN]
 # Drawing takes as long as a quick run, so the pictures of the other demos are slow tests.
 DRAWN = {"fisher_kpp"}
 
@@ -111,6 +112,28 @@ def numbers(process):
     """The rows of a demo's table."""
     rows = [line.split() for line in process.stdout.splitlines()[1:] if line.startswith(" ")]
     return np.array([[float(c) if c[-1].isdigit() else np.nan for c in row] for row in rows])
+
+
+def test_double_layers_charge_in_their_rc_time(quick):
+    (result,) = runs(quick("double_layer")[1]).values()
+    debye = np.sqrt(6.9e-10 * 2478 / 2) / 96485
+    time = result.times[2]
+    assert time == pytest.approx(1e4 * debye**2 / 2e-9)
+    assert result.sample([[2500 * debye]], "phi", time) == pytest.approx(0.0025 / np.e, rel=5e-3)
+    assert result.sample([[debye]], "phi") == pytest.approx(0.005 / np.e, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_colony_spreads_or_collapses_by_its_mass(tmp_path):
+    process = start("chemotaxis", tmp_path)
+    assert process.returncode == 0 and process.stderr.count("collapses to a point") == 1
+    found = runs(tmp_path)
+    below, above = (found[side].history for side in ("below", "above"))
+    assert below["max_n"][-1] < below["max_n"][0] / 2 and below["space_error"][-1] < 0.01
+    assert integral(found["above"], square(found["above"].points) < 0.01, "n") > 8 * np.pi
+    for history in (below, above):  # the signal's mass relaxes to that of the cells
+        gap = history["mass_n"] - history["mass_a"]
+        assert gap == pytest.approx(gap[0] * np.exp(-history["t"]), rel=1e-3)
 
 
 def test_permeation_has_the_known_lag(quick):

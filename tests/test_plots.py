@@ -7,7 +7,9 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from test_domains import unit_mesh
 
+import jko_dolfinx as jko
 from jko_dolfinx import ModelError, box
 from jko_dolfinx.discretization.space import Space
 from jko_dolfinx.output.folder import Folder
@@ -15,6 +17,7 @@ from jko_dolfinx.output.history import History
 from jko_dolfinx.output.names import Names
 from jko_dolfinx.output.result import gather, load
 from jko_dolfinx.pictures import plot
+from jko_dolfinx.pictures.lattice import Lattice
 
 Image = pytest.importorskip("PIL.Image")
 WORLD = MPI.COMM_WORLD
@@ -114,3 +117,35 @@ def test_bad_requests_are_named(folder):
     }.items():
         with pytest.raises(ModelError, match=message):
             request()
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("kind", ["interval", "quadrilateral", "triangle", "tetrahedron"])
+def test_a_smooth_function_is_drawn_smoothly_and_a_jump_without_ripples(kind):
+    space = Space(unit_mesh(kind, 3), 3)
+
+    def smooth(x):
+        return np.sin(2 * x[0] + x[1] - x[2]) - 2
+
+    rows = np.array([smooth(space.points), space.points[0] > 0.45])
+    result = gather(space, Names(("jump",), ("smooth",)), 0, rows[::-1], History(["jump"]))
+    lattice = Lattice(result._vertices, result._axes)
+    x = lattice.vertices.T
+    # One colour to a point would be off by 0.05 on average.
+    assert abs(lattice.values(result.values("smooth")) - smooth(x)).mean() < 2e-3
+    jump = lattice.values(result.values("jump"))
+    away = abs(x[0] - 0.45) > 0.2
+    assert jump[away] == pytest.approx(1.0 * (x[0, away] > 0.45), abs=1e-12)
+    assert (jump.min(), jump.max()) == (0, 1)
+
+
+@pytest.mark.serial
+def test_a_field_is_drawn_below_zero_too(folder):
+    field = jko.Field("phi", {}, boundary={"x-": jko.Fixed(-3), "x+": jko.Fixed(-1)})
+    model = jko.Model([jko.Species("u", 1)], fields=[field])
+    sim = jko.Simulation(model, box([(0, 1), (0, 1)], 2))
+    file = plot.density(sim, folder / "phi.png", name="phi", limits=(-2.01, -1.99))
+    low, high = pixels(file, PURPLE), pixels(file, YELLOW)
+    assert low[0].size == pytest.approx(high[0].size, rel=0.05) and low[1].mean() < high[1].mean()
+    with pytest.raises(ModelError, match="has no mass"):
+        plot.curves(sim, folder / "curves.png", name="phi")

@@ -7,9 +7,9 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from cases import assert_sound, error, total
+from cases import assert_balanced, assert_sound, error, total
 from scipy.integrate import solve_ivp
-from stored_runs import STORED
+from stored_runs import STORED, WAVE
 
 import jko_dolfinx as jko
 from jko_dolfinx.stepping.tuning import FIRST_STEP
@@ -43,10 +43,10 @@ def resumed(name, folder, t):
 @pytest.mark.parametrize("name", STORED)
 def test_history_loads_as_its_csv_file_has_it(name):
     stored = jko.load(DATA / name)
-    table = np.genfromtxt(DATA / name / "history.csv", delimiter=",", names=True)
+    table = np.genfromtxt(DATA / name / "history.csv", delimiter=",", names=True, deletechars="")
     for column in table.dtype.names:
         assert np.array_equal(stored.history[column], table[column], equal_nan=True)
-    for species in stored.names:
+    for species in set(stored.names) - {"phi"}:
         mass = stored.weights @ stored.values(species)
         assert mass == pytest.approx(table[f"mass_{species}"][-1], rel=1e-13)
 
@@ -123,3 +123,11 @@ def test_drop_of_format_2_goes_on_as_barenblatts_does(folder):
     assert found < 0.01
     assert np.isfinite(history["space_error"]).all()
     assert found / 3 < history["space_error"][-1] < 3 * found
+
+
+def test_open_walls_and_a_field_go_on_to_their_exact_solution(folder):
+    sim, history, result = resumed("format2-channel", folder, 0.4)
+    decay = np.exp(-0.4 * (WAVE**2 + 0.25))
+    assert error(sim, lambda x: 1 + decay * np.exp(x[0] / 2) * np.sin(WAVE * x[0])) < 1e-4
+    assert result.values("phi", 0.2) == pytest.approx(-result.points[0], abs=1e-6)
+    assert_balanced(history, [{"u": 1}])

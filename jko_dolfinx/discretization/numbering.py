@@ -24,7 +24,7 @@ class Exchange:
 
     def __init__(self, comm: MPI.Comm, numbers: np.ndarray, owned: int, block: int = 1) -> None:
         self.vector = PETSc.Vec().createMPI((owned, PETSc.DECIDE), bsize=block, comm=comm)
-        self.cellwise: Array = np.zeros(numbers.shape, order="C")
+        self.cellwise: Array = np.zeros(numbers.shape)
         self._local = PETSc.Vec().createWithArray(self.cellwise.ravel(), comm=MPI.COMM_SELF)
         indices = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType).ravel(), MPI.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self.vector, indices, self._local, None)
@@ -34,10 +34,16 @@ class Exchange:
         self.vector.set(0)
         self._scatter.scatter(self._local, self.vector, addv=True, mode=True)
 
-    def sums(self, values: Array) -> Array:
-        """Return in each entry the sum of the `values` that share its number."""
+    def assemble(self, values: Array | float) -> Array:
+        """Set `vector` to the sum of these entries of the cells, and return its own part."""
         self.cellwise[:] = values
         self.add_up()
+        own: Array = self.vector.array
+        return own
+
+    def sums(self, values: Array) -> Array:
+        """Return in each entry the sum of the `values` that share its number."""
+        self.assemble(values)
         return self.hand_out(self.vector).copy()
 
     def take_largest(self) -> None:
@@ -54,9 +60,7 @@ class Exchange:
 def without_gaps(comm: MPI.Intracomm, numbers: np.ndarray, owned: int) -> tuple[np.ndarray, int]:
     """Renumber those of a vector's entries that any rank names, and count this rank's own."""
     exchange = Exchange(comm, numbers, owned)
-    exchange.cellwise[:] = 1
-    exchange.add_up()
-    used = exchange.vector.array_r > 0
+    used = exchange.assemble(1) > 0
     owned = int(used.sum())
     exchange.vector.array[:] = (comm.exscan(owned) or 0) + np.cumsum(used) - 1
     return exchange.hand_out(exchange.vector).astype(np.int64), owned

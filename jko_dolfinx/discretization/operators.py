@@ -85,9 +85,7 @@ class Operators:
         if not self.components:
             return np.zeros(0)
         exchange = self.exchange
-        exchange.cellwise[:] = moments[:, self.interior :].reshape(exchange.cellwise.shape)
-        exchange.add_up()
-        norms = np.empty(self.components)
-        shared = exchange.vector.array_r.reshape(-1, self.components)
+        shared = exchange.assemble(moments[:, self.interior :].reshape(exchange.cellwise.shape))
+        shared, norms = shared.reshape(-1, self.components), np.empty(self.components)
         self._norms(moments=moments, shared=shared, norms=norms)
         return norms

@@ -117,14 +117,12 @@ class Space:
     @cached_property
     def inverse_jacobian(self) -> Array:
         """∂X/∂x, of shape (n, reference axes, dimension)."""
-        each = self.inverse_by_cell
-        every = np.broadcast_to(each, (self.cells, len(self.rule.weights), *each.shape[2:]))
-        return every.reshape(-1, *each.shape[2:])
+        return self._at_points(self.inverse_by_cell)
 
     @cached_property
     def jacobian(self) -> Array:
         """∂x/∂X, of shape (n, dimension, reference axes)."""
-        return np.linalg.pinv(self.inverse_jacobian)
+        return self._at_points(np.linalg.pinv(self.inverse_by_cell))
 
     def by_cell(self, values: Array) -> Array:
         """Split the last axis of `values` into cells and their points."""
@@ -145,6 +143,10 @@ class Space:
     def nodes(self) -> Array:
         """Return the own cells' geometric nodes, of shape (cells, nodes, 3)."""
         return self.mesh.x[self.mesh.dofmap]
+
+    def _at_points(self, each: Array) -> Array:
+        every = np.broadcast_to(each, (self.cells, len(self.rule.weights), *each.shape[2:]))
+        return every.reshape(-1, *each.shape[2:])
 
     def _geometry_table(self, reference: Array) -> Array:
         return np.asarray(self.mesh.element.tabulate(1, reference))[..., 0]

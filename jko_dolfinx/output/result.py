@@ -43,11 +43,10 @@ class Result:
         order = _order(pieces)
         self.points: Array = np.hstack([piece["points"] for piece in pieces])[:, order]
         self.weights: Array = np.hstack([piece["weights"] for piece in pieces])[order]
-        starts = np.cumsum([0] + [len(piece["vertices"]) for piece in pieces[:-1]])
-        corners = [piece["corners"] + start for piece, start in zip(pieces, starts, strict=True)]
-        self._vertices = np.vstack([piece["vertices"] for piece in pieces])
-        self._corners = np.vstack(corners)[order]
-        self._cell_order = np.argsort(np.hstack([p["cell_ids"] for p in pieces]), kind="stable")
+        ids = np.hstack([piece["cell_ids"] for piece in pieces])
+        vertices = np.vstack([piece["vertices"] for piece in pieces]).reshape(len(ids), -1, 3)
+        self._vertices = vertices[np.argsort(ids, kind="stable")]
+        self._axes: int = pieces[0]["corners"].shape[1].bit_length() - 1
         self._read = read
         self._mesh: StoredMesh | None = None
 
@@ -78,10 +77,7 @@ class Result:
 
         `lambda x: result.sample(x)` starts a new model on any mesh. This does not communicate.
         """
-        if self._mesh is None:
-            vertices = self._vertices.reshape(len(self._cell_order), -1, 3)[self._cell_order]
-            axes = self._corners.shape[1].bit_length() - 1
-            self._mesh = StoredMesh(vertices, axes)
+        self._mesh = self._mesh or StoredMesh(self._vertices, self._axes)
         values = self._mesh.sample(self.values(name, t), x)
         return np.maximum(values, 0) if self._row(name) < len(self._species) else values
 

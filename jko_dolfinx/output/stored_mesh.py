@@ -14,6 +14,15 @@ from ..discretization.quadrature import Rule
 _CELLS = [["interval"] * 2, ["quadrilateral", "triangle"], ["hexahedron", "tetrahedron"]]
 
 
+def rule_of(vertices: Array, axes: int) -> Rule:
+    """Return the rule that has those sub-cells."""
+    degree = round(vertices.shape[1] ** (1 / axes)) - 2
+    # On a simplex, the last layer of vertices is collapsed to a point.
+    apart = np.abs(vertices[0, degree + 1] - vertices[0, -1]).max()
+    kind = _CELLS[axes - 1][bool(apart <= tuning.SAME_PLACE * np.ptp(vertices[0], axis=0).max())]
+    return Rule(basix.CellType[kind], degree)
+
+
 class StoredMesh:
     """Samples without communicating.
 
@@ -23,12 +32,8 @@ class StoredMesh:
     """
 
     def __init__(self, vertices: Array, axes: int) -> None:
-        degree = round(vertices.shape[1] ** (1 / axes)) - 2
-        size = np.ptp(vertices, axis=1).max(axis=1)
-        # On a simplex, the last layer of vertices is collapsed to a point.
-        apart = np.abs(vertices[0, degree + 1] - vertices[0, -1]).max()
-        kind = _CELLS[axes - 1][bool(apart <= tuning.SAME_PLACE * size[0])]
-        self._rule = rule = Rule(basix.CellType[kind], degree)
+        self._rule = rule = rule_of(vertices, axes)
+        degree, size = rule.element.degree, np.ptp(vertices, axis=1).max(axis=1)
         for order in range(1, degree + 2):
             element = basix.ufl.element("Lagrange", rule.cell, order).basix_element
             table = np.asarray(element.tabulate(0, rule.subcells()[0]))[0, :, :, 0]

@@ -5,7 +5,7 @@ import numpy as np
 from ..discretization.space import Space
 
 # Basix numbers a cell's corners axis by axis, and XDMF and VTK go round each face.
-_ROUND = {1: [0, 1], 2: [0, 1, 3, 2], 3: [0, 1, 3, 2, 4, 5, 7, 6]}
+ROUND = {1: [0, 1], 2: [0, 1, 3, 2], 3: [0, 1, 3, 2, 4, 5, 7, 6]}
 
 
 def geometry(space: Space) -> dict[str, np.ndarray]:
@@ -23,7 +23,7 @@ def geometry(space: Space) -> dict[str, np.ndarray]:
     index = np.int32 if space.cells * len(reference) < 2**31 else np.int64
     return {
         "vertices": vertices.reshape(-1, 3),
-        "corners": corners[..., _ROUND[axes]].reshape(-1, 2**axes).astype(index),
+        "corners": corners[..., ROUND[axes]].reshape(-1, 2**axes).astype(index),
         "cell_ids": space.mesh.ids,
         "points": space.points,
         "weights": space.weights,

@@ -32,7 +32,7 @@ _DASHES = ("-", "--", ":", "-.")
 class Scene:
     """The mesh in front of a fixed camera: flat in 2D, and cut by three planes in 3D."""
 
-    def __init__(self, vertices: np.ndarray, corners: np.ndarray) -> None:
+    def __init__(self, vertices: np.ndarray, corners: np.ndarray, cmap: str) -> None:
         import pyvista
 
         low, high = vertices.min(axis=0), vertices.max(axis=0)
@@ -42,7 +42,7 @@ class Scene:
         kinds = pyvista.CellType
         kind = {2: kinds.LINE, 4: kinds.QUAD, 8: kinds.HEXAHEDRON}[corners.shape[1]]
         grid: Any = pyvista.UnstructuredGrid({kind: corners}, unit)
-        grid.cell_data["index"] = np.arange(len(corners))
+        grid.point_data["level"] = np.zeros(len(vertices))
         self.flat = size[2] < 1e-12
         self.extent = (low[0], high[0], low[1], high[1])
         # A long strip is stretched, or nothing would be seen of it.
@@ -54,21 +54,31 @@ class Scene:
             grid.points = unit / [size[0], size[1], 1] * [width / height, 1, 0]
         else:
             self._plotter.add_mesh(grid.outline(), color="gray", line_width=2)
-        if kind == kinds.HEXAHEDRON:
-            # Just off the centre, where the planes would run along the cells' faces.
-            grid = grid.slice_orthogonal(*(1e-4 * size)).combine()
-        self._index = np.array(grid.cell_data["index"])
-        grid.cell_data["colour"] = np.zeros((grid.n_cells, 3), dtype=np.uint8)
-        light = {"lighting": False} if self.flat else {"ambient": 0.7, "diffuse": 0.4}
-        actor = self._plotter.add_mesh(grid, scalars="colour", rgb=True, line_width=8, **light)
+        self._whole, self._solid, self._size = grid, kind == kinds.HEXAHEDRON, size
+        light: Data = {"lighting": False} if self.flat else {"ambient": 0.7, "diffuse": 0.4}
+        colours: Data = {
+            "cmap": matplotlib.colormaps[cmap],
+            "clim": (0, 1),
+            "show_scalar_bar": False,
+        }
+        actor = self._plotter.add_mesh(
+            self._shown(), scalars="level", line_width=8, **colours, **light
+        )
         self._grid = actor.mapper.dataset
         self._aim()
 
     def render(self, values: np.ndarray, scale: ScalarMappable) -> np.ndarray:
         """Return the image of one frame."""
-        self._grid.cell_data["colour"][:] = scale.to_rgba(values[self._index], bytes=True)[:, :3]
+        self._whole.point_data["level"][:] = scale.norm(values)
+        self._grid.point_data["level"][:] = self._shown().point_data["level"]
         self._plotter.render()
         return np.array(self._plotter.screenshot())
+
+    def _shown(self) -> Any:
+        if not self._solid:
+            return self._whole
+        # Just off the centre, where the planes would run along the cells' faces.
+        return self._whole.slice_orthogonal(*(1e-4 * self._size)).combine()
 
     def _aim(self) -> None:
         self._plotter.set_background("white")
@@ -88,8 +98,8 @@ class Panels:
         self._data = data
         extent = np.ptp(data["vertices"], axis=0)
         on_a_line = data["corners"].shape[1] == 2 and extent[1:].max() <= 1e-12 * extent[0]
-        self._scene = None if on_a_line else Scene(data["vertices"], data["corners"])
-        self._order = np.argsort(data["x"])
+        self._scene = None if on_a_line else Scene(data["vertices"], data["corners"], data["cmap"])
+        self._order = data["order"]
         species = len(data["names"])
         rows, across = (species, columns) if columns > 1 else (1, species)
         shape = self._scene.shape if self._scene else 0.72
@@ -129,7 +139,7 @@ class Panels:
             axes.tick_params(labelleft=labelled)
             axes.set_xlabel("x" if species == len(self._axes) - 1 or len(row) == 1 else "")
             if self._scene is None:
-                x = self._data["x"][self._order]
+                x = self._data["vertices"][self._order, 0]
                 artists += axes.plot(x, np.zeros_like(x), color=f"C{species}", linewidth=1.8)
                 low, high = scale.get_clim()
                 axes.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
@@ -146,7 +156,7 @@ class Panels:
                 if axes is row[-1] or not self._shared:
                     bar = axes.inset_axes([1.04, 0, 0.05 * self._scene.shape**0.5, 1])
                     self.figure.colorbar(scale, cax=bar)
-        row[0].set_ylabel("y" if self._scene else "density")
+        row[0].set_ylabel("y" if self._scene else self._data["labels"][species])
         return artists
 
 
@@ -204,8 +214,8 @@ def curves(data: Data, file: str) -> None:
 
 def _scale(values: np.ndarray, data: Data) -> ScalarMappable:
     low, high = data["limits"] or (values.min(), values.max())
-    if not data["limits"] and high - low <= 1e-10 * high:  # uniform, but for round-off
-        low, high = 0, 2 * high or 1
+    if not data["limits"] and high - low <= 1e-10 * abs(high):  # uniform, but for round-off
+        low, high = sorted([0, 2 * high or 1])
     return ScalarMappable(Normalize(low, high), data["cmap"])
 
 

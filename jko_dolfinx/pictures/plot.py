@@ -26,6 +26,7 @@ import numpy as np
 from ..errors import ModelError, finite_number, positive_number
 from ..output.result import Result, load
 from ..pools import shares_world_with_pool
+from .lattice import Lattice
 
 __all__ = ["animation", "curves", "density", "snapshots"]
 
@@ -61,7 +62,7 @@ def density(
     Args:
         source: An output folder, a loaded result or a simulation.
         file: A .png, .jpg, .pdf or .svg file.
-        name: The species. By default all of them, side by side.
+        name: A species or a field. By default all of them, side by side.
         t: A saved time. By default the last.
         limits: The ends of the colour scale. By default the range of each species.
         cmap: The name of a Matplotlib colour map.
@@ -185,13 +186,15 @@ def _open(source: _Source, over_time: bool = False) -> Result | None:
 
 def _frames(result: Result, name: str | None, times: Sequence[float | None]) -> dict[str, Any]:
     names = result.names if name is None else (name,)
+    lattice = Lattice(result._vertices, result._axes)
     return {
-        "values": [[result.values(species, t) for t in times] for species in names],
+        "values": [[lattice.values(result.values(row, t)) for t in times] for row in names],
         "names": names,
+        "labels": ["density" if row in result._species else "field" for row in names],
         "times": [result.times[result._frame(t)] for t in times],
-        "x": result.points[0],
-        "vertices": result._vertices,
-        "corners": result._corners,
+        "order": lattice.order,
+        "vertices": lattice.vertices,
+        "corners": lattice.corners,
     }
 
 

@@ -72,9 +72,8 @@ class Assembled:
         own = (numbers >= first) & (numbers < last)
         count, lengths = own.sum(axis=1, keepdims=True), []
         for entries, most in ((count, owned), (size - count, exchange.vector.getSize() - owned)):
-            exchange.cellwise[:] = np.where(own, entries, size)
-            exchange.add_up()
-            lengths.append(np.minimum(exchange.vector.array_r, most).astype(PETSc.IntType))
+            found = exchange.assemble(np.where(own, entries, size))
+            lengths.append(np.minimum(found, most).astype(PETSc.IntType))
         return lengths
 
 
@@ -99,9 +98,7 @@ class ByPetsc:
     def solve(self, loads: Array) -> int:
         """Replace the blocks' shares of the load by the solution, and count the iterations."""
         exchange, scale = self._system.exchange, self._system.scale
-        exchange.cellwise[:] = loads
-        exchange.add_up()
-        exchange.vector.array[:] *= scale
+        exchange.assemble(loads)[:] *= scale
         iterations = self._ksp.solve(exchange.vector, self._solution)
         exchange.vector.array[:] = self._solution.array_r * scale
         loads[:] = exchange.hand_out(exchange.vector)

@@ -46,10 +46,9 @@ class Multigrid:
 
     def update(self, matrices: Array) -> None:
         """Take new entries, which must then stay as they are."""
-        self._exchange.cellwise[:] = matrices.diagonal(axis1=1, axis2=2)
-        self._exchange.add_up()
+        diagonal = self._exchange.assemble(matrices.diagonal(axis1=1, axis2=2))
         self._blocks.matrices, self._is_fresh = matrices, False
-        self._now = np.abs(self._exchange.vector.array_r) + np.finfo(float).tiny
+        self._now = np.abs(diagonal) + np.finfo(float).tiny
         if self._lost >= tuning.RENEWAL:
             self._renew()
         else:
@@ -74,10 +73,8 @@ class Multigrid:
 
     def _solved(self, loads: Array, *, most: int | None) -> int:
         exchange, scale = self._exchange, self._blocks.scale
-        exchange.cellwise[:] = loads
-        exchange.add_up()
+        exchange.assemble(loads)[:] *= scale
         load = exchange.vector.copy()
-        load.array[:] *= scale
         try:
             iterations = self._ksp.solve(load, self._solution, most=most)
         finally:

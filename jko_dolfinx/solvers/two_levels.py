@@ -47,7 +47,7 @@ class TwoLevels:
         self._vectors = [vector for _ in range(2) for vector in matrix.createVecs()]
         self.scale = self._ratio = np.empty(0)
         if coupled:
-            self._coarse.update(np.kron(_laplacian(operators), np.eye(components)))
+            self._coarse.update(np.kron(_laplacian(operators), np.eye(components)).astype(float))
             load, _, solution, _ = self._vectors
             self._gamg.solve(load, solution)
 

@@ -1,0 +1,66 @@
+"""The points at which a run is drawn: each cell's polynomial, without its ripples beside a jump."""
+
+import functools
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..output.stored_mesh import rule_of
+from ..output.subcells import ROUND
+
+_ACROSS = {1: 1000, 2: 160, 3: 40}  # points along an axis, beyond which the eye sees no facets
+_FINEST = 8  # parts of a sub-cell
+
+
+class Lattice:
+    """A finer division of the sub-cells, whose `vertices` have the shape (cells, points, 3).
+
+    Attributes:
+        vertices: Cell after cell, of shape (n, 3).
+        corners: Those of each part, in the order of VTK.
+        order: For a line, the vertices from left to right.
+    """
+
+    def __init__(self, vertices: Array, axes: int) -> None:
+        rule = rule_of(vertices, axes)
+        reference, self._corners = rule.subcells()
+        side = round(len(rule.weights) ** (1 / axes))
+        parts = min(math.ceil(_ACROSS[axes] / (side * len(vertices) ** (1 / axes))), _FINEST)
+        places = np.arange(side * parts + 1) / parts
+        line = np.maximum(1 - np.abs(places[:, None] - np.arange(side + 1)), 0)
+        self._finer = functools.reduce(np.kron, [line] * axes)
+        self._fit = rule.interpolation(self._finer @ reference)
+        self._on_face = np.bincount(self._corners.ravel()) < 2**axes
+
+        fine = self._finer @ vertices
+        self.vertices: Array = fine.reshape(-1, 3)
+        x = fine[..., 0]
+        self.order = np.lexsort([x.ravel(), x.mean(axis=1).repeat(x.shape[1])])
+        numbers = np.arange(fine.shape[1]).reshape([len(places)] * axes)
+        offsets = (np.array(ROUND[axes])[:, None] >> np.arange(axes) & 1) @ (
+            len(places) ** np.arange(axes)[::-1]
+        )
+        local = numbers[(slice(-1),) * axes].reshape(-1, 1) + offsets
+        self.corners = (local + fine.shape[1] * np.arange(len(fine))[:, None, None]).reshape(
+            -1, 2**axes
+        )
+
+    def values(self, at_points: Array) -> Array:
+        """Return the fit at the vertices, kept within the values nearby."""
+        cells = at_points.reshape(-1, len(self._corners))
+        low, high = -self._largest(-cells), self._largest(cells)
+        rise = cells - low[:, self._corners].min(axis=2)
+        fall = high[:, self._corners].max(axis=2) - cells
+        # On a cell's faces, a smooth function goes on past its last points.
+        low -= self._on_face * self._largest(fall) / 2
+        high += self._on_face * self._largest(rise) / 2
+        bounds = low @ self._finer.T, high @ self._finer.T
+        return np.clip(cells @ self._fit.T, *bounds).clip(cells.min(), cells.max()).ravel()
+
+    def _largest(self, cells: Array) -> Array:
+        """Return at each corner of the sub-cells the largest value among those that have it."""
+        result = np.full((len(cells), self._finer.shape[1]), -np.inf)
+        for corner in self._corners.T:
+            result[:, corner] = np.maximum(result[:, corner], cells)
+        return result
