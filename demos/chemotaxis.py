@@ -5,7 +5,7 @@
 A round colony spreads out if its mass is below 8π. Well above that it collapses to a point, which
 no mesh resolves: the run then warns. This demo needs gmsh: pip install gmsh
 
-Cost: seconds below the critical mass, and a minute above.
+Cost: seconds for each mass.
 
     mpirun -n 2 python demos/chemotaxis.py --mass above
 """

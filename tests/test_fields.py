@@ -301,6 +301,64 @@ def test_diode_passes_shockleys_current():
     assert -sim.inflow("x+", "p") == pytest.approx(np.expm1(bias) * least / barrier, rel=1e-3)
 
 
+@pytest.mark.parametrize(("volts", "cells"), [(0.4, 40), (0, 40), (-1, 80)])
+def test_so_does_silicon_on_a_mesh_with_two_cells_to_its_junction(volts, cells):
+    charge, heat, glass, doping, least, half = 1.602e-19, 4.14e-21, 1.04e-10, 1e22, 1e10, 4e-6
+    thermal = heat / charge
+    built_in = thermal * np.log(doping / least)
+
+    def carriers(name, diffusivity, ends):
+        return jko.Species(
+            name,
+            lambda x: np.where(x[0] < 0, *ends),
+            jko.Entropy(heat),
+            lambda c: diffusivity / heat * c,
+            boundary={"x-": Fixed(ends[0]), "x+": Fixed(ends[1])},
+        )
+
+    field = Field(
+        "phi",
+        {"p": charge, "n": -charge},
+        permittivity=glass,
+        background=lambda x: charge * doping * np.sign(x[0]),
+        boundary={"x-": Fixed(volts - built_in / 2), "x+": Fixed(built_in / 2)},
+    )
+    pair = [carriers("p", 1.2e-3, (doping, least)), carriers("n", 3.6e-3, (least, doping))]
+    sim = jko.Simulation(jko.Model(pair, fields=[field]), jko.box([(-half, half)], cells))
+    sim.steady()
+    depleted = np.sqrt(glass * (built_in - volts - 2 * thermal) / (charge * doping))
+    saturation = 1.2e-3 * least / (half - depleted)
+    found = -sim.inflow("x+", "p") / saturation
+    assert found == pytest.approx(np.expm1(volts / thermal), rel=2e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("how", ["steady", "run"])
+def test_a_membrane_has_donnans_potential_although_its_layers_are_not_resolved(how):
+    def inside(x):
+        return 10.0 * (abs(x[0] - 1.5) < 0.5)
+
+    baths = {"*": Fixed(1)}
+    pair = [jko.Species("p", lambda x: 1 + inside(x), boundary=baths), ions(boundary=baths)[1]]
+    field = Field(
+        "phi",
+        {"p": 1, "m": -1},
+        permittivity=1e-4,
+        background=lambda x: -inside(x),
+        boundary=GROUNDED,
+    )
+    sim = jko.Simulation(jko.Model(pair, fields=[field]), jko.box([(0, 3)], 30))
+    sim.steady() if how == "steady" else sim.run(20.0)
+    assert at(sim, 1.5) == pytest.approx(-np.arcsinh(5), rel=1e-4)
+
+
+def test_a_steep_layer_on_a_coarse_mesh_ends_soon_and_warns():
+    pair = [jko.Species(n, c, boundary={"x+": Fixed(c)}) for n, c in (("Ca", 1), ("Cl", 2))]
+    field = Field("phi", {"Ca": 2, "Cl": -1}, boundary={"x-": Fixed(-4), "x+": Fixed(0)})
+    sim = jko.Simulation(jko.Model(pair, fields=[field]), jko.box([(0, 10)], 16))
+    with pytest.warns(jko.AccuracyWarning, match="too coarse"):
+        assert sim.steady().iterations < 200
+
+
 def test_a_star_settles_into_lane_and_emdens_profile():
     gas = jko.Species("rho", lambda x: np.maximum(1 - (x[0] / 4) ** 2, 0), jko.PowerLaw(2, 0.5))
     gravity = Field("phi", {"rho": 1}, attractive=True, boundary={"x+": Fixed(0)})

@@ -106,6 +106,20 @@ def test_a_block_is_carried_without_ripples():
     assert error(sim, lambda x: abs(x[0] - 1) < 0.5) < 0.25 and history["max_n"].max() < 1.15
 
 
+@pytest.mark.parametrize("chi", [1, 2, 5])
+def test_taxis_up_a_jump_is_right_or_warns(chi):
+    cells = jko.Species("n", 1, taxis={"a": lambda c: chi * c["n"]})
+    signal = jko.Species("a", lambda x: x[0] > 0.5, mobility=None)
+    sim = jko.Simulation(jko.Model([cells, signal]), jko.box([(0, 1)], 16))
+    if chi > 2:
+        with pytest.warns(jko.AccuracyWarning, match="'n' follows a jump in 'a'"):
+            sim.run(3.0)
+    else:
+        sim.run(3.0)
+        low, high = sim.sample([[0.1, 0.9]], "n")
+        assert high / low == pytest.approx(np.exp(chi), rel=0.02)
+
+
 def follows(model, flux, source, end, bounds, cells, bound):
     sim = jko.Simulation(model, jko.box([bounds], cells))
     assert_balanced(sim.run(end), CELLS)

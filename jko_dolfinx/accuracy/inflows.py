@@ -47,7 +47,8 @@ def _over_barrier(flow: Flow, state: State, when: str) -> str | None:
     slowness = np.divide(_diffusing(flow, state), leaving, out=0 * leaving, where=leaving > 0)
     for i in np.flatnonzero(flow.laws.upwinded & flow.laws.ideal & (slowness > math.e)):
         height = math.log(slowness[i])  # of the barrier, from the rate at which mass gets over it
-        potential = space.by_cell(state.outer[i]) / flow.laws.temperature[i]
+        known = (state.outer - state.coupling)[i]  # a field that it rests in costs no accuracy
+        potential = space.by_cell(known) / flow.laws.temperature[i]
         potential = potential + largest(flow.comm, -potential.min(initial=np.inf))
         lasting, drifting = drift_of(flow, potential.ravel(), 1)[1:]
         drifts = drifting * np.minimum(

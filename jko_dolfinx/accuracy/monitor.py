@@ -18,6 +18,7 @@ from .inflows import doubted_inflow
 from .landscape import survey
 from .layers import find_layers
 from .sources import missed_sources, uneven_rates
+from .taxis import doubted_taxis
 from .wording import percent, worst_cell
 
 
@@ -124,8 +125,9 @@ class Monitor:
 
     def complaint(self, state: State, when: str) -> str | None:
         """Say what is wrong with `state`, which was just read, if that is enough to warn of."""
-        doubted = self._doubted(state, when) or doubted_inflow(self._flow, state, when)
-        doubted = doubted_field(self._flow, state, when) or doubted
+        doubted = self._doubted(state, when)
+        for doubt in (doubted_field, doubted_taxis, doubted_inflow):
+            doubted = doubted or doubt(self._flow, state, when)
         if not self.error > tuning.WARNED:
             return doubted
         i = int(self._errors.argmax())

@@ -57,7 +57,9 @@ MISMATCH = 0.25  # its relative error, over the square of the share that only th
 MINOR_INFLOW = 0.01  # the share of a species' largest below which an opening's does not count
 AT_REST = 0.5  # a cell's mass lies so many deviations down its potential if it is at rest there
 
-# Fields (fields.py)
+# Fields and taxis (fields.py, taxis.py)
+STEEP_TAXIS = 2.5  # the factors of e that a jump may pile mass up by, for an error of 2%
+PRESENT = 0.01  # the share of its peak from which a density has reached a jump
 IN_LAYER = 1  # the error of the drop across a layer, over the square of the charge that is missed
 
 DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is not controlled or reported

@@ -176,7 +176,8 @@ def _values(space: Space, data: Data, source: Any, t: float, *, kind: str, name:
         if Datum(source).needs_mesh:
             values = data.on_mesh(source, what)
         else:
-            values = evaluate(data.function(source, t), space.points, what)
+            called = f"{what.rstrip(',')}, which cannot depend on densities,"
+            values = evaluate(data.function(source, t), space.points, called)
         wrong, need = ~np.isfinite(values), "finite"
         if kind == "permittivity":
             wrong, need = wrong | (values <= 0), "finite and positive"

@@ -32,7 +32,7 @@ class OpenSpecies:
         self._places, flow = problem.places, problem.flow
         self.top = np.minimum(problem.scales.top, flow.ceiling)
         self.table = flow.kirchhoff.table(self.top)
-        relief = problem.split(problem.potential)
+        relief = problem.split(problem.potential, problem.state)
         self.height, self.tilt = relief.height, relief.tilt
         self.least = tuning.RESOLUTION * self.top
         self.trace = tuning.FAINT * self.top

@@ -11,6 +11,7 @@ from ..parallel import largest
 from . import terms, tuning
 from .equations import Term
 from .fields import Medium
+from .floors import share
 from .flow import Flow, State
 from .open_species import OpenSpecies
 from .relief import Relief
@@ -54,7 +55,7 @@ class Problem:
     floor: Array
     variational: bool
     implicit: bool
-    split: Callable[[Array], Relief]
+    split: Callable[[Array, State], Relief]
     expected: Callable[[], Array] | None = None
     foreseen: Array | None = None
 
@@ -92,6 +93,21 @@ class Problem:
     def wind(self) -> Array:
         """That, and the velocity that taxis amounted to at the old densities."""
         return self.velocity + self.state.steering
+
+    @property
+    def taxis_gain(self) -> Array:
+        """What upwinding makes of the old V1, as far as that is a species' own and not its eddies'.
+
+        Taxis gets the same factor, or the balance between the two would flicker with it.
+        """
+        flow = self.flow
+        if not self.state.roughest > tuning.ROUGH[0]:
+            return self.factor
+        density, still = flow.inside(self.state.density), self.places.copy()
+        still[list(flow.laws.eddy_rows.values())] = 0
+        whole, own = (flow.mobilities(density, places) for places in (self.places, still))
+        gain = self.factor + tuning.TAXIS_GAIN * share(self.floor, tuning.TAXIS_GAIN * whole)
+        return 1 + (gain - 1) * share(own, whole)
 
     @property
     def medium(self) -> Medium:

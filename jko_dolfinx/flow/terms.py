@@ -53,8 +53,8 @@ def advection(at: Point) -> Part:
 
 
 def taxis(at: Point) -> Part:
-    """The flux Σ_j χ_j ∇ρ_j, where j runs over species and fields."""
-    return Part(flux=at.laws.taxis @ followed(at))
+    """The flux Σ_j χ_j ∇ρ_j, where j runs over species and fields, upwinded as diffusion is."""
+    return Part(flux=at.array("taxis_gain", axes=1) * (at.laws.taxis @ followed(at)))
 
 
 def fields(at: Point) -> Part:

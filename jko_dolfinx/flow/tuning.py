@@ -144,12 +144,14 @@ FURTHEST_FOLDS, LAST_FOLD = 30.0, 1e-8  # the longest, and one whose square is l
 MILD_STEP, MILD_RANGE = 2, 25  # its change across a cell, and in all, that ψ follows well
 LASTING_SLOPE = 4  # a slope so many times that of a neighbouring cell still counts as smooth
 LEVEL_WEIGHT = 1e-3  # of the values in the projection, which only fixes its constant
+LEVEL_FIELD = 1e-3  # a field that varies less in a cell is left to the drift
 HIGHEST_RELIEF = 300  # far beyond anything that crosses, and its exponential is still a float
 
 # The limiter (limiter.py)
 BORROWINGS = 3  # layers of cells from which that is made good
 LOWERINGS = 3  # of Newton's method for the constant that is taken off a cell
 
-# Fields and taxis (electrodes.py, taxis.py)
+# Fields and taxis (electrodes.py, taxis.py, problem.py)
 WORK_POINTS = 24  # of Gauss's rule for ∫law dφ on a wall, which is exact for sinh φ up to φ = 40
+TAXIS_GAIN = 10  # the most that a floor adds to its factor, which beside vacuum has no bound
 TAKEN = 1e-3  # the share of the largest loss by taxis that an empty place cannot be asked for

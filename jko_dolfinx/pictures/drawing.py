@@ -143,9 +143,7 @@ class Panels:
                 artists += axes.plot(x, np.zeros_like(x), color=f"C{species}", linewidth=1.8)
                 low, high = scale.get_clim()
                 axes.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
-                axes.set_xlim(
-                    self._data["vertices"][:, 0].min(), self._data["vertices"][:, 0].max()
-                )
+                axes.set_xmargin(0.02)  # or a thin layer at a wall would hide behind the axis
                 axes.yaxis.offsetText.set_visible(labelled)
                 _lighten(axes)
             else:

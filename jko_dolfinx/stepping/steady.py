@@ -73,7 +73,8 @@ def steady_state(schemes: Schemes, state: State) -> tuple[State, Report, str | N
         growth = min(growth**2, tuning.STEADY_LEAP if easy else tuning.STEADY_GROWTH)
     raise ConvergenceError(
         f"no steady state was found, in steps of up to {dt:.2g}: {cause}. Check that every source "
-        "has a sink, or `run` for a while first. The densities are as they were."
+        "has a sink, and that the mesh resolves any thin layer, or `run` for a while first. The "
+        "densities are as they were."
     )
 
 
