@@ -620,3 +620,49 @@ def test_two_fields_may_not_share_a_name_and_alg2_refuses_any():
         jko.Model(ions(), fields=[Field("phi", {"p": 1}), Field("phi", {"m": 1})])
     with pytest.raises(jko.ModelError, match="ALG2 cannot solve fields"):
         jko.Simulation(salt(), jko.box([(0, 1)], 4), solver=jko.ALG2()).step(0.1)
+
+
+@pytest.mark.parametrize("options", [{}, {"degree": 2, "stabilize": False}])
+@pytest.mark.parametrize("strength", [1, 200])
+def test_a_field_and_a_kernel_add_up(strength, options):
+    energy = jko.Entropy() + jko.Interaction(lambda x: strength * np.cos(x[0]) / np.pi)
+    species = jko.Species("n", lambda x: 1 + 1e-4 * np.cos(x[0]), energy)
+    model = jko.Model([species], fields=[Field("phi", {"n": 1}, permittivity=1 / strength)])
+    sim = jko.Simulation(model, jko.box([(0, 2 * np.pi)], 16), periodic=(0,), **options)
+    assert_sound(sim.run(1 / (1 + 2 * strength)), [{"n": 1}])
+    assert distance(sim, lambda x: 1e-4 * strength / np.e * np.cos(x[0])) < 1e-2
+
+
+def test_a_field_follows_its_data_before_there_is_any_species():
+    plates = {"x-": Fixed(0), "x+": Fixed(lambda x, t: t)}
+    model = jko.Model([jko.Species("n", 0)], fields=[Field("phi", {"n": 1}, boundary=plates)])
+    sim = jko.Simulation(model, jko.box([(0, 1)], 2))
+    sim.run(2.0, 0.5)
+    assert distance(sim, lambda x: 2 * x[0]) < 1e-9
+
+
+@pytest.mark.parametrize("options", [{}, {"boundary": {"x+": Influx(0)}}], ids=["closed", "open"])
+def test_counterions_line_a_pore_that_is_periodic_along_its_axis(options):
+    """Liouville's solution for the radius 1, in a flow along the pore: n = 4/(1 − r²/2)²."""
+    field = Field("phi", {"n": 1}, boundary={"x+": Influx(-4)})
+    species = jko.Species("n", lambda x: 8 + np.sin(2 * np.pi * x[1]), velocity=[0, 3], **options)
+    mesh = jko.box([(0, 1), (0, 1)], (6, 3))
+    model = jko.Model([species], fields=[field])
+    sim = jko.Simulation(model, mesh, periodic=(1,), symmetry="cylindrical")
+    sim.steady()
+    assert error(sim, lambda x: 4 / (1 - x[0] ** 2 / 2) ** 2) < 1e-4
+
+
+@pytest.mark.parametrize("options", [{}, {"boundary": {"x+": Fixed(0.1)}}], ids=["closed", "open"])
+def test_crowded_ions_fill_a_layer_and_no_more(options):
+    energy = jko.LocalEnergy(lambda r: r * np.log(r) + (1 - r) * np.log(1 - r))
+    ion = jko.Species("n", 0.1, energy, lambda r: r * (1 - r), **options)
+    plates = {"x-": Fixed(-10), "x+": Fixed(0)}
+    field = Field("phi", {"n": 1}, permittivity=0.1, background=-0.1, boundary=plates)
+    sim = jko.Simulation(jko.Model([ion], fields=[field]), jko.box([(0, 10)], 40))
+    sim.run(1.0) if options else assert_sound(sim.run(1.0), [{"n": 1}])
+    sim.steady()
+    n, phi = sim.values(), sim.values("phi")
+    middle = at(sim, 2.0, "n")
+    level = np.log(middle / (1 - middle)) + at(sim, 2.0)
+    assert total(sim.weights * abs(n - 1 / (1 + np.exp(phi - level)))) < 2e-3 * sim.mass()
