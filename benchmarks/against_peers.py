@@ -76,7 +76,8 @@ def _plot(curves: dict[str, dict[str, list[dict[str, float]]]]) -> None:
             axes.loglog(*zip(*points, strict=True), "o-", color=COLOURS.get(name, "k"), label=name)
         axes.set(title=case, xlabel="seconds, without compilation", ylabel="relative error")
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-        axes.set_xlim(min(axes.get_xlim()[0], 0.9), max(axes.get_xlim()[1], 11))
+        for limits, widen in ((axes.get_xlim(), axes.set_xlim), (axes.get_ylim(), axes.set_ylim)):
+            widen(min(limits[0], limits[1] / 11), limits[1])  # so that it has a labelled tick
         axes.grid(alpha=0.3)
         axes.legend()
     figure.savefig(DOCS / "images" / "error_against_time.png", dpi=100)
