@@ -38,9 +38,9 @@ def megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) / 256
 
 
-def front(cells, length, start=3, **options):
+def front(cells, length, **options):
     energy = jko.PowerLaw(2, 0.05) + jko.Potential(lambda x: -x[0])
-    model = scalar(lambda x: np.maximum(1 - (x[0] - start) ** 2, 0), energy)
+    model = scalar(lambda x: np.maximum(1 - (x[0] - 3) ** 2, 0), energy)
     return jko.Simulation(model, jko.box([(0, length)], cells), degree=3, **options)
 
 
@@ -53,8 +53,6 @@ def centre(sim):
 def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
     if steps > 100 and WORLD.size == 1:
         pytest.skip("only a parallel factorisation holds communicators")
-    # PETSc keeps a few communicators, and MUMPS its code, from the first front on two ranks.
-    front(600, 120, start=56, linear_solver=linear_solver).run(10.0, 0.2, order=1)
     length = steps * dt + 20
     sim = front(round(5 * length), length, linear_solver=linear_solver)
     free, used = [], []
