@@ -24,8 +24,9 @@ import numpy as np
 from .compiler import shared_object
 
 _PROTOTYPE = re.compile(r"^int (\w+)\(([^{};]*)\) \{", re.MULTILINE)
-_PARAMETER = re.compile(r"\s*(const )?(long|double|bool) (\w+)((?:\[[^\]]+\])*)")
-_TYPES, _BYTES = {"double": np.dtype(np.float64), "long": np.dtype(np.long)}, ctypes.c_char * 0
+_PARAMETER = re.compile(r"\s*(const )?(long|int|double|bool) (\w+)((?:\[[^\]]+\])*)")
+_TYPES = {"double": np.dtype(np.float64), "long": np.dtype(np.long), "int": np.dtype(np.intc)}
+_BYTES = ctypes.c_char * 0
 _SCALARS = {"long": ctypes.c_long, "double": ctypes.c_double, "bool": ctypes.c_bool}
 _MOST_SIZES = 16  # kept for each routine: working out shapes costs more than a small call
 

@@ -67,7 +67,7 @@ class Fits:
                 weighted=exchange.cellwise,
                 spread=spread[i],
             )
-            exchange.add_up()
+            exchange.add_up(exchange.vector)
             means = exchange.hand_out(exchange.vector)
             self._jumps(nodes=nodes, means=means, size=size[i], value=value[i])
         bend = spread / (space.degree * (space.degree + 1))

@@ -61,7 +61,7 @@ class Neighbours:
         received = np.zeros((space.cells, per_cell + self._halo.cellwise.shape[1]))
         np.add.at(received, (cells[:, None, None], self._links), sent)
         self._halo.cellwise[:] = received[:, per_cell:]
-        self._halo.add_up()
+        self._halo.add_up(self._halo.vector)
         return received[:, :per_cell].ravel() + self._halo.vector.array_r
 
     def offsets(self, cells: np.ndarray) -> Array:

@@ -29,15 +29,15 @@ class Exchange:
         indices = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType).ravel(), MPI.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self.vector, indices, self._local, None)
 
-    def add_up(self) -> None:
+    def add_up(self, vector: PETSc.Vec) -> None:
         """Set `vector` to the sum of the cells' entries."""
-        self.vector.set(0)
-        self._scatter.scatter(self._local, self.vector, addv=True, mode=True)
+        vector.set(0)
+        self._scatter.scatter(self._local, vector, addv=True, mode=True)
 
     def assemble(self, values: Array | float) -> Array:
         """Set `vector` to the sum of these entries of the cells, and return its own part."""
         self.cellwise[:] = values
-        self.add_up()
+        self.add_up(self.vector)
         own: Array = self.vector.array
         return own
 

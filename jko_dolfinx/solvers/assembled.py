@@ -13,18 +13,25 @@ from ..parallel import largest
 from .linear import Ksp
 
 
+def unit_scale(comm: MPI.Comm, diagonal: Array, components: int) -> Array:
+    """Return the factor on rows and columns that brings each component to size one. Collective.
+
+    PETSc's iterative methods hold absolute limits.
+    """
+    sizes = largest(comm, np.abs(diagonal).reshape(-1, components).max(axis=0, initial=0))
+    return np.tile(sizes**-0.5, len(diagonal) // components)
+
+
 class Assembled:
     """The matrix. Collective.
 
     Args:
         numbers: The global numbers of each block's unknowns.
         owned: How many of those this rank owns.
-        components: With so many, whose unknowns alternate, each is scaled to size one. PETSc's
-            iterative methods hold absolute limits.
+        components: With so many, whose unknowns alternate, each is scaled to size one.
 
     Attributes:
         scale: What the own rows, and their columns, were multiplied by.
-        by_component: The same, for each component.
     """
 
     def __init__(
@@ -38,7 +45,6 @@ class Assembled:
     ) -> None:
         self._comm, self._symmetric, self._components = comm, symmetric, components
         self.exchange, self.scale = Exchange(comm, numbers, owned, components or 1), np.ones(owned)
-        self.by_component = np.ones(components)
         self.matrix = matrix = PETSc.Mat().create(comm)
         matrix.setSizes(((owned, None), (owned, None)), components or 1)
         matrix.setType("aij")
@@ -57,11 +63,8 @@ class Assembled:
         self.matrix.assemble()
         if self._components:
             vector = self.matrix.getDiagonal(self.exchange.vector)
-            diagonal = vector.array.reshape(-1, self._components)
-            self.by_component = largest(self._comm, np.abs(diagonal).max(axis=0, initial=0)) ** -0.5
-            diagonal[:] = self.by_component
+            vector.array[:] = self.scale = unit_scale(self._comm, vector.array_r, self._components)
             self.matrix.diagonalScale(vector, vector)
-            self.scale = diagonal.flatten()
         if self._symmetric:
             self.matrix.setOption(PETSc.Mat.Option.SPD, flag=True)
 

@@ -11,10 +11,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..arrays import Array
-from ..discretization.numbering import Exchange
 from ..discretization.operators import Operators
 from ..errors import ConvergenceError
+from ..parallel import collect_garbage
 from . import tuning
+from .assembled import unit_scale
+from .blocks import Held, Product
 from .linear import Ksp
 from .two_levels import TwoLevels
 
@@ -36,23 +38,23 @@ class Multigrid:
         coupled: bool,
         guess: bool,
     ) -> None:
-        self._exchange, self._kept = operators.exchange, TwoLevels(operators, coupled=coupled)
-        self._blocks, self._solution = _Blocks(self._exchange), self._exchange.vector.duplicate()
-        sizes, comm = (self._solution.getSizes(),) * 2, operators.space.comm
-        matrix = PETSc.Mat().createPython(sizes, self._blocks, comm=comm)
-        self._ksp = Ksp(matrix, krylov, guess=guess, preconditioner=self._kept)
+        self._operators, comm = operators, operators.space.comm
+        self._scaled = _Scaled(operators, coupled=coupled)
+        self._load, self._solution = (operators.exchange.vector.duplicate() for _ in range(2))
+        matrix = PETSc.Mat().createPython((self._load.getSizes(),) * 2, self._scaled, comm=comm)
+        self._ksp = Ksp(matrix, krylov, guess=guess, preconditioner=self._scaled)
         self._then = self._now = np.empty(0)
         self._usual, self._lost, self._is_fresh = 0, tuning.RENEWAL, False
 
     def update(self, matrices: Array) -> None:
         """Take new entries, which must then stay as they are."""
-        diagonal = self._exchange.assemble(matrices.diagonal(axis1=1, axis2=2))
-        self._blocks.matrices, self._is_fresh = matrices, False
+        diagonal = self._operators.exchange.assemble(matrices.diagonal(axis1=1, axis2=2))
+        self._scaled.matrices, self._is_fresh = matrices, False
         self._now = np.abs(diagonal) + np.finfo(float).tiny
         if self._lost >= tuning.RENEWAL:
             self._renew()
         else:
-            self._blocks.scale = self._kept.scale * np.sqrt(self._then / self._now)
+            self._scaled.scale = self._scaled.kept_scale * np.sqrt(self._then / self._now)
 
     def solve(self, loads: Array) -> int:
         """Replace the cells' shares of the load by the solution, and count the iterations."""
@@ -67,34 +69,48 @@ class Multigrid:
         return iterations
 
     def _renew(self) -> None:
-        self._kept.update(self._blocks.matrices)
-        self._blocks.scale, self._then = self._kept.scale, self._now
+        scaled, operators, self._then = self._scaled, self._operators, self._now
+        collect_garbage(operators.space.comm)
+        scaled.kept.update(scaled.matrices)
+        scaled.scale = scaled.kept_scale = unit_scale(
+            operators.space.comm, self._now, operators.components
+        )
         self._usual, self._lost, self._is_fresh = 0, 0, True
 
     def _solved(self, loads: Array, *, most: int | None) -> int:
-        exchange, scale = self._exchange, self._blocks.scale
-        exchange.assemble(loads)[:] *= scale
-        load = exchange.vector.copy()
-        try:
-            iterations = self._ksp.solve(load, self._solution, most=most)
-        finally:
-            load.destroy()
-        exchange.vector.array[:] = self._solution.array_r * scale
+        exchange, scale = self._operators.exchange, self._scaled.scale
+        np.multiply(exchange.assemble(loads), scale, out=self._load.array)
+        iterations = self._ksp.solve(self._load, self._solution, most=most)
+        np.multiply(self._solution.array_r, scale, out=exchange.vector.array)
         loads[:] = exchange.hand_out(exchange.vector)
         return iterations
 
 
-class _Blocks:
-    """The sum of the cells' `matrices`, times `scale` on both sides, for PETSc to multiply by."""
+class _Scaled:
+    """The context of PETSc's matrix, and of its PC.
 
-    def __init__(self, exchange: Exchange) -> None:
-        self._exchange = exchange
-        self.matrices = self.scale = np.empty(0)
+    Attributes:
+        matrices: The cells'. PETSc multiplies by their sum, times `scale` on both sides.
+        kept: The preconditioner of an earlier sum, which was scaled by `kept_scale`.
+    """
+
+    def __init__(self, operators: Operators, *, coupled: bool) -> None:
+        comm = operators.space.comm
+        held = Held(comm, operators.numbers, operators.owned, operators.components)
+        self._product = Product(comm, held, held)
+        self.kept = TwoLevels(operators, held, coupled=coupled)
+        self.matrices = self.scale = self.kept_scale = np.empty(0)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        exchange = self._exchange
-        exchange.vector.array[:] = x.array_r * self.scale
-        cells = exchange.hand_out(exchange.vector)
-        cells[:] = (self.matrices @ cells[..., None])[..., 0]
-        exchange.add_up()
-        y.array[:] = exchange.vector.array_r * self.scale
+        np.multiply(x.array_r, self.scale, out=y.array)
+        self._product(self.matrices, y, y)
+        y.array[:] *= self.scale
+
+    def apply(self, _: PETSc.PC, load: PETSc.Vec, solution: PETSc.Vec) -> None:
+        """Fill `solution`. A failure gives NaN, since PETSc would bury an exception."""
+        np.divide(load.array_r, self.kept_scale, out=solution.array)
+        try:
+            self.kept.solve(solution)
+        except ConvergenceError:
+            solution.array[:] = np.nan
+        solution.array[:] /= self.kept_scale

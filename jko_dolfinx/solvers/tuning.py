@@ -20,6 +20,7 @@ SAME_LEVEL = 1e-9  # the share of the mesh's extent within which two cells lie s
 
 # The default iterative solver (multigrid.py)
 RENEWAL = 20  # iterations that a kept multigrid may waste, which is about what a new one costs
+PANEL_FIELDS, PANEL_PADDING = 4, 3  # as in incomplete.c
 
 MUMPS = {
     "mat_mumps_icntl_6": 0,  # no column permutation
@@ -37,14 +38,6 @@ MULTIGRID: dict[str, object] = {
     "mg_coarse_sub_pc_factor_shift_type": "none",
 }
 ONE_CYCLE = {"ksp_type": "preonly", **MULTIGRID}
-# In a steep tail drift rules, and there this smooths where Gauss–Seidel stalls.
-INCOMPLETE = {
-    "ksp_type": "preonly",
-    "pc_type": "bjacobi",
-    "sub_pc_type": "ilu",
-    "sub_pc_factor_in_place": True,
-    "sub_pc_factor_zeropivot": 0,
-}
 # Gauss–Seidel smooths no system in which a field ties the unknowns at a node to each other.
 COUPLED: dict[str, object] = {
     "pc_gamg_reuse_interpolation": True,
