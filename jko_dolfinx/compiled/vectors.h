@@ -16,3 +16,9 @@ typedef long long mask __attribute__((vector_size(8 * LANES)));
 #define LOOP(i, n) for (long i = 0; i < (n); i++)
 #define ROLLED(i, n) _Pragma("GCC unroll 1") LOOP(i, n)
 #define AT(pointer) (*(lanes *)(pointer))
+
+/* Start to load `count` doubles. One core has too few loads in flight to keep up otherwise. */
+enum { CACHE_LINE = 8, AHEAD = 512 }; /* in doubles: how far before its use a stream is fetched */
+INLINE void fetch(const double *first, long count) {
+  for (long k = 0; k < count; k += CACHE_LINE) __builtin_prefetch(first + k);
+}

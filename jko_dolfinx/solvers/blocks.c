@@ -8,6 +8,7 @@ int multiply(long cells, long height, long width, const int rows[cells][ROWS],
     LOOP(j, COLUMNS) own[j] = x[columns[c][j]];
     LOOP(i, ROWS) {
       double sum = 0;
+      fetch(matrices[c][i] + AHEAD, COLUMNS);
 #pragma omp simd reduction(+ : sum)
       for (long j = 0; j < COLUMNS; j++) sum += matrices[c][i][j] * own[j];
       y[rows[c][i]] += sum;

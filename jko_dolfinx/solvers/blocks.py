@@ -22,7 +22,7 @@ class Held:
 
     def __init__(self, comm: MPI.Comm, numbers: np.ndarray, owned: int, block: int) -> None:
         self.names, places = np.unique(numbers.ravel(), return_inverse=True)
-        self.numbers = places.reshape(numbers.shape).astype(np.intc)
+        self.numbers: np.ndarray = places.reshape(numbers.shape).astype(np.intc)
         self.exchange = Exchange(comm, self.names, owned, block)
 
 
@@ -31,7 +31,7 @@ class Product:
 
     def __init__(self, comm: MPI.Comm, rows: Held, columns: Held) -> None:
         self._rows, self._columns = rows.exchange, columns.exchange
-        sizes = {"ROWS": rows.numbers.shape[1], "COLUMNS": columns.numbers.shape[1]}
+        sizes = {"ROWS": rows.numbers.shape[-1], "COLUMNS": columns.numbers.shape[-1]}
         library = Library(comm, VECTORS + source_file(__file__, "blocks.c"), sizes)
         self._x = np.empty(len(columns.names))
         self._multiply = library["multiply"].bind(

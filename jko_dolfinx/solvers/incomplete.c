@@ -8,7 +8,7 @@
  * is no pivoting, so no scaling of the unknowns can upset it.
  */
 
-enum { GROUP = 4 };
+enum { GROUP = 4, ROWS_AHEAD = 16 };
 enum { FIRST_ROW, ROW_COUNT, FIRST_COLUMN, FIRST_VALUE, FIELDS_USED }; /* of a panel */
 _Static_assert(FIELDS_USED + 0 == FIELDS && GROUP <= PADDING + 1, "the panels have another form");
 /* A smaller group reads on into the next column, and ignores those lanes. */
@@ -115,8 +115,11 @@ int factorise(long cells, long shared, long unknowns, long groups, long capacity
     LOOP(r, b) {
       long row = lower[FIRST_ROW] + r;
       for (long e = first[row]; e < first[row + 1]; e++) {
-        long c = entries[e] / shared, k = entries[e] % shared;
-        LOOP(j, shared) rows[place[numbers[c][j]]][r] += matrices[c][k][j];
+        const int *own = numbers[entries[e] / (int)shared];
+        const double *values = matrices[0][0] + entries[e] * shared;
+        if (e + ROWS_AHEAD < cells * shared)
+          fetch(matrices[0][0] + entries[e + ROWS_AHEAD] * shared, shared);
+        LOOP(j, shared) rows[place[own[j]]][r] += values[j];
       }
       for (long e = sum_first[row]; e < sum_first[row + 1]; e++)
         rows[place[sum_columns[e]]][r] = sums[e];
@@ -158,6 +161,7 @@ int sweep(long unknowns, long groups, long capacity, long stored,
     column sum = {0}, other = {0};
     long j = 0;
     for (; j + 1 < count; j += 2) {
+      fetch(values + j * b + AHEAD, 1);
       sum += COLUMN(values + j * b) * x[own[j]];
       other += COLUMN(values + (j + 1) * b) * x[own[j + 1]];
     }
