@@ -13,6 +13,7 @@ enum { FIRST_ROW, ROW_COUNT, FIRST_COLUMN, FIRST_VALUE, FIELDS_USED }; /* of a p
 _Static_assert(FIELDS_USED + 0 == FIELDS && GROUP <= PADDING + 1, "the panels have another form");
 /* A smaller group reads on into the next column, and ignores those lanes. */
 typedef double column __attribute__((vector_size(8 * GROUP), aligned(8)));
+typedef long long choice __attribute__((vector_size(8 * GROUP)));
 #define COLUMN(pointer) (*(const column *)(pointer))
 
 INLINE long length_of(const long *panel) {
@@ -67,28 +68,48 @@ int lay_out(long cells, long shared, long unknowns, long groups, long capacity,
   return 0;
 }
 
-/* Subtract from `rows` the columns `pivots` of theirs, times the U of an earlier group of b. */
-INLINE void subtract(long b, long count, const int *columns, const double *upper, const int *place,
-                     const column *pivots, column *rows) {
+/* Call `statement` with `b` as a constant, so that each size of group gets its own code. */
+#define WITH_SIZE(b, size, statement)                                                              \
+  _Pragma("GCC unroll 4") for (long b = 1; b <= GROUP; b++) if (b == (size)) statement
+
+/* `rows` holds a group's rows, whole. Only its own columns are cleared or read, which drops fill.
+ * Eliminate from them the b unknowns of an earlier group, whose second `panel` this is. */
+INLINE void eliminate(long b, const long *panel, const int *columns, const double *factors,
+                      column *rows) {
+  const double *upper = factors + panel[FIRST_VALUE];
+  const int *own = columns + panel[FIRST_COLUMN];
   column factor[GROUP];
-  LOOP(k, b) factor[k] = pivots[k];
-  LOOP(j, count) {
-    if (!place[columns[j]]) continue;
-    column sum = rows[place[columns[j]]];
+  LOOP(k, b) factor[k] = rows[panel[FIRST_ROW] + k];
+  for (long j = 0, count = length_of(panel); j < count; j++) {
+    column sum = rows[own[j]];
     LOOP(k, b) sum -= factor[k] * upper[j * b + k];
-    rows[place[columns[j]]] = sum;
+    rows[own[j]] = sum;
   }
 }
 
-/* Gauss–Jordan, in place. */
-static void invert(long b, column *block) {
+/* Invert the pivot block of the eliminated `rows` by Gauss–Jordan, and store their two panels. */
+INLINE void store(long b, const long *lower, const long *upper, const int *columns,
+                  const column *rows, double *factors) {
+  const column lane = {0, 1, 2, 3};
+  column inverse[GROUP];
+  LOOP(k, b) inverse[k] = rows[lower[FIRST_ROW] + k];
   LOOP(k, b) {
-    double reciprocal = 1 / block[k][k];
-    block[k][k] = 1, block[k] *= reciprocal;
-    LOOP(j, b) {
-      double factor = block[j][k];
-      if (j != k) block[j][k] = 0, block[j] -= factor * block[k];
-    }
+    column pivot = inverse[k];
+    choice others = lane != (double)k;
+    LOOP(r, GROUP) pivot[r] = r == k ? 1 : pivot[r];
+    pivot *= 1 / inverse[k][k];
+    LOOP(j, b) inverse[j] = (column)((choice)inverse[j] & others) - inverse[j][k] * pivot;
+    inverse[k] = pivot;
+  }
+  long before = length_of(lower) - b, after = length_of(upper);
+  double *values = factors + lower[FIRST_VALUE];
+  LOOP(j, before) memcpy(values + j * b, rows + columns[lower[FIRST_COLUMN] + j], 8 * b);
+  LOOP(k, b) memcpy(values + (before + k) * b, inverse + k, 8 * b);
+  values = factors + upper[FIRST_VALUE];
+  LOOP(j, after) {
+    column sum = {0};
+    LOOP(k, b) sum += inverse[k] * rows[columns[upper[FIRST_COLUMN] + j]][k];
+    memcpy(values + j * b, &sum, 8 * b);
   }
 }
 
@@ -100,53 +121,36 @@ int factorise(long cells, long shared, long unknowns, long groups, long capacity
               const long panels[2 * groups + 1][FIELDS], const int columns[capacity],
               const double matrices[cells][shared][shared], const int sum_first[unknowns + 1],
               const int sum_columns[summed], const double sums[summed], double factors[stored]) {
-  long longest = 0;
-  LOOP(p, 2 * groups) longest = length_of(panels[p]) > longest ? length_of(panels[p]) : longest;
-  int *place = calloc(unknowns + 1, sizeof(int)); /* in `rows`, whose first column is a bin */
-  column *rows = malloc((2 * longest + 1) * sizeof(column));
-  int failed = !(place && rows);
-  LOOP(g, failed ? 0 : groups) {
+  column *rows = aligned_alloc(sizeof(column), (unknowns + 1) * sizeof(column));
+  if (!rows) return 1;
+  memset(rows, 0, unknowns * sizeof(column));
+  long fetched = 0;
+  LOOP(g, groups) {
     const long *lower = panels[g], *upper = panels[2 * groups - 1 - g];
-    const long b = lower[ROW_COUNT], before = length_of(lower), after = length_of(upper);
+    const long row = lower[FIRST_ROW], size = lower[ROW_COUNT], before = length_of(lower) - size;
     const int *left = columns + lower[FIRST_COLUMN], *right = columns + upper[FIRST_COLUMN];
-    LOOP(j, before) place[left[j]] = 1 + j;
-    LOOP(j, after) place[right[j]] = 1 + before + j;
-    memset(rows, 0, (1 + before + after) * sizeof(column));
-    LOOP(r, b) {
-      long row = lower[FIRST_ROW] + r;
-      for (long e = first[row]; e < first[row + 1]; e++) {
-        const int *own = numbers[entries[e] / (int)shared];
-        const double *values = matrices[0][0] + entries[e] * shared;
-        if (e + ROWS_AHEAD < cells * shared)
-          fetch(matrices[0][0] + entries[e + ROWS_AHEAD] * shared, shared);
-        LOOP(j, shared) rows[place[own[j]]][r] += values[j];
-      }
-      for (long e = sum_first[row]; e < sum_first[row + 1]; e++)
-        rows[place[sum_columns[e]]][r] = sums[e];
+    for (; fetched < cells * shared && fetched < first[row + size] + ROWS_AHEAD; fetched++)
+      fetch(matrices[0][0] + entries[fetched] * shared, shared + CACHE_LINE - 1);
+    LOOP(j, before + size) rows[left[j]] = (column){0};
+    LOOP(j, length_of(upper)) rows[right[j]] = (column){0};
+    LOOP(e, first[row + 1] - first[row]) {
+      const int *own = numbers[entries[first[row] + e] / (int)shared];
+      const double *of[GROUP];
+      LOOP(r, GROUP) of[r] = matrices[0][0] + entries[first[row + r * (r < size)] + e] * shared;
+      LOOP(j, shared) rows[own[j]] += (column){of[0][j], of[1][j], of[2][j], of[3][j]};
     }
-    for (long j = 0; j < before - b;) {
+    LOOP(r, size)
+      for (long e = sum_first[row + r]; e < sum_first[row + r + 1]; e++)
+        rows[sum_columns[e]][r] = sums[e];
+    for (long j = 0; j < before;) {
       const long *earlier = panels[2 * groups - 1 - group[left[j]]];
-      LOOP(size, GROUP)
-        if (size + 1 == earlier[ROW_COUNT]) /* so that each size gets its own code */
-          subtract(size + 1, length_of(earlier), columns + earlier[FIRST_COLUMN],
-                   factors + earlier[FIRST_VALUE], place, rows + 1 + j, rows);
+      WITH_SIZE(b, earlier[ROW_COUNT], eliminate(b, earlier, columns, factors, rows));
       j += earlier[ROW_COUNT];
     }
-    column *pivots = rows + 1 + before - b;
-    invert(b, pivots);
-    LOOP(j, before) {
-      LOOP(r, b) factors[lower[FIRST_VALUE] + j * b + r] = rows[1 + j][r];
-      place[left[j]] = 0;
-    }
-    LOOP(j, after) {
-      column sum = {0};
-      LOOP(k, b) sum += pivots[k] * pivots[b + j][k];
-      LOOP(r, b) factors[upper[FIRST_VALUE] + j * b + r] = sum[r];
-      place[right[j]] = 0;
-    }
+    WITH_SIZE(b, size, store(b, lower, upper, columns, rows, factors));
   }
-  free(place), free(rows);
-  return failed;
+  free(rows);
+  return 0;
 }
 
 /* Replace the load `x` by the solution. */

@@ -1,6 +1,7 @@
 """The choices of linear solver, as PETSc's KSP objects."""
 
 import itertools
+import math
 import weakref
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
@@ -33,6 +34,7 @@ class Ksp:
     Args:
         given: The options that the user wrote. Those that PETSc ignores get a warning.
         preconditioner: The context of a PC that is written in Python.
+        inexact: Whether to stop by `_Inexact`.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Ksp:
         guess: bool,
         given: Iterable[str] = (),
         preconditioner: object = None,
+        inexact: bool = False,
     ) -> None:
         self._options = {str(key).lstrip("-"): value for key, value in options.items()}
         self._given = [str(key).lstrip("-") for key in given]
@@ -53,6 +56,8 @@ class Ksp:
         if preconditioner is not None:
             self._ksp.getPC().setType("python")
             self._ksp.getPC().setPythonContext(preconditioner)
+        if inexact:
+            self._ksp.setConvergenceTest(_Inexact(matrix.createVecLeft()))
         self._database = PETSc.Options(prefix)
         weakref.finalize(self, _forget, self._database, list(self._options))
         self._configured = False
@@ -93,6 +98,31 @@ class Ksp:
                 "and that they apply to this solver, size of problem and number of ranks."
             )
             warn(comm, UserWarning(message), stacklevel=1)
+
+
+class _Inexact:
+    """When to stop the solve of a Newton step, which starts from 0.
+
+    PETSc's norm is that of the error, and is as strict in tails as anywhere. But the tails of a
+    late step may be nearly all of it, so the residual, which Newton's method measures, must fall too.
+    """
+
+    def __init__(self, residual: PETSc.Vec) -> None:
+        self._residual, self._goal, self._excess = residual, 0.0, math.inf
+
+    def __call__(self, ksp: PETSc.KSP, iteration: int, error: float) -> int:
+        reasons = PETSc.KSP.ConvergedReason
+        if not iteration:
+            self._goal, self._excess = ksp.rtol * error, math.inf
+        if not math.isfinite(error):
+            return int(reasons.DIVERGED_NANORINF)
+        if 0 < error <= self._goal:
+            allowed = tuning.INEXACT_RESIDUAL * ksp.getRhs().norm()
+            excess = ksp.buildResidual(self._residual).norm() / allowed
+            # One that no longer falls is rounding.
+            if 1 < excess < self._excess / 2:
+                self._goal, self._excess = error / (2 * excess), excess
+        return int(reasons.ITERATING if error > self._goal else reasons.CONVERGED_RTOL)
 
 
 def _forget(database: PETSc.Options, keys: list[str]) -> None:

@@ -42,7 +42,7 @@ class Multigrid:
         self._scaled = _Scaled(operators, coupled=coupled)
         self._load, self._solution = (operators.exchange.vector.duplicate() for _ in range(2))
         matrix = PETSc.Mat().createPython((self._load.getSizes(),) * 2, self._scaled, comm=comm)
-        self._ksp = Ksp(matrix, krylov, guess=guess, preconditioner=self._scaled)
+        self._ksp = Ksp(matrix, krylov, guess=guess, preconditioner=self._scaled, inexact=not guess)
         self._then = self._now = np.empty(0)
         self._usual, self._lost, self._is_fresh = 0, tuning.RENEWAL, False
 

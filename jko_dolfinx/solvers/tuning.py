@@ -6,6 +6,7 @@ import math
 LARGEST_FACTORISED = {1: math.inf, 2: 25_000, 3: 4_000}
 REUSE_BONUS = 8  # the factor on those limits where one factorisation serves for many solves
 INEXACT_RTOL = 1e-5  # for an inexact Newton step. At 1e-3 it stalls on the errors left in tails
+INEXACT_RESIDUAL = 1e-3  # the share of the load that it may leave, or it stalls on that
 COUPLED_RTOL = 1e-6  # the same where charges cancel
 ACCURATE_RTOL = 1e-10  # ALG2 never corrects an error in its Step A
 MOST_KRYLOV_ITERATIONS = 1000
@@ -19,7 +20,7 @@ INDICES = 12  # for each of a cell's unknowns, which is room for most plans at t
 SAME_LEVEL = 1e-9  # the share of the mesh's extent within which two cells lie side by side
 
 # The default iterative solver (multigrid.py)
-RENEWAL = 20  # iterations that a kept multigrid may waste, which is about what a new one costs
+RENEWAL = 10  # iterations that a kept multigrid may waste, which is about what a new one costs
 PANEL_FIELDS, PANEL_PADDING = 4, 3  # as in incomplete.c
 
 MUMPS = {
