@@ -25,10 +25,16 @@ copy_last(long rows, long row_step, long step, long count, const double *values,
     LOOP(l, POINTS) LANE(out[i], l) = values[i * row_step + (l < count ? l : count - 1) * step];
 }
 
+/* The processor foresees only a few streams, so load a later point's entry of a row of `size`. */
+enum { POINTS_AHEAD = 32 };
+INLINE void fetch_ahead(const double *entry, long size) {
+  if (POINTS > 1) __builtin_prefetch(entry + POINTS_AHEAD * size);
+}
+
 /* Copy the column q of `values`, and back. */
 INLINE void gather(int rows, long n, const double values[][n], long q, real *out) {
   if (POINTS == 1 || q + POINTS <= n)
-    FOR(i, rows) out[i] = *(const real *)&values[i][q];
+    FOR(i, rows) out[i] = *(const real *)&values[i][q], fetch_ahead(&values[i][q], 1);
   else {
     real last[rows + 1];
     copy_last(rows, n, 1, n - q, (const double *)values + q, last);
@@ -37,7 +43,7 @@ INLINE void gather(int rows, long n, const double values[][n], long q, real *out
 }
 INLINE void scatter(int rows, long n, double values[][n], long q, const real *in) {
   if (POINTS == 1 || q + POINTS <= n)
-    FOR(i, rows) *(real *)&values[i][q] = in[i];
+    FOR(i, rows) *(real *)&values[i][q] = in[i], fetch_ahead(&values[i][q], 1);
   else
     FOR(i, rows) {
       real last = in[i];
@@ -50,7 +56,7 @@ INLINE void gather_row(int size, long n, const double *values, long q, real *out
   FOR(k, size) {
     real entry = {0};
     LOOP(l, POINTS) LANE(entry, l) = values[(q + l < n ? q + l : n - 1) * size + k];
-    out[k] = entry;
+    out[k] = entry, fetch_ahead(values + q * size + k * POINTS, size);
   }
 }
 INLINE void scatter_row(int size, long n, double *values, long q, const real *in) {

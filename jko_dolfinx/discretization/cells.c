@@ -33,6 +33,12 @@ INLINE void to_cells(Batch batch, long size, double *values, lanes in) {
   LOOP(l, LANES) values[batch.cell[l] * size] = in[l];
 }
 
+/* Fetch one of so many `parts` of the next batch's `values`, of which a cell has `size`. */
+INLINE void fetch_next(long first, long size, const double *values, long part, long parts) {
+  long share = (LANES * size + parts - 1) / parts;
+  fetch(values + (first + LANES) * size + part * share, share);
+}
+
 INLINE void tile(int rows, int columns, long depth, long inner, const double *table,
                  const lanes *const in[2], lanes *const out[2], bool adds) {
   lanes sum[TILE][2] = {0};
@@ -115,6 +121,8 @@ int evaluate(long cells, long batches, long components, long varying, const long
       }
       ROLLED(q, NQ) {
         const lanes *here = inverse_at(inverse[first / LANES][0][0][0], varying, q);
+        fetch_next(first, NB * components, coefficients[0][0], a * NQ + q, components * NQ);
+        fetch_next(first, NQ * components * J, jets[0][0], a * NQ + q, components * NQ);
         to_cells(batch, NQ * components * J, jets[q][a], local[0][q]);
         LOOP(x, DIM) {
           lanes sum = {0};
@@ -139,6 +147,9 @@ int test(long cells, long batches, long components, long varying, long jet, cons
       ROLLED(q, NQ) {
         lanes weight = of_cells(batch, NQ, weights + q), here[J];
         local[0][q] = here[0] = weight * of_cells(batch, NQ * components * jet, jets[q][a]);
+        fetch_next(first, NQ, weights, q, NQ);
+        fetch_next(first, NQ * components * jet, jets[0][0], a * NQ + q, components * NQ);
+        fetch_next(first, NB * components, moments[0][0], a * NQ + q, components * NQ);
         if (jet == 1) continue;
         LOOP(x, DIM)
           here[1 + x] = weight * of_cells(batch, NQ * components * J, &jets[q][a][1 + x]);

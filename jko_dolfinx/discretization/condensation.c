@@ -4,6 +4,8 @@
 /* The products of two functions of a factor, at its points. There are four kinds, by which of the
  * two is differentiated. */
 enum { KINDS = 4, PAIRS = B * B, PARTIAL = AXES == 1 ? NQ * NB : Q * (NB / B) * (NB / B) };
+/* A block has OUTER entries for the first factor, times INNER for the others. */
+enum { OUTER = AXES == 1 ? B : PAIRS, INNER = PARTIAL / Q };
 
 INLINE bool is_zero(const lanes values[NQ]) {
   mask sum = {0};
@@ -17,12 +19,33 @@ INLINE int kind_of(int r, int s, int axis) {
   return 2 * (r == 1 + axis) + (s == 1 + axis);
 }
 
-/* The block for the pulled-back `tangent`. Its index runs through the pairs of each factor. */
+/* Sum over the first factor's points and the `used` kinds, for a tile of the block. */
+INLINE void place_tile(int rows, int columns, const bool used[KINDS], const double *table,
+                       const lanes *partial, const long *places, lanes *restrict matrix) {
+  lanes sum[TILE][2] = {0};
+  ROLLED(kind, KINDS)
+    ROLLED(q, used[kind] ? Q : 0)
+      LOOP(i, rows)
+        LOOP(j, columns)
+          sum[i][j] += table[(kind * OUTER + i) * Q + q] * partial[kind * PARTIAL + q * INNER + j];
+  LOOP(i, rows)
+    LOOP(j, columns) matrix[places[i * INNER + j]] = sum[i][j];
+}
+
+INLINE void place_strip(int columns, const bool used[KINDS], const double *table,
+                        const lanes *partial, const long *places, lanes *restrict matrix) {
+  long i = 0;
+  for (; i + TILE <= OUTER; i += TILE)
+    place_tile(TILE, columns, used, table + i * Q, partial, places + i * INNER, matrix);
+  place_tile(OUTER % TILE, columns, used, table + i * Q, partial, places + i * INNER, matrix);
+}
+
+/* Put the block of the pulled-back `tangent` into `matrix`. Its `places` run through the pairs of
+ * each factor. */
 static void integrate(const double *table, const double *pairs, const lanes tangent[T][T][NQ],
-                      lanes *restrict partial, lanes *restrict block) {
+                      const long *places, lanes *restrict partial, lanes *restrict matrix) {
   bool used[KINDS] = {false};
   lanes *spare = partial + KINDS * PARTIAL;
-  memset(block, 0, NB * NB * sizeof(lanes));
   ROLLED(term, T * T) {
     int r = term / T, s = term % T, kind = AXES == 1 ? r : kind_of(r, s, 0);
     if (is_zero(tangent[r][s])) continue;
@@ -37,11 +60,9 @@ static void integrate(const double *table, const double *pairs, const lanes tang
     LOOP(axis, AXES) tables[axis] = pairs + kind_of(r, s, axis) * PAIRS * Q;
     along_axes(AXES - 1, Q, PAIRS, tables, tangent[r][s], spare, sum, true);
   }
-  ROLLED(kind, KINDS) {
-    long rows = AXES == 1 ? B : PAIRS;
-    const double *first = (AXES == 1 ? table : pairs) + kind * rows * Q;
-    if (used[kind]) contract(1, Q, rows, PARTIAL / Q, first, partial + kind * PARTIAL, block, true);
-  }
+  const double *first = AXES == 1 ? table : pairs;
+  ROLLED(k, INNER / 2) place_strip(2, used, first, partial + 2 * k, places + 2 * k, matrix);
+  if (INNER % 2) place_strip(1, used, first, partial + INNER - 1, places + INNER - 1, matrix);
 }
 
 /* row[j] −= Σ_k row[k] upper[k][j], over k < depth, for `count` columns from `first` on. */
@@ -86,10 +107,10 @@ int condense(long cells, long batches, long components, long varying, long ni, l
              double factors[batches][ni * (2 * NB * components - ni)][WIDTH],
              double schur[cells][NB * components - ni][NB * components - ni]) {
   long n = NB * components, ns = n - ni, wall = 0, size = components * J;
-  long room = n * n + NB * NB + T * T * NQ + (KINDS + 1) * PARTIAL;
+  long room = n * n + T * T * NQ + (KINDS + 1) * PARTIAL;
   lanes *matrix = aligned_alloc(sizeof(lanes), room * sizeof(lanes));
   if (!matrix) return 1;
-  lanes *block = matrix + n * n, *pulled = block + NB * NB, *partial = pulled + T * T * NQ;
+  lanes *pulled = matrix + n * n, *partial = pulled + T * T * NQ;
   EACH_BATCH(first, cells) {
     Batch batch = batch_from(first, cells), points[NQ];
     ROLLED(q, NQ)
@@ -106,10 +127,12 @@ int condense(long cells, long batches, long components, long varying, long ni, l
             LOOP(j, J) row[j] = weight * of_cells(points[q], 1, tangent[0][a * J + i][b * J + j]);
             pull(here, row, 1, half[i], 1);
           }
+          fetch_next(first, NQ * size * size, tangent[0][0][0], (a * components + b) * NQ + q,
+                     components * components * NQ);
           LOOP(s, T) pull(here, &half[0][s], T, pulled + s * NQ + q, T * NQ);
         }
-        integrate(table[0][0][0], (const double *)pairs, (const void *)pulled, partial, block);
-        LOOP(k, NB * NB) matrix[places[k] + a * n + b] = block[k];
+        integrate(table[0][0][0], (const double *)pairs, (const void *)pulled, places, partial,
+                  matrix + a * n + b);
       }
     for (; wall < nw && walled[wall] < first + LANES; wall++)
       LOOP(l, LANES)
@@ -119,6 +142,7 @@ int condense(long cells, long batches, long components, long varying, long ni, l
     lanes *kept = (lanes *)factors[first / LANES];
     memcpy(kept, matrix, ni * n * sizeof(lanes));
     LOOP(i, ns) {
+      fetch_next(first, ns * ns, schur[0][0], i, ns);
       LOOP(k, ni) kept[ni * (n + i) + k] = matrix[(ni + i) * n + k];
       LOOP(j, ns) to_cells(batch, ns * ns, &schur[0][i][j], matrix[(ni + i) * n + ni + j]);
     }
@@ -138,6 +162,8 @@ int forward(long cells, long batches, long components, long ni,
     const lanes *row = (const lanes *)factors[first / LANES];
     LOOP(i, n) {
       lanes sum = of_cells(batch, n, (double *)load + i);
+      fetch_next(first, n, (double *)load, i, n);
+      fetch_next(first, ni * (2 * n - ni), (const double *)factors, i, n);
       LOOP(k, i < ni ? i : ni) sum -= row[k] * y[k];
       if (i < ni) to_cells(batch, n, (double *)load + i, y[i] = sum), row += n;
       else to_cells(batch, n - ni, &skeleton[0][i - ni], sum), row += ni;
@@ -159,6 +185,8 @@ int backward(long cells, long batches, long components, long ni,
     for (long i = ni - 1; i >= 0; i--) {
       const lanes *row = (const lanes *)factors[first / LANES] + i * n;
       lanes sum = of_cells(batch, n, (double *)load + i);
+      fetch_next(first, n, (double *)load, i, ni);
+      fetch((const double *)(row + ni * (2 * n - ni)), n * LANES);
       for (long j = n - 1; j > i; j--) sum -= row[j] * x[j];
       x[i] = sum * row[i];
     }

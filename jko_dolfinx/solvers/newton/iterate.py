@@ -68,8 +68,8 @@ class Iterate:
 
         density = start.density
         rows = {"inverse_ceiling": 1 / flow.ceiling, "can_vanish": flow.can_vanish, **vars(scales)}
-        spacing = work.least_width / (flow.space.degree + 1)
-        rows |= {"open": flow.laws.open, "spread": np.full_like(delta, problem.dt / spacing**2)}
+        rows["open"] = flow.laws.open
+        rows["spread"] = np.full_like(delta, problem.dt / work.spacing**2)
         self.walls, self._closed = region.walls(problem), ~flow.laws.open
         self.fields = region.fields(problem, scales)
         if self.fields:

@@ -125,7 +125,7 @@ class NewtonSolver:
             inflow = np.zeros_like(problem.wall_fluxes.value) if self._flow.walls else None
             return Solution(problem.state.density.copy(), Report(0, 0.0), memory, inflow)
         predictor = memory.predictor.within(region)
-        for strategy in self._strategies(problem, predictor):
+        for strategy in self._strategies(region, problem, predictor):
             if memory.rest[strategy]:
                 memory.rest[strategy] -= 1
                 continue
@@ -151,16 +151,24 @@ class NewtonSolver:
         memory = replace(memory, predictor=predictor)
         return Solution(density, report, memory, inflow, limited, fields=iterate.field_values())
 
-    def _strategies(self, problem: Problem, predictor: Predictor) -> list[Strategy]:
+    def _strategies(self, region: Region, problem: Problem, predictor: Predictor) -> list[Strategy]:
         flow, scales = self._flow, problem.scales
         tailed = scales.present & ~flow.laws.open
         smooth = (problem.state.lowest > tuning.WITHOUT_VACUUM * scales.top)[tailed].all()
         # A loosened step depends on its start, and a resumed run would lack the predictor.
-        remembered = predictor.past and self.tolerance <= self._asked
-        strategies = [tuning.WARM] if smooth or remembered else []
+        near = self.tolerance <= self._asked and (predictor.past or _is_brief(region, problem))
+        strategies = [tuning.WARM] if smooth or near else []
         if flow.can_vanish.all() and not flow.reacts.any():
             strategies.append(tuning.FRONTS)
         return [*strategies, tuning.LONG_STEP, tuning.MEHROTRA]
+
+
+def _is_brief(region: Region, problem: Problem) -> bool:
+    """Whether there is no vacuum, and the step is too short to carry mass far into a tail."""
+    scales, spacing = problem.scales, region.workspace(problem.terms).spacing
+    diffusivity = scales.mobility * scales.pressure / scales.top * problem.flow.moves
+    stays = problem.dt * diffusivity < tuning.BRIEF * spacing**2
+    return bool((stays & (problem.state.lowest > 0)).all())
 
 
 def _balanced(problem: Problem, solution: Solution) -> tuple[float, Solution]:

@@ -35,7 +35,8 @@ FRONTS = Strategy(background=1e-5, projected=True, patience=5)
 LONG_STEP = Strategy(background=0.01, projected=True, patience=6)
 MEHROTRA = Strategy(background=1, projected=False, patience=50)
 LONGEST_REST = 10  # steps for which a strategy that keeps failing is skipped
-WITHOUT_VACUUM = 1e-3  # a density that stays above this share of its peak is a good start itself
+WITHOUT_VACUUM = 1e-3  # a density that stays above this share of its peak is a good start itself,
+BRIEF = 0.01  # and so is any positive one, if Δt × diffusivity is below this × the points' spacing²
 
 # The background, which is the barrier parameter in units of density
 FINAL_BACKGROUND = 1e-4  # as a share of tolerance × mean density

@@ -33,6 +33,7 @@ class Workspace:
         )
         steepest = np.abs(space.inverse_by_cell[operators.cells]).max(axis=(1, 2, 3), initial=0)
         self.least_width = 1 / float(largest(space.comm, steepest.max(initial=0)))
+        self.spacing = self.least_width / (space.degree + 1)
         # By Markov's inequality, the size of ∇ on Q^k.
         self.steepness = ((space.degree + 1) ** 2 * steepest).repeat(len(space.rule.weights))
 
