@@ -104,6 +104,7 @@ def in_other_units(**options):
     ],
 )
 def test_a_kept_multigrid_agrees_with_the_factorisation(small_limits, monkeypatch, make, name):
+    monkeypatch.setattr(tuning, "RENEWAL", dict.fromkeys((1, 2, 3), 20))
     renewals, update = [], two_levels.TwoLevels.update
     monkeypatch.setattr(two_levels.TwoLevels, "update", lambda *a: renewals.append(update(*a)))
     sims = make(linear_solver="direct"), make()

@@ -104,7 +104,7 @@ class _Inexact:
     """When to stop the solve of a Newton step, which starts from 0.
 
     PETSc's norm is that of the error, and is as strict in tails as anywhere. But the tails of a
-    late step may be nearly all of it, so the residual, which Newton's method measures, must fall too.
+    late step may be nearly all of it, so the residual that Newton's method sees must fall too.
     """
 
     def __init__(self, residual: PETSc.Vec) -> None:

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from ..arrays import Array
 from ..discretization.operators import Operators
 from ..errors import ConvergenceError
-from ..parallel import collect_garbage
+from ..parallel import collect_garbage, largest
 from . import tuning
 from .assembled import unit_scale
 from .blocks import Held, Product
@@ -44,14 +44,15 @@ class Multigrid:
         matrix = PETSc.Mat().createPython((self._load.getSizes(),) * 2, self._scaled, comm=comm)
         self._ksp = Ksp(matrix, krylov, guess=guess, preconditioner=self._scaled, inexact=not guess)
         self._then = self._now = np.empty(0)
-        self._usual, self._lost, self._is_fresh = 0, tuning.RENEWAL, False
+        self._cost = tuning.RENEWAL[operators.space.rule.dimension]
+        self._usual, self._lost, self._is_fresh = 0, self._cost, False
 
     def update(self, matrices: Array) -> None:
         """Take new entries, which must then stay as they are."""
         diagonal = self._operators.exchange.assemble(matrices.diagonal(axis1=1, axis2=2))
         self._scaled.matrices, self._is_fresh = matrices, False
         self._now = np.abs(diagonal) + np.finfo(float).tiny
-        if self._lost >= tuning.RENEWAL:
+        if self._lost >= self._cost or self._expected_loss() >= self._cost:
             self._renew()
         else:
             self._scaled.scale = self._scaled.kept_scale * np.sqrt(self._then / self._now)
@@ -60,13 +61,19 @@ class Multigrid:
         """Replace the cells' shares of the load by the solution, and count the iterations."""
         if not self._is_fresh:
             with suppress(ConvergenceError):
-                iterations = self._solved(loads, most=self._usual + tuning.RENEWAL)
+                iterations = self._solved(loads, most=2 * self._usual + self._cost)
                 self._lost += max(iterations - self._usual, 0)
                 return iterations
             self._renew()
         iterations = self._solved(loads, most=None)
         self._usual = max(self._usual, iterations)
         return iterations
+
+    def _expected_loss(self) -> float:
+        """Return what a solve would waste, judged by how unevenly the diagonal has grown."""
+        growth = np.log(self._now) - np.log(self._then)
+        ends = [growth.max(initial=-np.inf), -growth.min(initial=np.inf)]
+        return tuning.LOST_PER_FOLD * float(largest(self._operators.space.comm, ends).sum())
 
     def _renew(self) -> None:
         scaled, operators, self._then = self._scaled, self._operators, self._now

@@ -20,7 +20,9 @@ INDICES = 12  # for each of a cell's unknowns, which is room for most plans at t
 SAME_LEVEL = 1e-9  # the share of the mesh's extent within which two cells lie side by side
 
 # The default iterative solver (multigrid.py)
-RENEWAL = 10  # iterations that a kept multigrid may waste, which is about what a new one costs
+# The iterations that a kept multigrid may waste, by dimension: about what a new one costs.
+RENEWAL = {1: 8, 2: 8, 3: 20}
+LOST_PER_FOLD = 2.5  # in a solve, for each factor e by which diagonal entries have moved apart
 PANEL_FIELDS, PANEL_PADDING = 4, 3  # as in incomplete.c
 
 MUMPS = {
