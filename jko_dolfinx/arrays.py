@@ -1,5 +1,6 @@
 """Array types, and the checked call of a user's function of position."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from .errors import ModelError
 
 Array: TypeAlias = NDArray[np.float64]
 PositionFunction: TypeAlias = Callable[..., Any]  # of x, or of x and t
+_CACHE_LINE = 8  # doubles
 
 
 def evaluate(function: PositionFunction, x: Array, what: str) -> Array:
@@ -48,3 +50,11 @@ def evaluate(function: PositionFunction, x: Array, what: str) -> Array:
 def position(x: Array, dimension: int) -> str:
     """Write one point as it appears in error messages."""
     return "x = (" + ", ".join(f"{value:.4g}" for value in x[:dimension]) + ")"
+
+
+def aligned(*shape: int) -> Array:
+    """Return an empty array that starts a cache line, so that no vector in it straddles two."""
+    size = math.prod(shape)
+    room = np.empty(size + _CACHE_LINE)
+    first = -(room.__array_interface__["data"][0] // room.itemsize) % _CACHE_LINE
+    return room[first : first + size].reshape(shape)

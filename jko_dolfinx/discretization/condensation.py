@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, aligned
 from .operators import Operators
 
 CellMatrices: TypeAlias = tuple[np.ndarray, Array]  # some cells, in order, and a matrix for each
@@ -34,9 +34,9 @@ class Condensed:
     def __init__(self, operators: Operators) -> None:
         batches, basis, components = operators.batches, operators.space.basis, operators.components
         (cells, shared), inner = operators.numbers.shape, operators.interior * components
-        self.schur, self.loads = np.empty((cells, shared, shared)), np.empty((cells, shared))
+        self.schur, self.loads = aligned(cells, shared, shared), np.empty((cells, shared))
         self._no_walls = np.zeros(0, dtype=int), np.zeros((0, inner + shared, inner + shared))
-        factors = np.empty((batches.count, inner * (inner + 2 * shared), batches.width))
+        factors = aligned(batches.count, inner * (inner + 2 * shared), batches.width)
         given = {"components": components, "ni": inner, "factors": factors}
         self._condense = batches["condense"].bind(
             places=basis.places(components),

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...arrays import aligned
 from ...discretization.operators import Operators
 from ...flow.kirchhoff import COLUMNS
 from ...parallel import largest
@@ -24,8 +25,8 @@ class Workspace:
         self.table = np.zeros((species, COLUMNS))
         groups, size = -(-count // pointwise.group), components * jet
         padded = groups * pointwise.group
-        self.tangent = np.empty((groups, size, size, pointwise.group))
-        self.load, self.start = np.empty(operators.jet_shape), np.empty((pointwise.local, count))
+        self.tangent = aligned(groups, size, size, pointwise.group)
+        self.load, self.start = np.empty(operators.jet_shape), aligned(pointwise.local, count)
         self.sums, self.rounding, self.reach = (
             np.empty((2, species)),
             np.empty(species),
@@ -38,8 +39,8 @@ class Workspace:
         self.steepness = ((space.degree + 1) ** 2 * steepest).repeat(len(space.rule.weights))
 
         shared = {"n": count, "sizes": self.sizes}
-        factored = shared | {"factors": np.empty((padded, pointwise.factors))}
-        residuals = np.empty((padded, len(self.equations.residual) + species))
+        factored = shared | {"factors": aligned(padded, pointwise.factors)}
+        residuals = aligned(padded, len(self.equations.residual) + species)
         linear = factored | {"weights": operators.weights, "residuals": residuals}
         self.linearize = pointwise.linearize.bind(
             steepness=self.steepness,
