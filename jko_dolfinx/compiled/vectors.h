@@ -17,6 +17,13 @@ typedef long long mask __attribute__((vector_size(8 * LANES)));
 #define ROLLED(i, n) _Pragma("GCC unroll 1") LOOP(i, n)
 #define AT(pointer) (*(lanes *)(pointer))
 
+INLINE double sum_of_lanes(lanes x) {
+#pragma GCC unroll 3
+  for (int half = LANES / 2; half; half /= 2)
+    LOOP(l, half) x[l] += x[l + half];
+  return x[0];
+}
+
 /* Start to load `count` doubles. One core has too few loads in flight to keep up otherwise. */
 enum { CACHE_LINE = 8, AHEAD = 512 }; /* in doubles: how far before its use a stream is fetched */
 INLINE void fetch(const double *first, long count) {

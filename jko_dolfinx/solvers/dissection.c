@@ -4,18 +4,31 @@
  * first in it, and are eliminated. Patches are listed after their halves.
  */
 
-/* The columns of the table of patches. A half is a cell, or an EARLIER patch. From FIRST on,
- * `indices` holds the patch's unknowns, and then the places among them of each half's. */
-enum { SIZE, PIVOTS, FIRST, FACTORS, HALF, HALF_SIZE = HALF + 2, COLUMNS_USED = HALF_SIZE + 2 };
-enum { EARLIER = -1, BLOCK = 16, ROWS = 4, STRIP = 2 * LANES };
+/* The columns of the table of patches. From FIRST on, `indices` holds a patch's unknowns. A HALF is
+ * a cell, or the complement ~p of an earlier patch p, or NONE. */
+enum { SIZE, PIVOTS, FIRST, FACTORS, HALF, COLUMNS_USED = HALF + 2 };
+enum { BLOCK = 8 };
+static const long NONE = ~(~0UL >> 1);
 _Static_assert(COLUMNS_USED + 0 == COLUMNS, "the table of patches has other columns");
 
-/* Tiles of ROWS × STRIP entries may run over the edge of a matrix. */
-INLINE long stride_of(long size) {
-  return (size + STRIP + LANES - 2) / LANES * LANES;
+INLINE long in_blocks(long count) {
+  return (count + BLOCK - 1) / BLOCK * BLOCK;
 }
-INLINE long room_of(long size) {
-  return (size + ROWS) * stride_of(size);
+
+/* A patch's matrix starts with so many rows of the identity, and its pivots then fill blocks. */
+INLINE long idle_of(const long *patch) {
+  return in_blocks(patch[PIVOTS]) - patch[PIVOTS];
+}
+/* It ends with zeros, up to this size. */
+INLINE long padded(const long *patch) {
+  return in_blocks(idle_of(patch) + patch[SIZE]);
+}
+/* An odd number of blocks in a row spreads a column over the cache. */
+INLINE long stride_of(const long *patch) {
+  return padded(patch) | BLOCK;
+}
+INLINE long room_of(const long *patch) {
+  return padded(patch) * stride_of(patch) + BLOCK;
 }
 
 typedef struct {
@@ -28,7 +41,7 @@ typedef struct {
   long *order, *patches, *indices;
   long *stamp, *place, *side, *spare, clock; /* scratch, by unknown and by cell */
   Entry *stack, *joined;                     /* what the patches that wait have left */
-  long count, used, factors, top, waiting, work;
+  long count, used, factors, top;
 } Plan;
 
 /* Return where to cut a row of cells: near its middle, and between two levels if any end there. */
@@ -75,40 +88,36 @@ static void note(Plan *p, long index) {
   p->used++;
 }
 
-/* Plan the patch of `count` cells from `low` on, and leave its other unknowns on the stack. */
-static void join(Plan *p, long low, long count) {
-  long middle = count > 1 ? halve(p, low, count) : 1, base = p->top, waiting = p->waiting;
+/* Plan the patch of `count` cells from `low` on, and leave its other unknowns on the stack. Return
+ * the room that its matrix and those of its parts take at one time. */
+static long join(Plan *p, long low, long count) {
+  long middle = count > 1 ? halve(p, low, count) : 1, base = p->top, below = 0;
   long counts[2] = {middle, count - middle}, patch[COLUMNS] = {0};
   LOOP(h, 2) {
-    long before = p->top, first = low + h * middle;
-    patch[HALF + h] = counts[h] == 1 ? p->order[first] : EARLIER;
-    if (counts[h] > 1) join(p, first, counts[h]);
-    if (counts[h] == 1)
-      LOOP(k, p->shared)
-        p->stack[p->top++] = (Entry){p->numbers[patch[HALF + h] * p->shared + k], 1};
-    patch[HALF_SIZE + h] = p->top - before;
+    long first = low + h * middle, room = 0;
+    if (counts[h] > 1) room = join(p, first, counts[h]), patch[HALF + h] = ~(p->count - 1);
+    else if (counts[h]) {
+      long cell = patch[HALF + h] = p->order[first];
+      LOOP(k, p->shared) p->stack[p->top++] = (Entry){p->numbers[cell * p->shared + k], 1};
+      room = in_blocks(p->shared * p->shared) + BLOCK;
+    } else patch[HALF + h] = NONE;
+    below = room > below ? room : below;
   }
   long size = 0, pivots = 0, mark = ++p->clock;
   for (Entry *e = p->stack + base; e < p->stack + p->top; e++)
     if (p->stamp[e->unknown] == mark) p->joined[p->place[e->unknown]].holders += e->holders;
     else p->stamp[e->unknown] = mark, p->place[e->unknown] = size, p->joined[size++] = *e;
-  patch[FIRST] = p->used;
-  for (long stays = 0, next = 0; stays < 2; stays++) {
-    pivots = next;
-    for (Entry *e = p->joined; e < p->joined + size; e++)
-      if ((e->holders < p->holders[e->unknown]) == stays)
-        p->place[e->unknown] = next++, note(p, e->unknown);
-  }
-  for (Entry *e = p->stack + base; e < p->stack + p->top; e++) note(p, p->place[e->unknown]);
-  p->top = base;
+  patch[FIRST] = p->used, p->top = base;
   for (Entry *e = p->joined; e < p->joined + size; e++)
-    if (p->place[e->unknown] >= pivots) p->stack[p->top++] = *e;
+    if (e->holders < p->holders[e->unknown]) p->stack[p->top++] = *e;
+    else note(p, e->unknown), pivots++;
+  for (Entry *e = p->stack + base; e < p->stack + p->top; e++) note(p, e->unknown);
 
   patch[SIZE] = size, patch[PIVOTS] = pivots, patch[FACTORS] = p->factors;
   memcpy(p->patches + COLUMNS * p->count++, patch, sizeof patch);
-  p->factors += pivots * (2 * size - pivots);
-  if (p->waiting + room_of(size) > p->work) p->work = p->waiting + room_of(size);
-  p->waiting = waiting + (size - pivots) * (size - pivots);
+  for (long done = BLOCK - idle_of(patch); done <= pivots; done += BLOCK)
+    p->factors += BLOCK * BLOCK + 2 * (done < BLOCK ? done : BLOCK) * (size - done);
+  return below + room_of(patch);
 }
 
 /* `holders` counts each unknown's cells on all ranks. Each row of `order` sorts the cells along an
@@ -126,9 +135,9 @@ int plan(long cells, long axes, long shared, long unknowns, long count, long cap
     p.order = order[0], p.patches = patches[0], p.indices = indices;
     p.stamp = scratch, p.place = p.stamp + unknowns, p.side = p.place + unknowns;
     p.spare = p.side + cells, p.joined = entries, p.stack = entries + unknowns;
-    join(&p, 0, cells);
+    sizes[2] = join(&p, 0, cells);
   }
-  sizes[0] = p.used, sizes[1] = p.factors, sizes[2] = p.work;
+  sizes[0] = p.used, sizes[1] = p.factors + BLOCK;
   int failed = !(scratch && entries);
   free(scratch), free(entries);
   return failed;

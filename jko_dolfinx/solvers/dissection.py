@@ -6,7 +6,7 @@ bookkeeping of a general sparse solver, which on meshes of this kind cost more t
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, aligned
 from ..compiled.codegen import VECTORS
 from ..compiled.library import Library, source_file
 from ..discretization.numbering import without_gaps
@@ -37,20 +37,25 @@ class Dissection:
         while not indices.size or indices.size < sizes[0]:
             indices = np.empty(sizes[0] + 1, dtype=np.int64)
             plan(order=order.copy(), indices=indices, sizes=sizes)
-        self._work, self._x = np.empty(sizes[2]), np.empty(len(names))
-        planned = {"patches": patches, "indices": indices[: sizes[0]].copy(), "work": self._work}
-        planned["factors"] = np.empty(sizes[1])
-        self._factorise = library["factorise"].bind(cells=cells, shared=shared, **planned)
+        by_turn, indices = _in_turn(patches, indices[: sizes[0]])
+        between = len(names) - patches[:, 1].sum()
+        self._x, self._left = np.empty(len(names)), np.empty((between, between))
+        planned = {"numbers": np.argsort(by_turn)[numbers], "patches": patches, "indices": indices}
+        planned |= {"factors": aligned(sizes[1]), "work": aligned(sizes[2])}
+        self._factorise = library["factorise"].bind(
+            unknowns=len(names),
+            scratch=np.empty((4, len(names) + shared), dtype=np.int64),
+            left=self._left,
+            **planned,
+        )
         self._forward, self._backward = (
-            library[name].bind(numbers=numbers, x=self._x, **planned)
-            for name in ("forward", "backward")
+            library[name].bind(x=self._x, **planned) for name in ("forward", "backward")
         )
 
-        size, pivots, first = patches[-1, :3] if cells else (0, 0, 0)
-        self._left = indices[first + pivots : first + size].copy()
+        self._last = slice(len(names) - between, None)
         self._between: ByPetsc | None = None
-        if largest(comm, len(self._left)):
-            numbers, owned = without_gaps(comm, names[None, self._left], operators.owned)
+        if largest(comm, between):
+            numbers, owned = without_gaps(comm, names[None, by_turn[self._last]], operators.owned)
             system = Assembled(comm, numbers, owned, symmetric=symmetric)
             self._between = ByPetsc(system, factorisation(symmetric=symmetric))
 
@@ -58,17 +63,29 @@ class Dissection:
         """Factorise."""
         self._factorise(matrices=matrices)
         if self._between:
-            self._between.update(self._work[: len(self._left) ** 2])
+            self._between.update(self._left)
 
     def solve(self, loads: Array) -> int:
         """Replace the cells' shares of the load by the solution, and count one iteration."""
         self._forward(loads=loads)
         if self._between:
-            left = self._x[None, self._left]
-            self._between.solve(left)
-            self._x[self._left] = left[0]
+            self._between.solve(self._x[None, self._last])
         self._backward(loads=loads)
         return 1
+
+
+def _in_turn(patches: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the unknowns in the order of their elimination.
+
+    Returns:
+        Their old numbers in that order, and each patch's new ones, sorted.
+    """
+    size, pivots, first = patches.T[:3]
+    patch = np.arange(len(patches)).repeat(size)
+    is_due = np.arange(len(indices)) < (first + pivots)[patch]
+    by_turn = indices[is_due | (patch == len(patches) - 1)]
+    offsets = patch * len(by_turn)
+    return by_turn, np.sort(offsets + np.argsort(by_turn)[indices]) - offsets
 
 
 def _levels(operators: Operators) -> tuple[np.ndarray, np.ndarray]:

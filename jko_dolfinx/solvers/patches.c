@@ -2,104 +2,201 @@
  *
  * There is no pivoting, so no scaling of the unknowns can upset it. Pivots go in blocks. For the
  * block A of [A B; C D] the factors hold A's own LU, then Cᵀ, and then X = A⁻¹B.
+ *
+ * The unknowns are numbered in the order of their elimination, and each patch lists its own in that
+ * order. A half's matrix therefore lands in the patch's in a few long runs.
  */
 
-INLINE long block_at(long first, long pivots) {
-  return pivots - first < BLOCK ? pivots - first : BLOCK;
+enum { PANEL = 4 * BLOCK, ROWS = 4, WIDE = LANES == 8 ? 3 : 2, ROWS_AT_ONCE = 8 };
+#define IN_BLOCK(i, from, to) _Pragma("GCC unroll 8") for (int i = from; i < (to); i++)
+
+/* Give `lu` the factors of the block `a`, with the pivots' reciprocals on the diagonal. */
+static void factorise_block(const double *a, long stride, double lu[restrict BLOCK][BLOCK]) {
+  IN_BLOCK(i, 0, BLOCK) {
+    double row[BLOCK];
+    IN_BLOCK(j, 0, BLOCK) row[j] = a[i * stride + j];
+    IN_BLOCK(k, 0, i) {
+      row[k] *= lu[k][k];
+      IN_BLOCK(j, k + 1, BLOCK) row[j] -= row[k] * lu[k][j];
+    }
+    row[i] = 1 / row[i];
+    IN_BLOCK(j, 0, BLOCK) lu[i][j] = row[j];
+  }
 }
 
-/* In place, with the pivots' reciprocals on the diagonal. */
-INLINE void factorise_block(long b, double *restrict lu) {
-  LOOP(k, b) {
-    double reciprocal = lu[k * b + k] = 1 / lu[k * b + k];
-    for (long i = k + 1; i < b; i++) {
-      double factor = lu[i * b + k] *= reciprocal;
-      for (long j = k + 1; j < b; j++) lu[i * b + j] -= factor * lu[k * b + j];
+/* Apply A⁻¹ to `x`, whose entries are numbers or vectors. */
+#define SOLVE_BLOCK(lu, x)                                                                         \
+  IN_BLOCK(i, 0, BLOCK) {                                                                          \
+    IN_BLOCK(k, 0, i) x[i] -= lu[i * BLOCK + k] * x[k];                                            \
+  }                                                                                                \
+  IN_BLOCK(back, 1, BLOCK + 1) {                                                                   \
+    int i = BLOCK - back;                                                                          \
+    IN_BLOCK(k, 1, back) x[i] -= lu[i * BLOCK + BLOCK - k] * x[BLOCK - k];                         \
+    x[i] *= lu[i * BLOCK + i];                                                                     \
+  }
+
+INLINE void solve_columns(const double *lu, long stride, double *rows) {
+  lanes x[BLOCK];
+  IN_BLOCK(i, 0, BLOCK) x[i] = AT(rows + i * stride);
+  SOLVE_BLOCK(lu, x)
+  IN_BLOCK(i, 0, BLOCK) AT(rows + i * stride) = x[i];
+}
+
+typedef struct {
+  long from, to;
+} Range;
+
+/* D −= C X, for ROWS rows and `width` vectors of D. */
+INLINE void update_tile(int width, Range depth, long stride, const double *x, double *rows,
+                        long column) {
+  lanes sum[ROWS][WIDE];
+  IN_BLOCK(i, 0, ROWS)
+    IN_BLOCK(j, 0, width) sum[i][j] = AT(rows + i * stride + column + j * LANES);
+  for (long k = depth.from; k < depth.to; k++)
+    IN_BLOCK(i, 0, ROWS)
+      IN_BLOCK(j, 0, width)
+        sum[i][j] -= rows[i * stride + k] * AT(x + k * stride + column + j * LANES);
+  IN_BLOCK(i, 0, ROWS)
+    IN_BLOCK(j, 0, width) AT(rows + i * stride + column + j * LANES) = sum[i][j];
+}
+
+static void update(Range rows, Range columns, Range depth, long stride, double *matrix) {
+  for (long i = rows.from; i < rows.to; i += ROWS) {
+    double *own = matrix + i * stride;
+    long j = columns.from;
+    for (; j + (WIDE - 1) * LANES < columns.to; j += WIDE * LANES)
+      update_tile(WIDE, depth, stride, matrix, own, j);
+    if (j + LANES < columns.to) update_tile(2, depth, stride, matrix, own, j);
+    else if (j < columns.to) update_tile(1, depth, stride, matrix, own, j);
+  }
+}
+
+/* Copy Cᵀ and X, and return their end. Each row runs over into the next, which is written later. */
+static double *store(Range block, long rest, long stride, const double *matrix,
+                     double *restrict factors) {
+  long count = block.to - block.from;
+  for (long k = block.from; k < block.to; k++, factors += rest)
+    for (long i = 0; i < rest; i += LANES) {
+      const double *column = matrix + (block.to + i) * stride + k;
+      lanes entries;
+      LOOP(l, LANES) entries[l] = column[l * stride];
+      AT(factors + i) = entries;
+      fetch(factors + count * rest + i, LANES);
+    }
+  for (long k = block.from; k < block.to; k++, factors += rest)
+    for (long j = 0; j < rest; j += LANES) {
+      AT(factors + j) = AT(matrix + k * stride + block.to + j);
+      fetch(factors + BLOCK * BLOCK + count * rest + j, LANES);
+    }
+  return factors;
+}
+
+/* The bulk of the matrix is passed over once for a PANEL of pivots. */
+static void eliminate(const long *patch, double *matrix, double *restrict factors) {
+  long idle = idle_of(patch), pivots = idle + patch[PIVOTS], size = idle + patch[SIZE];
+  long stride = stride_of(patch);
+  LOOP(i, idle) matrix[i * stride + i] = 1;
+  for (long panel = 0; panel < pivots; panel += PANEL) {
+    Range bulk = {panel + PANEL < pivots ? panel + PANEL : pivots, size};
+    for (long first = panel, next; (next = first + BLOCK) <= bulk.from; first = next) {
+      Range block = {first ? first : idle, next}, inside = {next, bulk.from};
+      factorise_block(matrix + first * (stride + 1), stride, (void *)factors);
+      for (long j = next; j < size; j += LANES)
+        solve_columns(factors, stride, matrix + first * stride + j);
+      update(inside, (Range){next, size}, block, stride, matrix);
+      if (next < bulk.from) update(bulk, inside, block, stride, matrix);
+
+      factors = store(block, size - next, stride, matrix, factors + BLOCK * BLOCK);
+    }
+    update(bulk, bulk, (Range){panel ? panel : idle, bulk.from}, stride, matrix);
+  }
+}
+
+/* What is left of a half: its unknowns, and their matrix, which has a vector's room after it. */
+typedef struct {
+  long size, stride;
+  const long *unknowns;
+  const double *entries;
+} Half;
+
+/* Up to a vector of a half's columns, which stay side by side. */
+typedef struct {
+  long from, to, count;
+} Piece;
+
+typedef struct {
+  const long *patches, *indices, *numbers;
+  const double *matrices;
+  double *factors;
+  long shared, *place;
+  Piece *pieces;
+} Tree;
+
+static void add_half(const Tree *t, Half half, long stride, double *restrict matrix) {
+  Piece *end = t->pieces;
+  LOOP(j, half.size) {
+    long to = t->place[half.unknowns[j]];
+    if (j && end[-1].count < LANES && to == end[-1].to + end[-1].count) end[-1].count++;
+    else *end++ = (Piece){j, to, 1};
+  }
+  mask lane;
+  LOOP(l, LANES) lane[l] = l;
+  for (long first = 0; first < half.size; first += ROWS_AT_ONCE) {
+    long count = half.size - first < ROWS_AT_ONCE ? half.size - first : ROWS_AT_ONCE;
+    double *rows[ROWS_AT_ONCE];
+    ROLLED(i, count) rows[i] = matrix + t->place[half.unknowns[first + i]] * stride;
+    for (const Piece *piece = t->pieces; piece < end; piece++) {
+      const double *from = half.entries + first * half.stride + piece->from;
+      const long to = piece->to;
+      const mask taken = lane < piece->count;
+      IN_BLOCK(i, 0, count) AT(rows[i] + to) += (lanes)(taken & (mask)AT(from + i * half.stride));
     }
   }
 }
 
-/* Apply A⁻¹ to a STRIP of columns. */
-INLINE void solve_strip(long b, const double *lu, long stride, double *rows) {
-  lanes x[BLOCK][2];
-  LOOP(i, b) {
-    lanes left = AT(rows + i * stride), right = AT(rows + i * stride + LANES);
-    LOOP(k, i) left -= lu[i * b + k] * x[k][0], right -= lu[i * b + k] * x[k][1];
-    x[i][0] = left, x[i][1] = right;
+/* Factorise a patch or copy a cell, at `matrix`. Its parts use the room after that. */
+static Half reduce(const Tree *t, long name, double *matrix) {
+  if (name >= 0) {
+    long entries = t->shared * t->shared;
+    memcpy(matrix, t->matrices + name * entries, entries * sizeof(double));
+    return (Half){t->shared, t->shared, t->numbers + name * t->shared, matrix};
   }
-  for (long i = b - 1; i >= 0; i--) {
-    lanes left = x[i][0], right = x[i][1];
-    for (long k = b - 1; k > i; k--)
-      left -= lu[i * b + k] * x[k][0], right -= lu[i * b + k] * x[k][1];
-    AT(rows + i * stride) = x[i][0] = left * lu[i * b + i];
-    AT(rows + i * stride + LANES) = x[i][1] = right * lu[i * b + i];
+  const long *patch = t->patches + ~name * COLUMNS, *own = t->indices + patch[FIRST];
+  long idle = idle_of(patch), pivots = patch[PIVOTS], stride = stride_of(patch);
+  if (patch[HALF + 1] >= 0)
+    fetch(t->matrices + patch[HALF + 1] * t->shared * t->shared, t->shared * t->shared);
+  for (long h = 0; h < 2 && patch[HALF + h] != NONE; h++) {
+    Half half = reduce(t, patch[HALF + h], matrix + room_of(patch));
+    if (!h) memset(matrix, 0, room_of(patch) * sizeof(double));
+    LOOP(i, patch[SIZE]) t->place[own[i]] = idle + i;
+    add_half(t, half, stride, matrix);
   }
+  eliminate(patch, matrix, t->factors + patch[FACTORS]);
+  return (Half){patch[SIZE] - pivots, stride, own + pivots,
+                matrix + (idle + pivots) * (stride + 1)};
 }
 
-/* D −= C X, for one tile of D. */
-INLINE void update_tile(long b, long stride, const double *c, const double *x, double *d) {
-  lanes sum[ROWS][2];
-  LOOP(i, ROWS) sum[i][0] = AT(d + i * stride), sum[i][1] = AT(d + i * stride + LANES);
-  LOOP(k, b) {
-    lanes left = AT(x + k * stride), right = AT(x + k * stride + LANES);
-    LOOP(i, ROWS) sum[i][0] -= c[i * stride + k] * left, sum[i][1] -= c[i * stride + k] * right;
-  }
-  LOOP(i, ROWS) AT(d + i * stride) = sum[i][0], AT(d + i * stride + LANES) = sum[i][1];
-}
-
-static void eliminate(long size, long pivots, double *matrix, double *restrict factors) {
-  long stride = stride_of(size);
-  for (long first = 0; first < pivots; first += BLOCK) {
-    long b = block_at(first, pivots), rest = size - first - b;
-    double *a = matrix + first * (stride + 1), *x = a + b, *c = a + b * stride, *d = c + b;
-    LOOP(i, b)
-      LOOP(j, b) factors[i * b + j] = a[i * stride + j];
-    factorise_block(b, factors);
-    for (long j = 0; j < rest; j += STRIP) solve_strip(b, factors, stride, x + j);
-    for (long i = 0; i < rest; i += ROWS)
-      for (long j = 0; j < rest; j += STRIP)
-        update_tile(b, stride, c + i * stride, x + j, d + i * stride + j);
-    factors += b * b;
-    LOOP(i, rest)
-      LOOP(k, b) factors[k * rest + i] = c[i * stride + k];
-    LOOP(k, b) memcpy(factors + (b + k) * rest, x + k * stride, rest * sizeof(double));
-    factors += 2 * b * rest;
-  }
-}
-
-static void add_half(long size, const long *restrict places, const double *restrict half,
-                     long stride, double *restrict matrix) {
-  long i = 0;
-  for (; i + 1 < size; i += 2) {
-    double *restrict one = matrix + places[i] * stride, *two = matrix + places[i + 1] * stride;
-    LOOP(j, size) one[places[j]] += half[i * size + j], two[places[j]] += half[(i + 1) * size + j];
-  }
-  if (i < size)
-    LOOP(j, size) matrix[places[i] * stride + places[j]] += half[i * size + j];
-}
-
-/* Factorise the sum of the cells' `matrices`. The start of `work` gets what is left of it, on the
- * unknowns that other ranks hold too. */
-int factorise(long cells, long shared, long count, long capacity, long stored, long room,
+/* Factorise the sum of the cells' `matrices`. What is `left` of it is on the last unknowns, which
+ * other ranks hold too. */
+int factorise(long cells, long shared, long unknowns, long count, long capacity, long stored,
+              long room, long between, const long numbers[cells][shared],
               const long patches[count][COLUMNS], const long indices[capacity],
               const double matrices[cells][shared][shared], double factors[stored],
-              double work[room]) {
-  double *top = work;
-  LOOP(p, count) {
-    const long *patch = patches[p], size = patch[SIZE], pivots = patch[PIVOTS];
-    const long *places = indices + patch[FIRST] + size, stride = stride_of(size);
-    double *matrix = top;
-    memset(matrix, 0, room_of(size) * sizeof(double));
-    for (long h = 1; h >= 0; h--) {
-      long own = patch[HALF_SIZE + h], cell = patch[HALF + h];
-      const double *half = cell == EARLIER ? top -= own * own : matrices[cell][0];
-      add_half(own, places + h * patch[HALF_SIZE], half, stride, matrix);
-    }
-    eliminate(size, pivots, matrix, factors + patch[FACTORS]);
-    for (long i = pivots; i < size; i++, top += size - pivots)
-      memmove(top, matrix + i * stride + pivots, (size - pivots) * sizeof(double));
-  }
+              double work[room], long scratch[4][unknowns + shared],
+              double left[between][between]) {
+  if (!count) return 0;
+  Tree tree = {patches[0], indices, numbers[0], matrices[0][0],
+               factors,    shared,  scratch[0], (Piece *)scratch[1]};
+  Half root = reduce(&tree, ~(count - 1), work);
+  LOOP(i, between) memcpy(left[i], root.entries + i * root.stride, between * sizeof(double));
   return 0;
+}
+
+/* Lay a patch's part of `x` out like a row of its matrix. */
+INLINE void collect(const long *patch, const long *own, const double *x, double *restrict row) {
+  long idle = idle_of(patch);
+  IN_BLOCK(i, 0, BLOCK) row[i] = row[padded(patch) - BLOCK + i] = 0;
+  ROLLED(i, patch[SIZE]) row[idle + i] = x[own[i]];
 }
 
 /* Add up the cells' `loads` in `x`, and eliminate. */
@@ -111,25 +208,26 @@ int forward(long cells, long shared, long unknowns, long count, long capacity, l
   LOOP(c, cells)
     LOOP(k, shared) x[numbers[c][k]] += loads[c][k];
   LOOP(p, count) {
-    const long size = patches[p][SIZE], pivots = patches[p][PIVOTS];
-    const long *own = indices + patches[p][FIRST];
-    const double *lu = factors + patches[p][FACTORS];
-    LOOP(i, size) work[i] = x[own[i]];
-    for (long first = 0; first < pivots; first += BLOCK) {
-      long b = block_at(first, pivots), rest = size - first - b;
-      double *restrict y = work + first, *restrict below = y + b;
-      LOOP(i, b)
-        LOOP(k, i) y[i] -= lu[i * b + k] * y[k];
-      for (long i = b - 1; i >= 0; i--) {
-        for (long k = b - 1; k > i; k--) y[i] -= lu[i * b + k] * y[k];
-        y[i] *= lu[i * b + i];
+    const long *patch = patches[p], *own = indices + patch[FIRST], idle = idle_of(patch);
+    const double *lu = factors + patch[FACTORS];
+    if (!patch[PIVOTS]) continue;
+    collect(patch, own, x, work);
+    for (long next = BLOCK; next <= idle + patch[PIVOTS]; next += BLOCK) {
+      long b = next > BLOCK ? BLOCK : BLOCK - idle, rest = idle + patch[SIZE] - next;
+      double y[BLOCK];
+      IN_BLOCK(i, 0, BLOCK) y[i] = work[next - BLOCK + i];
+      SOLVE_BLOCK(lu, y)
+      IN_BLOCK(i, 0, BLOCK) work[next - BLOCK + i] = y[i];
+      const double *columns = lu + BLOCK * BLOCK;
+      lu = columns + 2 * b * rest;
+      for (long i = 0; i < rest; i += LANES) { /* what runs over the end is not used */
+        lanes sum = AT(work + next + i);
+        ROLLED(k, b) sum -= AT(columns + k * rest + i) * work[next - b + k];
+        AT(work + next + i) = sum;
+        fetch(lu + i * BLOCK, LANES * BLOCK);
       }
-      lu += b * b;
-      LOOP(k, b)
-        LOOP(i, rest) below[i] -= lu[k * rest + i] * y[k];
-      lu += 2 * b * rest;
     }
-    LOOP(i, size) x[own[i]] = work[i];
+    ROLLED(i, patch[SIZE]) x[own[i]] = work[idle + i];
   }
   return 0;
 }
@@ -139,22 +237,27 @@ int backward(long cells, long shared, long unknowns, long count, long capacity, 
              long room, const long numbers[cells][shared], const long patches[count][COLUMNS],
              const long indices[capacity], const double factors[stored],
              double loads[cells][shared], double x[unknowns], double work[room]) {
+  const double *end = factors + stored - BLOCK;
+  mask lane;
+  LOOP(l, LANES) lane[l] = l;
   for (long p = count - 1; p >= 0; p--) {
-    const long size = patches[p][SIZE], pivots = patches[p][PIVOTS];
-    const long *own = indices + patches[p][FIRST];
-    LOOP(i, size) work[i] = x[own[i]];
-    for (long first = (pivots + BLOCK - 1) / BLOCK * BLOCK - BLOCK; first >= 0; first -= BLOCK) {
-      long b = block_at(first, pivots), rest = size - first - b;
-      const double *rows =
-          factors + patches[p][FACTORS] + first * (2 * size - first) + b * (b + rest);
-      LOOP(k, b) {
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (long j = 0; j < rest; j++) sum += rows[k * rest + j] * work[first + b + j];
-        work[first + k] -= sum;
+    const long *patch = patches[p], *own = indices + patch[FIRST], idle = idle_of(patch);
+    if (!patch[PIVOTS]) continue;
+    collect(patch, own, x, work);
+    for (long next = idle + patch[PIVOTS]; next; next -= BLOCK) {
+      long b = next > BLOCK ? BLOCK : BLOCK - idle, rest = idle + patch[SIZE] - next;
+      const double *rows = end - b * rest;
+      end = rows - b * rest - BLOCK * BLOCK;
+      ROLLED(k, b) {
+        lanes sum = {0};
+        for (long j = 0; j < rest; j += LANES) {
+          sum += (lanes)((lane < rest - j) & (mask)AT(rows + k * rest + j)) * AT(work + next + j);
+          fetch(end - (b - k) * rest + j, LANES);
+        }
+        work[next - b + k] -= sum_of_lanes(sum);
       }
     }
-    LOOP(i, pivots) x[own[i]] = work[i];
+    ROLLED(i, patch[PIVOTS]) x[own[i]] = work[idle + i];
   }
   LOOP(c, cells)
     LOOP(k, shared) loads[c][k] = x[numbers[c][k]];
