@@ -126,7 +126,7 @@ class Space:
 
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
-        return total(self.comm, (values * self.weights).sum(axis=-1))
+        return total(self.comm, values @ self.weights)
 
     @cached_property
     def inverse_jacobian(self) -> Array:

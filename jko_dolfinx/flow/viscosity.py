@@ -66,7 +66,7 @@ class Viscosity:
         )
         hold = np.where(present[:, None], np.maximum(hold - bend, 0), 0)
         if not self.acts_on(state):
-            return Damping(hold, state.density)
+            return Damping(hold, state.density) if largest(flow.comm, hold.any()) else None
 
         # Where diffusion balances the drift, μ is level and nothing is carried.
         speed = np.minimum(

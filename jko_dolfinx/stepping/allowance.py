@@ -21,7 +21,7 @@ from ..flow.tuning import RESOLUTION, RIPPLED
 from ..parallel import largest, total
 from ..solvers.interface import Need
 from . import tuning
-from .bdf import local_error
+from .bdf import local_errors
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ class Allowance:
 
     def __init__(self, flow: Flow, start: State) -> None:
         self._flow = flow
+        self._is_continuous = np.isin(range(len(flow.names)), flow.continuous)
         self._died_out = np.where(flow.laws.regrows, tuning.DORMANT, DIED_OUT)
         # A product is first made where tails overlap, which is in the reactants' noise.
         given = start.masses[flow.reacts & (start.masses > 0)]
@@ -72,7 +73,7 @@ class Allowance:
 
     def for_solver(self, past: Sequence[State], end: float, rtol: float) -> Need:
         """Return what keeps the solver's noise out of the error of the step to `end`."""
-        flow, space, state = self._flow, self._flow.space, past[-1]
+        flow, state = self._flow, past[-1]
         wanted, at_bounds = tuning.SOLVER_BELOW * rtol, self._at_bounds(state)
         if at_bounds.any():
             # Fronts alone have no tails, and nothing that could grow from a trace.
@@ -82,10 +83,7 @@ class Allowance:
                 return Need(wanted)
             return Need(wanted, suffices=wanted * self._lowest_peak(state) ** 2)
         before = past[-2:][0]
-        change = state.density - before.density
-        mean = (state.masses - before.masses) / space.volume
-        changes = space.integrate(np.abs([change, change - mean[:, None]]))
-        moved, uneven = share(changes, state.masses)
+        moved, uneven = share(self._norms(state.density - before.density), state.masses)
         if not state.roughest > RIPPLED[0]:
             for_seeds = max(tuning.SOLVER_BELOW_CHANGE * rtol * moved.max(), tuning.FOR_SEEDS)
             wanted = min(wanted, for_seeds)
@@ -99,7 +97,8 @@ class Allowance:
     def changes(self, state: State, new: State, limited: Array | float) -> tuple[float, float]:
         """Return the largest relative change of a species: whole, and as `_tested` sees it."""
         change = new.density - state.density
-        norms = np.array([np.abs(change) @ self._flow.space.weights, self._tested(change)])
+        norms = np.abs([change, change]) @ self._flow.space.weights
+        np.copyto(norms[1], self._tested(change[None])[0], where=self._is_continuous)
         size = np.where(state.masses > 0, np.maximum(state.masses, new.masses), np.inf)
         norms = total(self._flow.comm, norms)
         norms[1] = np.maximum(norms[1] - tuning.ABOVE_LIMITER * limited, 0)
@@ -114,24 +113,24 @@ class Allowance:
         Each is measured whole, and without its mean, so that a uniform change hides no pattern.
         """
         flow, space, (before, state, new) = self._flow, self._flow.space, states
-        change = new.density - state.density
-        earlier = (state.density - before.density) * ((new.t - state.t) / (state.t - before.t))
+        rows = np.empty((3 + len(errors), *new.density.shape))
+        change = np.subtract(new.density, state.density, out=rows[0])
+        earlier = np.subtract(state.density, before.density, out=rows[1])
         # A species that dies away keeps its relative error.
-        earlier *= np.where(new.masses < state.masses, share(new.masses, state.masses), 1)[:, None]
-        rows = np.array([change, earlier, change - earlier, *errors])
-        means = space.integrate(rows)[..., None] / space.volume
-        cells = space.by_cell(np.abs(rows) * space.weights).sum(axis=-1)
-        rough = ramp(new.roughness, RIPPLED)
-        held = space.by_cell(new.density * space.weights).sum(axis=-1)
-        parts: list[Array] = [
-            cells.sum(axis=-1),
-            np.abs(rows - means) @ space.weights,
-            (cells * rough / self._weights(new)).sum(axis=-1),
-            np.array([self._tested(error) for error in errors]),
-            (held * rough * new.roughness).sum(axis=-1)[None],
-        ]
-        sums = np.split(total(flow.comm, np.vstack(parts)), np.cumsum([len(p) for p in parts[:-1]]))
-        whole, uneven, at_fronts, tested, (unresolved,) = sums
+        dying = np.where(new.masses < state.masses, share(new.masses, state.masses), 1)
+        earlier *= dying[:, None] * ((new.t - state.t) / (state.t - before.t))
+        np.subtract(change, earlier, out=rows[2])
+        np.stack(errors, out=rows[3:])
+        whole, uneven = self._norms(rows)
+        tested = total(flow.comm, self._tested(rows[3:]))
+        tested = np.where(self._is_continuous, tested, whole[3:])
+        at_fronts, unresolved = np.zeros_like(whole), np.zeros_like(new.masses)
+        if new.roughest > RIPPLED[0]:
+            rough, count = ramp(new.roughness, RIPPLED), len(space.rule.weights)
+            at_fronts = space.integrate(
+                np.abs(rows) * (rough / self._weights(new)).repeat(count, 1)
+            )
+            unresolved = space.integrate(new.density * (rough * new.roughness).repeat(count, 1))
 
         masses = np.array([s.masses for s in states])
         least = np.minimum(self._least, tolerances.faint * new.t)
@@ -167,7 +166,7 @@ class Allowance:
         errors, passed, earlier = (
             np.abs(
                 [
-                    local_error(past, new, order, name="entered"),
+                    *local_errors(past, new, [order], name="entered"),
                     new.entered - state.entered,
                     new.entered * (new.t - state.t) / new.t,
                 ]
@@ -242,18 +241,29 @@ class Allowance:
         heights = share(own, state.highest[:, None])[peaks]
         return -float(largest(flow.comm, -heights.min(initial=1)))
 
-    def _tested(self, error: Array) -> Array:
-        """Return the norms of what continuous functions can test. Any step resets the rest."""
-        flow, operators = self._flow, self._operators
-        norms, jets = np.abs(error) @ flow.space.weights, error[flow.continuous].T[..., None].copy()
-        norms[flow.continuous] = operators.own_norms(operators.test(jets))
+    def _norms(self, rows: Array) -> Array:
+        """Return the L¹ norms of `rows`: whole, and without their means."""
+        space, sizes = self._flow.space, np.abs(rows)
+        means, whole = total(space.comm, [rows @ space.weights, sizes @ space.weights])
+        np.subtract(rows, means[..., None] / space.volume, out=sizes)
+        return np.array([whole, space.integrate(np.abs(sizes, out=sizes))])
+
+    def _tested(self, errors: Array) -> Array:
+        """Return this rank's norms of what continuous functions can test. A step resets the rest.
+
+        They are 0 for a species whose balance holds point by point.
+        """
+        own, operators, norms = self._flow.continuous, self._operators, np.zeros(errors.shape[:2])
+        jets = np.empty((*operators.jet_shape[:2], 1))
+        for error, row in zip(errors, norms, strict=True):
+            for k, i in enumerate(own):
+                jets[:, k, 0] = error[i]
+            row[own] = operators.own_norms(operators.test(jets))
         return norms
 
-    def _weights(self, state: State) -> Array | float:
+    def _weights(self, state: State) -> Array:
         """An error at a front that drifts or reacts moves that front, and no diffusion heals it."""
         flow = self._flow
-        if not state.roughest > RIPPLED[0]:
-            return 1.0
         reacting = tuning.REACTING_WEIGHT * flow.reacts[:, None]
         return np.maximum(np.maximum(tuning.CARRIED_WEIGHT * flow.carried(state), reacting), 1)
 

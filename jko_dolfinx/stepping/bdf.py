@@ -1,6 +1,7 @@
 """Backward differentiation formulas, each written as a backward Euler step from other densities."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..flow.flow import Flow
 from ..flow.state import State
+from ..parallel import largest
 from . import tuning
 
 
@@ -46,32 +48,35 @@ class Formula:
 
 def onward(states: Sequence[State], t: float, name: str = "density") -> Array:
     """Return by how much an array of the last state changes until `t`, along their polynomial."""
-    last = getattr(states[-1], name)
-    return sum(
-        (_lagrange(states, s, t) * (getattr(s, name) - last) for s in states[:-1]),
-        start=np.zeros_like(last),
-    )
+    return _combined([_lagrange(states, t)[:-1]], states[:-1], states[-1], name)[0]
 
 
-def local_error(
-    past: Sequence[State], new: State, order: int, *, lag: float = 0, name: str = "density"
+def local_errors(
+    past: Sequence[State],
+    new: State,
+    orders: Sequence[int],
+    *,
+    lag: float = 0,
+    name: str = "density",
 ) -> Array:
-    """Return what a step to `new` at `order` adds to the run's error, by Milne's device.
+    """Return what a step to `new` at each of `orders` adds to the run's error, by Milne's device.
 
     That is a known share of its distance from the extrapolation, and the share `lag` of its
     distance from the densities that the explicit terms saw.
     """
-    state, used = past[-1], past[-order - 1 :]
-    change: Array = getattr(new, name) - getattr(state, name)
-    distance = change - onward(used, new.t, name)
-    error = distance * ((new.t - state.t) / (new.t - used[0].t))
-    return error + lag * (distance if order > 1 else change) if lag else error
+    state, others, rows = past[-1], [*past[-max(orders) - 1 : -1], new], []
+    for order in orders:
+        used = past[-order - 1 :]
+        share = (new.t - state.t) / (new.t - used[0].t)
+        earlier = [-(share + lag * (order > 1)) * w for w in _lagrange(used, new.t)[:-1]]
+        rows.append([0.0] * (len(others) - len(used)) + [*earlier, share + lag])
+    return _combined(rows, others, state, name)
 
 
 def longest_step(past: Sequence[State], order: int) -> float:
     """Return the longest next step. It may double once in each formula's span."""
     times = [state.t for state in past[-max(order, 2) :]]
-    return float(tuning.LARGEST_GROWTH * np.diff(times).min(initial=np.inf))
+    return float(tuning.LARGEST_GROWTH * min(map(operator.sub, times[1:], times), default=math.inf))
 
 
 def bdf(
@@ -85,24 +90,34 @@ def bdf(
     if end - state.t > tuning.LARGEST_FIXED_GROWTH * (state.t - used[-2].t):
         return None
     dt = 1 / sum(1 / (end - s.t) for s in used)
-    push, entered = np.zeros_like(state.density), state.entered.copy()
-    for s in used[:-1]:
-        weight = dt * _lagrange(used, s, end) / (end - s.t)
-        push += weight * (s.density - state.density)
-        entered += weight * (s.entered - state.entered)
-    wanted = state.density + push
-    old = np.clip(wanted, 0, flow.ceiling[:, None])
-    cut, size, masses = flow.space.integrate(np.array([np.abs(old - wanted), np.abs(push), wanted]))
-    if (cut > clip * size + tuning.CLIP_ROUNDING * state.masses).any():
-        return None
-    if cut.any():
+    weights = [
+        [dt * w / (end - s.t) for w, s in zip(_lagrange(used, end)[:-1], used, strict=False)]
+    ]
+    (push,), (entered,) = (_combined(weights, used[:-1], state, n) for n in ("density", "entered"))
+    old, entered = state.density + push, state.entered + entered
+    outside = (old.min(axis=1, initial=0) < 0) | (old.max(axis=1, initial=0) > flow.ceiling)
+    if largest(flow.comm, outside.any()):
+        excess = old - np.clip(old, 0, flow.ceiling[:, None])
+        cut, size, masses = flow.space.integrate(np.array([np.abs(excess), np.abs(push), old]))
+        if (cut > clip * size + tuning.CLIP_ROUNDING * state.masses).any():
+            return None
         old = _clipped(flow, state.density, push)
         flow.totals.restore(old, masses)
     return Formula(known=known, end=end, dt=dt, old=old, entered=entered, order=order)
 
 
-def _lagrange(states: Sequence[State], own: State, t: float) -> float:
-    return math.prod((t - s.t) / (own.t - s.t) for s in states if s is not own)
+def _lagrange(states: Sequence[State], t: float) -> list[float]:
+    return [math.prod((t - s.t) / (own.t - s.t) for s in states if s is not own) for own in states]
+
+
+def _combined(weights: list[list[float]], states: Sequence[State], base: State, name: str) -> Array:
+    """Return for each row of `weights` that sum of the states' differences from `base`."""
+    last = getattr(base, name)
+    differences = np.empty((len(states), *last.shape))
+    for state, difference in zip(states, differences, strict=True):
+        np.subtract(getattr(state, name), last, out=difference)
+    sums = np.dot(weights, differences.reshape(len(states), last.size))
+    return sums.reshape(len(weights), *last.shape)
 
 
 def _clipped(flow: Flow, density: Array, push: Array) -> Array:

@@ -10,7 +10,7 @@ from ..flow.tuning import NOISE, ROUGH
 from ..parallel import largest
 from . import tuning
 from .allowance import Allowance, Swings, Tolerances
-from .bdf import local_error
+from .bdf import local_errors
 from .schemes import Carry, Method, Schemes, Step
 
 
@@ -82,12 +82,12 @@ class Estimator:
 
         own, new = whole.order, whole.state
         orders = range(max(own - 1, 1), min(own + 1, method.highest, len(past) - 1) + 1)
-        errors = [local_error(past, new, order, lag=whole.lag) for order in orders]
+        errors = [*local_errors(past, new, orders, lag=whole.lag)]
         # Upwinding looks at the old state, so a reaction that empties a point can switch it on and
         # off in turn. That cancels over two steps, and shorter ones would not end it.
         rough = max(state.roughest, new.roughest) > ROUGH[0] and schemes.flow.reacts.any()
         if flickers := rough and own == 1 and len(past) > 3:
-            double = local_error(past[-4::2], new, 1, lag=whole.lag)
+            (double,) = local_errors(past[-4::2], new, [1], lag=whole.lag)
             errors.append(double * ((end - state.t) / (end - past[-2].t)) ** 2)
         sizes = used(errors, [*past[-2:], new], tolerances)
         if flickers:
@@ -99,7 +99,7 @@ class Estimator:
             passed = [self._allowance.for_inflows(past, new, k, tolerances) for k in orders]
             sizes = np.maximum(sizes, passed).tolist()
         if len(state.fields):
-            errors = [local_error(past, new, k, name="fields") for k in orders]
+            errors = [*local_errors(past, new, orders, name="fields")]
             in_fields = self._allowance.for_fields(errors, [*past[-2:], new], tolerances)
             sizes = np.maximum(sizes, in_fields).tolist()
         if self._is_born(state, whole, swings):

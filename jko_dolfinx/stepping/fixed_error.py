@@ -15,7 +15,7 @@ from ..flow.floors import share
 from ..flow.flow import Flow
 from ..flow.state import State
 from . import tuning
-from .bdf import local_error
+from .bdf import local_errors
 from .leaks import may_leak
 from .schemes import Step
 
@@ -63,7 +63,8 @@ class FixedError:
             return replace(self, span=span, leaked=leaked)
         change = new.rows - state.rows
         earlier = (state.rows - past[-2].rows) * (dt / (state.t - past[-2].t))
-        error = local_error(past, new, min(step.order, len(past) - 1), lag=step.lag, name="rows")
+        order = min(step.order, len(past) - 1)
+        (error,) = local_errors(past, new, [order], lag=step.lag, name="rows")
         if variational and flow.kinetics:
             error[: len(flow.names)] += dt * flow.kinetics.bias(
                 flow.inside(new.density), new.places, state.outer, dt=dt
