@@ -1,5 +1,9 @@
 /* The laws, over arrays of points. */
 
+INLINE void add_up(real term, real *sum, real *lost) {
+  *lost += lost_in_sum(*sum, term), *sum += term;
+}
+
 int energies(long n, const double p[P], const double density[M][n], double out[3][M][n]) {
   EACH_POINT(q, n) {
     real rho[M], u[M][3], row[M];
@@ -9,6 +13,36 @@ int energies(long n, const double p[P], const double density[M][n], double out[3
       FOR(i, M) row[i] = u[i][order];
       scatter(M, n, out[order], q, row);
     }
+  }
+  return 0;
+}
+
+/* For each species: ∫(U + ρ × `outer`), the size of its terms, ∫ρ, and the largest −ρ and ρ. U is
+ * taken between the `ends`. */
+int measures(long n, const double p[P], const double weights[n], const double ends[2][M],
+             const double ceiling[M], const double density[M][n], const double outer[M][n],
+             double out[5][M]) {
+  real energy[M] = {0}, lost[M] = {0}, size[M] = {0}, mass[M] = {0}, spilt[M] = {0};
+  real low[M], high[M] = {0};
+  FOR(i, M) low[i] = wide(INFINITY);
+  EACH_POINT(q, n) {
+    real rho[M], inside[M], felt[M], u[M][3], weight = weight_at(n, weights, q);
+    gather(M, n, density, q, rho), gather(M, n, outer, q, felt);
+    FOR(i, M) inside[i] = smaller(larger(rho[i], wide(ends[0][i])), wide(ends[1][i]));
+    energy_law(p, inside, u);
+    FOR(i, M) {
+      real work = rho[i] * felt[i];
+      real pressure = rho[i] * rho[i] * (1 - rho[i] / ceiling[i]) * u[i][2];
+      add_up(weight * (u[i][0] + work), energy + i, lost + i);
+      add_up(weight * rho[i], mass + i, spilt + i);
+      size[i] += weight * (fabs(u[i][0]) + fabs(work) + pressure);
+      low[i] = smaller(rho[i], low[i]), high[i] = larger(rho[i], high[i]);
+    }
+  }
+  FOR(i, M) {
+    out[0][i] = sum_of(energy[i]) + sum_of(lost[i]), out[1][i] = sum_of(size[i]);
+    out[2][i] = sum_of(mass[i]) + sum_of(spilt[i]);
+    out[3][i] = largest_of(-low[i]), out[4][i] = largest_of(high[i]);
   }
   return 0;
 }

@@ -60,6 +60,7 @@ class Laws:
         trapped: Whether a wall's flux depends on a species that is at rest, or not open.
         tilted: Which species feel a potential, an interaction or a field.
         upwinded: Which get eddies where they are rough.
+        measures: That routine of laws.c.
         temperature: ρU″, where that is constant and V1 is in proportion to ρ, and else 0.
         ideal: Which species have one.
         curved: Which open species move, and are not ideal.
@@ -127,6 +128,7 @@ class Laws:
             library[name].bind(p=writer.constants)
             for name in ("energies", "mobilities", "tensors", "reactions")
         )
+        self.measures = library["measures"].bind(p=writer.constants)
         self.temperature = self._temperatures()
         self.ideal = self.temperature > 0
         self.curved = self.open & self.moves & ~self.ideal

@@ -17,6 +17,11 @@ INLINE double sum_of(real x) {
   LOOP(l, POINTS) sum += LANE(x, l);
   return sum;
 }
+INLINE double largest_of(real x) {
+  double most = -INFINITY;
+  LOOP(l, POINTS) most = fmax(most, LANE(x, l));
+  return most;
+}
 
 /* The last of n points is repeated to fill a `real`. */
 static __attribute__((noinline, cold, unused)) void
@@ -51,7 +56,15 @@ INLINE void scatter(int rows, long n, double values[][n], long q, const real *in
     }
 }
 
-/* The same for the row q. */
+/* Gather those `rows` of `data`. For a row of −1, take the `uniform` number. */
+INLINE void gather_data(int count, long n, const long *rows, const double *uniform,
+                        const double data[][n], long q, real *out) {
+  FOR(k, count)
+    if (rows[k] < 0) out[k] = wide(uniform[k]);
+    else gather(1, n, data + rows[k], q, out + k);
+}
+
+/* Copy the row q of `values`, and back. */
 INLINE void gather_row(int size, long n, const double *values, long q, real *out) {
   FOR(k, size) {
     real entry = {0};

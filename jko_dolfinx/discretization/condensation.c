@@ -65,48 +65,62 @@ static void integrate(const double *table, const double *pairs, const lanes tang
   if (INNER % 2) place_strip(1, used, first, partial + INNER - 1, places + INNER - 1, matrix);
 }
 
-/* row[j] −= Σ_k row[k] upper[k][j], over k < depth, for `count` columns from `first` on. */
-INLINE void subtract_rows(int count, long first, long depth, long n, const lanes *upper,
-                          lanes *row) {
-  lanes sum[8];
-  LOOP(j, count) sum[j] = row[first + j];
-  LOOP(k, depth)
-    LOOP(j, count) sum[j] -= row[k] * upper[k * n + first + j];
-  LOOP(j, count) row[first + j] = sum[j];
+/* row[j] −= Σ_k row[k] upper[k][j], over k < depth, for so many `rows` and `columns`. */
+INLINE void subtract_tile(int rows, int columns, long depth, long n, const lanes *upper, lanes *row,
+                          long first) {
+  lanes sum[4][4];
+  LOOP(i, rows)
+    LOOP(j, columns) sum[i][j] = row[i * n + first + j];
+  ROLLED(k, depth)
+    LOOP(i, rows)
+      LOOP(j, columns) sum[i][j] -= row[i * n + k] * upper[k * n + first + j];
+  LOOP(i, rows)
+    LOOP(j, columns) row[i * n + first + j] = sum[i][j];
+}
+
+/* Eliminate the first `depth` unknowns from some `rows`. */
+INLINE void reduce_rows(int rows, long depth, long n, const lanes *upper, lanes *row) {
+  ROLLED(k, depth) {
+    subtract_tile(rows, 1, k, n, upper, row, k);
+    LOOP(i, rows) row[i * n + k] *= upper[k * n + k];
+  }
+  long j = depth;
+  for (; j + 4 <= n; j += 4) subtract_tile(rows, 4, depth, n, upper, row, j);
+  for (; j < n; j++) subtract_tile(rows, 1, depth, n, upper, row, j);
 }
 
 /* Doolittle's LU of the first `ni` unknowns, with the pivots' reciprocals on the diagonal. */
 static void eliminate(long n, long ni, lanes *matrix) {
-  LOOP(i, n) {
-    lanes *row = matrix + i * n;
-    long depth = i < ni ? i : ni, j = depth;
-    row[i] *= 1 + DIAGONAL_SHIFT;
-    LOOP(k, depth) {
-      lanes factor = row[k] *= matrix[k * n + k];
-      for (long m = k + 1; m < depth; m++) row[m] -= factor * matrix[k * n + m];
+  enum { TOGETHER = LANES == 8 ? 4 : 2 };
+  LOOP(i, n) matrix[i * n + i] *= 1 + DIAGONAL_SHIFT;
+  for (long i = 0; i < n;)
+    if (i >= ni && i + TOGETHER <= n) {
+      reduce_rows(TOGETHER, ni, n, matrix, matrix + i * n);
+      i += TOGETHER;
+    } else {
+      reduce_rows(1, i < ni ? i : ni, n, matrix, matrix + i * n);
+      if (i < ni) matrix[i * n + i] = 1 / matrix[i * n + i];
+      i++;
     }
-    for (; j + 8 <= n; j += 8) subtract_rows(8, j, depth, n, matrix, row);
-    for (; j + 2 <= n; j += 2) subtract_rows(2, j, depth, n, matrix, row);
-    if (j < n) subtract_rows(1, j, depth, n, matrix, row);
-    if (i < ni) row[i] = 1 / row[i];
-  }
 }
 
 /* Assemble each cell's matrix, and eliminate its `ni` interior unknowns. Gives the skeleton's block
  * in `schur`, and the interior's rows and then the rest of its columns in `factors`.
  *
- * `tangent` holds the points in groups of `group`. `places` puts a block's entries into a matrix.
- * The cells `walled`, which are in order, also get the matrices `walls`. */
+ * `tangent` holds the points in groups of `group`, and `pattern` the place of each entry in it, or
+ * −1 for a zero. `places` puts a block's entries into a matrix. The cells `walled`, which are in
+ * order, also get the matrices `walls`. */
 int condense(long cells, long batches, long components, long varying, long ni, long nw, long groups,
-             long group, const long places[NB * NB], const double table[1 + TDIM][AXES][B][Q],
-             const double pairs[4 * (AXES > 1)][B * B][Q],
+             long group, long entries, const long places[NB * NB],
+             const double table[1 + TDIM][AXES][B][Q], const double pairs[4 * (AXES > 1)][B * B][Q],
              const double inverse[batches][varying][TDIM][DIM][WIDTH],
              const double weights[cells * NQ],
-             const double tangent[groups][components * (1 + DIM)][components * (1 + DIM)][group],
-             const long walled[nw], const double walls[nw][NB * components][NB * components],
+             const long pattern[components * (1 + DIM)][components * (1 + DIM)],
+             const double tangent[groups][entries][group], const long walled[nw],
+             const double walls[nw][NB * components][NB * components],
              double factors[batches][ni * (2 * NB * components - ni)][WIDTH],
              double schur[cells][NB * components - ni][NB * components - ni]) {
-  long n = NB * components, ns = n - ni, wall = 0, size = components * J;
+  long n = NB * components, ns = n - ni, wall = 0;
   long room = n * n + T * T * NQ + (KINDS + 1) * PARTIAL;
   lanes *matrix = aligned_alloc(sizeof(lanes), room * sizeof(lanes));
   if (!matrix) return 1;
@@ -116,7 +130,7 @@ int condense(long cells, long batches, long components, long varying, long ni, l
     ROLLED(q, NQ)
       LOOP(l, LANES) {
         long p = batch.cell[l] * NQ + q, lane = p & (group - 1);
-        points[q].cell[l] = (p - lane) * size * size + lane;
+        points[q].cell[l] = (p - lane) * entries + lane;
       }
     LOOP(a, components)
       LOOP(b, components) {
@@ -124,10 +138,15 @@ int condense(long cells, long batches, long components, long varying, long ni, l
           const lanes *here = inverse_at(inverse[first / LANES][0][0][0], varying, q);
           lanes weight = of_cells(batch, NQ, weights + q), row[J], half[J][T];
           LOOP(i, J) {
-            LOOP(j, J) row[j] = weight * of_cells(points[q], 1, tangent[0][a * J + i][b * J + j]);
+            LOOP(j, J) {
+              long entry = pattern[a * J + i][b * J + j];
+              row[j] = entry < 0 ? (lanes){0} : weight * of_cells(points[q], 1, tangent[0][entry]);
+            }
             pull(here, row, 1, half[i], 1);
           }
-          fetch_next(first, NQ * size * size, tangent[0][0][0], (a * components + b) * NQ + q,
+          fetch_next(first - LANES, ni * (2 * n - ni), (const double *)factors,
+                     (a * components + b) * NQ + q, components * components * NQ);
+          fetch_next(first, NQ * entries, tangent[0][0], (a * components + b) * NQ + q,
                      components * components * NQ);
           LOOP(s, T) pull(here, &half[0][s], T, pulled + s * NQ + q, T * NQ);
         }
@@ -144,7 +163,7 @@ int condense(long cells, long batches, long components, long varying, long ni, l
     LOOP(i, ns) {
       fetch_next(first, ns * ns, schur[0][0], i, ns);
       LOOP(k, ni) kept[ni * (n + i) + k] = matrix[(ni + i) * n + k];
-      LOOP(j, ns) to_cells(batch, ns * ns, &schur[0][i][j], matrix[(ni + i) * n + ni + j]);
+      row_to_cells(batch, ns * ns, schur[0][i], ns, matrix + (ni + i) * n + ni);
     }
   }
   free(matrix);

@@ -50,7 +50,20 @@ class Condensed:
         self.forward = batches["forward"].bind(skeleton=self.loads, **given)
         self.backward = batches["backward"].bind(skeleton=self.loads, **given)
 
-    def update(self, tangent: Array, walls: CellMatrices | None) -> None:
-        """Take C, of shape (groups, K, K, a power of two of points), and any `walls` to add."""
+    def update(
+        self, tangent: Array, walls: CellMatrices | None, pattern: np.ndarray | None
+    ) -> None:
+        """Take C, and any `walls` to add.
+
+        Args:
+            tangent: Of shape (groups, K, K, a power of two of points), for jets of the size K.
+            pattern: With it `tangent` has one axis in place of those two. It gives the place of
+                each entry there, or −1 for a zero.
+        """
         cells, matrices = walls or self._no_walls
-        self._condense(tangent=tangent, walled=np.asarray(cells, dtype=int), walls=matrices)
+        if pattern is None:
+            groups, size, _, group = tangent.shape
+            pattern = np.arange(size**2).reshape(size, size)
+            tangent = tangent.reshape(groups, size**2, group)
+        walled = np.asarray(cells, dtype=int)
+        self._condense(tangent=tangent, pattern=pattern, walled=walled, walls=matrices)

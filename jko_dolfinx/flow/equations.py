@@ -120,16 +120,27 @@ class Point:
         """Count the "data" or "numbers" that have been asked for."""
         return sum(values.size for values in self._requests[kind].values())
 
-    def packed(self, step: Any, take: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """Return those of `step`, as compiled code reads them. `take` selects the points."""
-        rows = [attrgetter(name)(step) for name in self._requests["data"]]
-        data = np.empty((self.size("data"), take(rows[0]).shape[-1]))
-        first = 0
-        for given_, asked in zip(rows, self._requests["data"].values(), strict=True):
-            part, first = data[first : first + asked.size], first + asked.size
-            part.reshape(*given_.shape[:-1], data.shape[1])[...] = take(given_)
+    def packed(self, step: Any, take: Callable[[Array], Array]) -> dict[str, np.ndarray]:
+        """Return those of `step`, as `gather_data` reads them. `take` selects the points.
+
+        An array that is broadcast along the points gives one number for each of its rows.
+        """
+        uniform, rows = np.zeros(self.size("data")), np.full(self.size("data"), -1)
+        varying, first = [take(step.places[:0])], 0
+        for name, asked in self._requests["data"].items():
+            values, own = attrgetter(name)(step), slice(first, first := first + asked.size)
+            if values.size and not values.strides[-1]:
+                uniform[own] = values[..., 0].flat
+            else:
+                rows[own] = np.arange(asked.size) + sum(map(len, varying))
+                varying.append(take(values).reshape(asked.size, varying[0].shape[1]))
         numbers = [np.ravel(attrgetter(name)(step)) for name in self._requests["numbers"]]
-        return data, np.concatenate(numbers, dtype=float)
+        return {
+            "data": np.concatenate(varying, out=np.empty((rows.max() + 1, varying[0].shape[1]))),
+            "rows": rows,
+            "uniform": uniform,
+            "numbers": np.concatenate(numbers, dtype=float),
+        }
 
     def place_of(self, name: str) -> slice:
         """Return where `packed` puts those numbers. That is nowhere if no term has used them."""

@@ -124,6 +124,11 @@ class Flow:
             self.laws, self.kinetics, space, start=tried, places=places, potential=fixed
         )
         check_ceilings(self.names, highest, self.ceiling)
+        self._top = self.ceiling[:, None] * (1 - tuning.BELOW_CEILING)
+        ends = np.array([np.full_like(self.ceiling, tuning.LEAST_DENSITY), self._top[:, 0]])
+        self._measures = self.laws.measures.bind(
+            weights=space.weights, ends=ends, ceiling=self.ceiling
+        )
         check_borne(self.laws, np.minimum(typical, self.ceiling / 2))
         self.can_vanish = vanishing(self.laws, typical)
         self.totals = Totals(space, self.changes, self.ceiling)
@@ -221,18 +226,14 @@ class Flow:
     def state(self, t: float, density: Array, fields: Array) -> State:
         """Measure `density` and its `fields`, which the state takes over."""
         attraction = self.attraction(density)
-        local, _, bend = self.laws.energies(self.inside(density))
-        potential = self.data.potential(t)
-        outer = density * (potential + attraction / 2)
-        pressure = density**2 * (1 - density / self.ceiling[:, None]) * bend
-        size = np.abs(local) + np.abs(outer) + pressure
-        weights = self.space.weights
-        sums = np.array([((local + outer) * weights).sum(), np.nansum(size @ weights)])
+        potential, own = self.data.potential(t), np.empty((5, len(density)))
+        outer = potential + attraction / 2 if self.kernels else potential
+        self._measures(density=np.ascontiguousarray(density), outer=outer, out=own)
+        sums = np.array([own[0].sum(), np.nansum(own[1])])
         if self.fields and len(fields):
             sums += self.fields.energy(t, density, fields)
-        sums = total(self.comm, [*sums, *(density @ weights)])
-        ends = [-density.min(axis=1, initial=np.inf), density.max(axis=1, initial=0)]
-        lowest, highest = largest(self.comm, ends)
+        sums = total(self.comm, [*sums, *own[2]])
+        lowest, highest = largest(self.comm, own[3:])
         rough = np.zeros((len(density), self.space.cells))
         if self.stabilize and (moves := self.moves).any():
             rough[moves] = roughness(
@@ -294,5 +295,4 @@ class Flow:
 
     def inside(self, density: Array) -> Array:
         """Move densities just off the ends of their range, where a law such as ρ log ρ is NaN."""
-        top = self.ceiling[:, None] * (1 - tuning.BELOW_CEILING)
-        return np.minimum(np.maximum(density, tuning.LEAST_DENSITY), top)
+        return density.clip(tuning.LEAST_DENSITY, self._top)

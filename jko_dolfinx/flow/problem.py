@@ -67,6 +67,7 @@ class Problem:
         by_mobility = flow.changes[~flow.laws.has_rate].any(axis=0)
         return terms.terms_of_step(
             variational=self.variational,
+            can_stick=bool((flow.can_vanish | flow.laws.tilted).any()),
             can_run_out=bool((flow.can_vanish & by_mobility).any()),
             with_rates=bool(flow.laws.has_rate.any()),
             borne=bool((flow.laws.borne & ~flow.laws.open).any()),

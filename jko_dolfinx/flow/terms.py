@@ -222,7 +222,6 @@ TERMS: tuple[Term, ...] = (
     viscosity,
     transport,
     reactions,
-    transport_cost,
 )
 # The optimality conditions of the paper's minimisation. Only their Jacobian is symmetric, and only
 # they can be solved by ALG2.
@@ -242,6 +241,7 @@ MINIMISATION = frozenset(
 def terms_of_step(
     *,
     variational: bool,
+    can_stick: bool = False,
     can_run_out: bool = False,
     with_rates: bool = False,
     borne: bool = False,
@@ -250,7 +250,8 @@ def terms_of_step(
     with_fields: bool = False,
 ) -> tuple[Term, ...]:
     """Return the terms of the paper's step if `variational`, and else of a backward Euler step."""
-    costs = [reaction_cost] if variational else [cost_of_running_out] * can_run_out
+    costs = [transport_cost] * (variational or can_stick)
+    costs += [reaction_cost] if variational else [cost_of_running_out] * can_run_out
     walls = [kirchhoff, open_boundary] * with_walls
     others = [rates] * with_rates + [advection] * borne + [taxis] * steered + [fields] * with_fields
     return (*TERMS, *others, *walls, *costs)

@@ -32,7 +32,7 @@ class WallFluxes:
         self.opening = (
             walls.owners @ (walls.masks * (1.0 + np.arange(len(walls.masks)))[:, None]) - 1
         )
-        self._places, self.velocity = problem.places, given.velocity
+        self._of_cells, self.places, self.velocity = problem.places, given.places, given.velocity
         count, components, jet = (
             len(walls.facets.weights),
             flow.components,
@@ -42,18 +42,16 @@ class WallFluxes:
         self.tangent = np.zeros((count, components * jet, components * jet))
         self.inflow = np.empty((3, *self.value.shape))
         terms = flow.wall_terms
-        data, numbers = terms.point.packed(self, np.asarray)
         self._fluxes = terms.fluxes.bind(
             table=self.open.table,
             least=self.open.least,
-            places=given.places,
-            data=data,
-            numbers=numbers,
+            places=self.places,
             weight=self.weight,
             residual=self.residual,
             tangent=self.tangent,
             inflow=self.inflow,
             last=np.zeros_like(self.value),
+            **terms.point.packed(self, np.asarray),
         )
 
     def evaluate(self, jets: Array, density: Array) -> None:
@@ -98,7 +96,7 @@ class WallFluxes:
         if not (laws.open & (laws.uneven | laws.tilted)).any():
             return penalty * np.ones_like(self.value)
         level = self.open.top[:, None, None] / 2
-        ease = flow.mobilities(level, self._in_cells(self._places)).sum(axis=1)
+        ease = flow.mobilities(level, self._in_cells(self._of_cells)).sum(axis=1)
         ease *= self._in_cells(self.open.weight)
         least = np.maximum(ease.min(axis=-1), ease.max(axis=-1) / tuning.WIDEST_CONTRAST)
         return penalty * self._to_points(np.fmax(ease.max(axis=-1) / np.where(least, least, 1), 1))

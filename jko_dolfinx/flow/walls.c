@@ -4,15 +4,17 @@
  * The entries of `residual` and `tangent` that always vanish are not written. `inflow` is as in
  * wall_fluxes.py, and `last` keeps the densities
  * from call to call. */
-int fluxes(long n, const double p[P], const double component[M], const double ceiling[M],
-           const double table[M][COLUMNS], const double least[M], const double places[X][n],
-           const double data[DATA][n], const double numbers[NUMBERS], const double weight[M][n],
+int fluxes(long n, long stored, const double p[P], const double component[M],
+           const double ceiling[M], const double table[M][COLUMNS], const double least[M],
+           const double places[X][n], const double data[stored][n], const long rows[DATA],
+           const double uniform[DATA], const double numbers[NUMBERS], const double weight[M][n],
            const double known[M][n], const double jets[n][COMPONENTS][J],
            double residual[n][COMPONENTS][J], double tangent[n][K][K], double inflow[3][M][n],
            double last[M][n]) {
   EACH_POINT(q, n) {
     double rho[M], slope[M] = {0}, x[X], here[DATA], j[3][M];
-    gather(M, n, known, q, rho), gather(X, n, places, q, x), gather(DATA, n, data, q, here);
+    gather(M, n, known, q, rho), gather(X, n, places, q, x);
+    gather_data(DATA, n, rows, uniform, data, q, here);
     FOR(i, M) {
       if (component[i] < 0) continue;
       double value = weight[i][q] * jets[q][(int)component[i]][0], steepness = 1;

@@ -68,10 +68,12 @@ class Elliptic:
             else:
                 self._iterative = ByPetsc(system, {**options, **tuning.MULTIGRID}, guess=constant)
 
-    def update(self, tangent: Array, walls: CellMatrices | None = None) -> None:
-        """Take a new C, as `Condensed.update` does. K is the size of a point's jets."""
+    def update(
+        self, tangent: Array, walls: CellMatrices | None = None, pattern: np.ndarray | None = None
+    ) -> None:
+        """Take a new C, as `Condensed.update` does."""
         self._spared = max(self._spared - 1, 0)
-        self._cells.update(tangent, walls)
+        self._cells.update(tangent, walls, pattern)
         self._adjust(self._cells.schur)
         if largest(self._comm, not np.isfinite(self._cells.schur.sum())):
             raise ConvergenceError("the elliptic operator is not finite")

@@ -75,14 +75,18 @@ static void update(Range rows, Range columns, Range depth, long stride, double *
 static double *store(Range block, long rest, long stride, const double *matrix,
                      double *restrict factors) {
   long count = block.to - block.from;
-  for (long k = block.from; k < block.to; k++, factors += rest)
-    for (long i = 0; i < rest; i += LANES) {
-      const double *column = matrix + (block.to + i) * stride + k;
-      lanes entries;
-      LOOP(l, LANES) entries[l] = column[l * stride];
-      AT(factors + i) = entries;
-      fetch(factors + count * rest + i, LANES);
+  for (long i = (rest + LANES - 1) / LANES * LANES - LANES; i >= 0; i -= LANES) {
+    lanes columns[BLOCK];
+    for (int k = 0; k < BLOCK; k += LANES) {
+      LOOP(l, LANES)
+        columns[k + l] = AT(matrix + (block.to + i + l) * stride + block.to - BLOCK + k);
+      transpose(columns + k);
     }
+    IN_BLOCK(k, 0, BLOCK)
+      if (k >= BLOCK - count) AT(factors + (k - BLOCK + count) * rest + i) = columns[k];
+    fetch(factors + count * (rest + i), count * LANES);
+  }
+  factors += count * rest;
   for (long k = block.from; k < block.to; k++, factors += rest)
     for (long j = 0; j < rest; j += LANES) {
       AT(factors + j) = AT(matrix + k * stride + block.to + j);

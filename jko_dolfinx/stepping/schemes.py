@@ -223,7 +223,7 @@ class Schemes:
         if flow.data.unsteady:
             flow.check(replace(state, t=formula.end, places=places))
         factor, floor = upwind_mobility(flow, as_diffusing(flow, state, places))
-        stiffness = np.zeros_like(potential)
+        stiffness = np.broadcast_to(0.0, potential.shape)
         if damping := self._viscosity.of(state):
             stiffness = formula.hold * damping.stiffness
             centre = damping.centre if formula.viscous else state.density

@@ -11,7 +11,8 @@
  * An OPEN species has no bounds here, and its z is not used: its equations hold for any ρ.
  *
  * `residuals`, `factors` and `tangent` hold the points in groups of POINTS, and are padded for
- * that.
+ * that. The tangent is a K × K matrix, of which the ENTRIES that differ and can be non-zero are
+ * kept.
  */
 
 /* Evaluate the equations. Where a law is 0/0, do so beside the point, and extrapolate back. */
@@ -39,6 +40,13 @@ INLINE real convex_share(const Linearization *at) {
   return kept;
 }
 
+/* `extra` has a row for each species, or none. */
+INLINE void gather_extra(long extras, long n, const double extra[][n], long q, real added[M]) {
+  if (extras) gather(M, n, extra, q, added);
+  else
+    FOR(i, M) added[i] = wide(0.0);
+}
+
 int group_size(long out[1]) {
   out[0] = POINTS;
   return 0;
@@ -50,13 +58,15 @@ int group_size(long out[1]) {
  * where a skew coupling would leave it not coercive. `regular` is a diffusion in the equations
  * themselves, which bounds ψ in empty cells. `rounding` gets the size of the terms that cancel in
  * each species' balance, where `steepness` is that of ∇. */
-int linearize(long n, long padded, const double p[P], const double places[X][n],
-              const double weights[n], const double sizes[ROWS][M], const double data[DATA][n],
-              const double numbers[NUMBERS], const double extra[M][n], const double density[M][n],
-              const double dual[M][n], const double local[L - M][n],
+int linearize(long n, long padded, long stored, long extras, const double p[P],
+              const double places[X][n], const double weights[n], const double sizes[ROWS][M],
+              const double data[stored][n], const long rows[DATA], const double uniform[DATA],
+              const double numbers[NUMBERS], const double extra[extras][n],
+              const double density[M][n], const double dual[M][n], const double local[L - M][n],
               const double jets[n][COMPONENTS][J], bool damped, const double damping[M],
               const double regular[M], const double steepness[n], double residuals[padded][N + M],
-              double factors[padded][FACTORS], double tangent[padded][K][K], double rounding[M]) {
+              double factors[padded][FACTORS], double tangent[padded][ENTRIES],
+              double rounding[M]) {
   real cancelling[M] = {0}, wide_numbers[NUMBERS];
   widen(NUMBERS, numbers, wide_numbers);
   EACH_POINT(q, n) {
@@ -65,12 +75,15 @@ int linearize(long n, long padded, const double p[P], const double places[X][n],
     real added[M], z[M], unconverged[M], skew[M], steep, weight = weight_at(n, weights, q);
     real *residual = (real *)residuals[q];
     at.numbers = wide_numbers;
-    gather(X, n, places, q, at.x), gather(DATA, n, data, q, at.data);
+    gather(X, n, places, q, at.x);
+    gather_data(DATA, n, rows, uniform, data, q, at.data);
     gather(M, n, density, q, at.y), gather(L - M, n, local, q, at.y + M);
     gather_row(K, n, (const double *)jets, q, at.y + L);
+    fetch(factors[q], FACTORS * POINTS), fetch(residuals[q], (N + M) * POINTS);
+    fetch(tangent[q], ENTRIES * POINTS);
     evaluate(p, &at, &eq);
 
-    gather(M, n, extra, q, added), gather(M, n, dual, q, z);
+    gather_extra(extras, n, extra, q, added), gather(M, n, dual, q, z);
     gather(1, n, (const void *)steepness, q, &steep);
     FOR(i, M) {
       double inverse = sizes[INVERSE_CEILING][i];
@@ -103,7 +116,7 @@ int linearize(long n, long padded, const double p[P], const double places[X][n],
       cancelling[i] += weight * eq.turnover[i];
     }
     FOR(k, N) residual[k] = eq.residual[k];
-    factorise(&eq, convex_share(&eq), (real *)factors[q], (void *)tangent[q]);
+    factorise(&eq, convex_share(&eq), (real *)factors[q], (real *)tangent[q]);
   }
   FOR(i, M) rounding[i] = ROUNDING_OF_BALANCE * sum_of(cancelling[i]);
   return 0;
@@ -111,15 +124,17 @@ int linearize(long n, long padded, const double p[P], const double places[X][n],
 
 /* For the background `target`, and a change `extra` of μ: the elliptic problem's `load`, and the
  * step `start` of the local unknowns at fixed jets. `sums` gets ∫|start| and ∫ρ. */
-int aim(long n, long padded, const double weights[n], const double sizes[ROWS][M],
+int aim(long n, long padded, long extras, const double weights[n], const double sizes[ROWS][M],
         const double old[M][n], const double density[M][n], const double residuals[padded][N + M],
-        const double factors[padded][FACTORS], const double target[M], const double extra[M][n],
-        double load[n][COMPONENTS][J], double start[L][n], double sums[2][M]) {
+        const double factors[padded][FACTORS], const double target[M],
+        const double extra[extras][n], double load[n][COMPONENTS][J], double start[L][n],
+        double sums[2][M]) {
   real moved[M] = {0}, mass[M] = {0};
   EACH_POINT(q, n) {
     const real *residual = (const real *)residuals[q], weight = weight_at(n, weights, q);
     real r[N], step[N], rho[M], before[M], added[M];
-    gather(M, n, density, q, rho), gather(M, n, old, q, before), gather(M, n, extra, q, added);
+    gather(M, n, density, q, rho), gather(M, n, old, q, before);
+    gather_extra(extras, n, extra, q, added);
     FOR(k, N) r[k] = residual[k];
     FOR(i, M) {
       double inverse = sizes[INVERSE_CEILING][i], tau = target[i] * sizes[PRESSURE][i];
@@ -159,7 +174,6 @@ int complete(long n, long padded, const double sizes[ROWS][M], const double dens
       furthest = larger(furthest, larger(larger(-change[i] / rho[i], up), -dz));
     }
   }
-  reach[0] = 0;
-  LOOP(l, POINTS) reach[0] = fmax(reach[0], LANE(furthest, l));
+  reach[0] = fmax(largest_of(furthest), 0);
   return 0;
 }

@@ -88,15 +88,14 @@ class Iterate:
         dual = (delta * scales.pressure)[:, None] / (
             density * (1 - density / flow.ceiling[:, None])
         )
-        data, numbers = work.equations.point.packed(problem, region.view)
-        self._resolution = numbers[work.equations.point.place_of("resolution")]
+        data = work.equations.point.packed(problem, region.view)
+        self._resolution = data["numbers"][work.equations.point.place_of("resolution")]
         freedom = region.take(problem.freedom) if flow.can_vanish.any() else work.zeros
         primal_dual = {"density": density, "dual": dual}
         self._linearize = work.linearize.bind(
             places=region.take(problem.places),
-            data=data,
-            numbers=numbers,
             local=start.local_psi,
+            **data,
             **primal_dual,
         )
         self._aim = work.aim.bind(old=self._old, density=density)
@@ -113,7 +112,7 @@ class Iterate:
         if self._resolution.size:  # a sink that fades with the background follows the central path
             excess = tuning.FADING_SINKS * (self.delta - 2 * background)
             self._resolution[:] = np.maximum(problem.resolution, excess)
-        extra = self._work.zeros
+        extra = self._work.no_extra
         if problem.implicit:
             extra = self._attraction(self.unknowns.density, problem.old)
         ease = problem.dt * scales.mobility / scales.top * self._closed
@@ -148,7 +147,7 @@ class Iterate:
     def aim(self, target: Array, extra: Array | None = None) -> None:
         """Prepare the step to the background `target`, with `extra` added to μ."""
         self._target = target
-        self._aim(target=target, extra=self._work.zeros if extra is None else extra)
+        self._aim(target=target, extra=self._work.no_extra if extra is None else extra)
         if self.fields:  # the background has no charge
             charge = self._flow.laws.charges @ self.background(target)
             self._work.load[:, self.fields.own, 0] -= charge.T
@@ -162,7 +161,7 @@ class Iterate:
         """Give the elliptic solver this iterate's operator."""
         if self._operators.components:
             walls = joined([surface.matrices() for surface in self._surfaces])
-            self._work.elliptic.update(self._work.tangent, walls)
+            self._work.elliptic.update(self._work.tangent, walls, self._work.pattern)
 
     def field_values(self) -> Array | None:
         """Return the model's fields at the points, if it has any."""

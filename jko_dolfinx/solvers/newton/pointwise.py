@@ -41,6 +41,8 @@ class Pointwise:
         local: The number of unknowns at a point that are not jets.
         group: How many points they take at a time.
         factors: How many numbers a point's factorisation takes.
+        pattern, entries: The place of each entry of the tangent among the numbers that a point
+            keeps of it, or −1 for a zero, and how many those are.
     """
 
     def __init__(self, flow: Flow, terms: tuple[Term, ...]) -> None:
@@ -58,12 +60,13 @@ class Pointwise:
         jacobian = self._write_equations()
         self._write_convexity(jacobian)
         self.factors = self._write_elimination(jacobian)
+        self.entries = int(self.pattern.max(initial=-1)) + 1
 
         sizes = {"M": self._species, "L": self.local, "N": self._count, "J": self._jet}
         sizes |= {"COMPONENTS": components, "K": components * self._jet, "FACTORS": self.factors}
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
         sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
-        sizes["X"] = 3 + len(flow.laws.data)
+        sizes |= {"X": 3 + len(flow.laws.data), "ENTRIES": self.entries}
         parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
         library = Library(flow.comm, _with_method(parts, "interior_point.c"), sizes)
         self.linearize = library["linearize"].bind(p=self._writer.constants)
@@ -124,14 +127,17 @@ class Pointwise:
         order = elimination_order(matrix, range(species), range(species, local))
         back = np.argsort(order)
         lu = factorised(matrix[np.ix_(order, order)], local)
-        outputs = assignments("tangent", lu[local:, local:])
+        entries = [node for node in dict.fromkeys(lu[local:, local:].flat) if node is not ZERO]
+        places = {ZERO: -1} | {node: k for k, node in enumerate(entries)}
+        self.pattern = np.frompyfunc(places.get, 1, 1)(lu[local:, local:]).astype(np.int64)
+        outputs = {f"tangent[{k}]": node for k, node in enumerate(entries)}
         lu[local:, local:] = ZERO
         stored: dict[Node, str] = {}
         for index, node in np.ndenumerate(lu):
             if node.op != "number":
                 lu[index] = given(stored.setdefault(node, f"factors[{len(stored)}]"))
         outputs |= {name: node for node, name in stored.items()}
-        results = ["real *factors", "real (*tangent)[K]"]
+        results = ["real *factors", "real *tangent"]
         self._writer.function("factorise", [_AT, "real kept", *results], outputs)
 
         load = forward(lu, local, -graphs(self._count, "residual")[order])

@@ -19,13 +19,14 @@ class Workspace:
     def __init__(self, pointwise: Pointwise, operators: Operators, choice: LinearSolver) -> None:
         self.equations, self._operators, self._choice = pointwise.equations, operators, choice
         self._pointwise = pointwise
-        space, (count, components, jet) = operators.space, operators.jet_shape
+        space, count = operators.space, len(operators.weights)
         species = len(self.equations.convexity)
         self.sizes, self.zeros = np.empty((len(SIZE_ROWS), species)), np.zeros((species, count))
         self.table = np.zeros((species, COLUMNS))
-        groups, size = -(-count // pointwise.group), components * jet
+        self.no_extra, self.pattern = self.zeros[:0], pointwise.pattern
+        groups = -(-count // pointwise.group)
         padded = groups * pointwise.group
-        self.tangent = aligned(groups, size, size, pointwise.group)
+        self.tangent = aligned(groups, pointwise.entries, pointwise.group)
         self.load, self.start = np.empty(operators.jet_shape), aligned(pointwise.local, count)
         self.sums, self.rounding, self.reach = (
             np.empty((2, species)),
@@ -44,7 +45,7 @@ class Workspace:
         linear = factored | {"weights": operators.weights, "residuals": residuals}
         self.linearize = pointwise.linearize.bind(
             steepness=self.steepness,
-            tangent=self.tangent.reshape(padded, size, size),
+            tangent=self.tangent.reshape(padded, pointwise.entries),
             rounding=self.rounding,
             **linear,
         )
