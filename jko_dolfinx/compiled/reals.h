@@ -48,10 +48,19 @@ INLINE real truth(mask holds) {
 INLINE real blend(mask holds, real a, real b) {
   return (real)((holds & (mask)a) | (~holds & (mask)b));
 }
+#ifndef __has_builtin
+#define __has_builtin(name) 0
+#endif
 INLINE bool some(mask holds) {
+#if LANES == 8 && __has_builtin(__builtin_ia32_cmpq512_mask)
+  return __builtin_ia32_cmpq512_mask(holds, (mask){0}, /* not equal */ 4, -1);
+#elif LANES == 4 && __has_builtin(__builtin_ia32_movmskpd256)
+  return __builtin_ia32_movmskpd256((real)holds);
+#else
   long long found = 0;
   LOOP(l, LANES) found |= holds[l];
   return found;
+#endif
 }
 
 /* The functions of math.h, lane by lane. The compiler has instructions for the first few. */
