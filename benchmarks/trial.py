@@ -21,7 +21,7 @@ from benchmarks import cases
 from jko_dolfinx.solvers.elliptic import Elliptic
 
 COMM = MPI.COMM_WORLD
-SHORT = 2.0  # seconds, below which the best of three runs counts
+SHORT = 10.0  # seconds, below which the best of three runs counts
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def megabytes() -> float:
 
 def measure(trial: Trial) -> dict[str, float]:
     """Time set-up and run together. A tiny run goes first, so that compilation is left out."""
-    imported, krylov = megabytes(), []
+    imported, peak, krylov, steps = megabytes(), 0.0, [], []
     seconds: list[float] = []
     solve(replace(trial, cells=2, steps=trial.steps and 1, end=1e-3))
     watch(Elliptic, "solve", lambda solver: krylov.append(solver.iterations))
@@ -82,15 +82,17 @@ def measure(trial: Trial) -> dict[str, float]:
         began = time.perf_counter()
         sim, history = solve(trial)
         seconds.append(COMM.bcast(time.perf_counter() - began))
+        steps.append(history["seconds"][1:].mean())
+        peak = peak or megabytes()  # of the first run, since the next overlaps with it
     result = {
         "seconds": min(seconds),
         "steps": len(history["t"]) - 1,
-        "step_seconds": history["seconds"][1:].mean(),
+        "step_seconds": min(steps),
         "iterations": history["iterations"][1:].mean(),
         "residual": history["residual"].max(),
         "krylov": np.mean(krylov),
-        "megabytes": megabytes(),
-        "added": megabytes() - imported,
+        "megabytes": peak,
+        "added": peak - imported,
     }
     if COMM.size == 1 and trial.end is None:
         result["error"] = getattr(cases, trial.case)().error(sim)

@@ -34,18 +34,6 @@ INLINE void to_cells(Batch batch, long size, double *values, lanes in) {
 }
 
 /* The same for `count` entries in a row. Whole squares are transposed, and the last may overlap. */
-static void row_of_cells(Batch batch, long size, const double *values, long count, lanes *out) {
-  if (count < LANES)
-    ROLLED(k, count) out[k] = of_cells(batch, size, values + k);
-  else
-    for (long k = 0; k < count; k += LANES) {
-      lanes square[LANES];
-      long first = k + LANES < count ? k : count - LANES;
-      LOOP(l, LANES) square[l] = AT(values + batch.cell[l] * size + first);
-      transpose(square);
-      LOOP(l, LANES) out[first + l] = square[l];
-    }
-}
 static void row_to_cells(Batch batch, long size, double *values, long count, const lanes *in) {
   if (count < LANES)
     ROLLED(k, count) to_cells(batch, size, values + k, in[k]);

@@ -109,7 +109,7 @@ class Skeleton:
         """Return for each cell, along the last axis, the largest value among those it touches."""
         if per_cell.ndim > 1:
             return np.array([self.nearby_max(row) for row in per_cell])
-        return self.vertex_max(per_cell).max(axis=1)
+        return self.vertex_max(per_cell).T.copy().max(axis=0)
 
     def vertex_max(self, per_cell: Array) -> Array:
         """Return at each corner of each cell the largest value among the cells at that vertex."""

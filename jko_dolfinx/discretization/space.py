@@ -142,6 +142,10 @@ class Space:
         """Split the last axis of `values` into cells and their points."""
         return values.reshape(*values.shape[:-1], self.cells, len(self.rule.weights))
 
+    def cell_max(self, values: Array) -> Array:
+        """Return the largest of `values` in each cell. NumPy is slow along a short last axis."""
+        return self.by_cell(values).swapaxes(-1, -2).copy().max(axis=-2)
+
     def map(self, reference: Array, cells: slice | np.ndarray = slice(None)) -> Array:
         """Map reference points into own cells: the result has shape (cells, points, 3)."""
         return self._geometry_table(reference)[0] @ self.nodes()[cells]

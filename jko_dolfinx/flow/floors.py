@@ -19,17 +19,20 @@ class Floors:
         self._flow, space = flow, flow.space
         self._density = space.by_cell(state.density)
         self._places = space.by_cell(state.places)
-        self._near = np.minimum(self._nearby(self._density), flow.ceiling[:, None, None] / 2)
-        known = space.by_cell(state.outer)
-        mu = known + space.by_cell(flow.local_potential(state))
-        occupied = self._density > tuning.OCCUPIED * state.highest[:, None, None]
-        highest = self._nearby(np.where(occupied, mu, -np.inf))
+        self._fullest = space.cell_max(state.density)[..., None]
+        self._emptiest = -space.cell_max(-state.density)[..., None]
+        self._near = np.minimum(self._nearby(self._fullest), flow.ceiling[:, None, None] / 2)
+        known = state.outer
+        mu = known + flow.local_potential(state)
+        occupied = state.density > tuning.OCCUPIED * state.highest[:, None]
+        highest = self._nearby(space.cell_max(np.where(occupied, mu, -np.inf))[..., None])
+        lowest = -space.cell_max(-mu)[..., None]
         # Where μ is far lower nearby, the wall is thin, and a floor would open it.
-        drop = np.maximum(highest + self._nearby(-mu), 0)
+        drop = np.maximum(highest + self._nearby(-lowest), 0)
         level = drop <= tuning.LEVEL * flow.pressure(state)[..., None]
         self._resting = flow.carried(state)[..., None] * level
-        rounding = tuning.ROUNDING * np.abs(known).max(axis=2, keepdims=True)
-        self._downhill = mu.min(axis=2, keepdims=True) <= highest + rounding
+        rounding = tuning.ROUNDING * space.cell_max(np.abs(known))[..., None]
+        self._downhill = lowest <= highest + rounding
 
     def in_rough_cells(self, cells: np.ndarray, own: Array, gain: Array, strength: Array) -> Array:
         """Return a share of each cell's largest `gain`, as far as each point's law lets mass pass.
@@ -41,7 +44,7 @@ class Floors:
         capacity = self._mobility(self._near, cells)
         shared = share(gain, capacity).max(axis=(1, 3), keepdims=True) * capacity
         shared *= np.where(vanishes, tuning.SHARED_FLOOR, tuning.SHARED_FLOOR_IN_TAILS)
-        fullest = self._mobility(self._density.max(axis=2, keepdims=True), cells)
+        fullest = self._mobility(self._fullest, cells)
         resting = self._resting[:, None, cells] * tuning.EDGE_FLOOR_IN_TAILS
         edge = strength * (np.where(vanishes, tuning.EDGE_FLOOR, resting) * fullest - own)
         return np.maximum(shared, edge)
@@ -51,8 +54,8 @@ class Floors:
 
         A trace of mass runs ahead of a front, and is hard to solve for with no mobility at all.
         """
-        lowest, threshold = self._density.min(axis=2, keepdims=True), tuning.STEEP * self._near
-        steep = share(threshold - lowest, threshold)
+        threshold = tuning.STEEP * self._near
+        steep = share(threshold - self._emptiest, threshold)
         steep *= self._downhill & self._flow.can_vanish[:, None, None]
         cells = np.flatnonzero(steep.any(axis=(0, 2)))
         floor = tuning.AHEAD_FLOOR * self._mobility(self._near, cells)
@@ -62,9 +65,9 @@ class Floors:
     def _mobility(self, density: Array, cells: np.ndarray) -> Array:
         return self._flow.mobilities(density[:, cells], self._places[:, cells])
 
-    def _nearby(self, values: Array) -> Array:
-        """Return the largest of `values` in each cell and those that touch it."""
-        return self._flow.skeleton.nearby_max(values.max(axis=2))[..., None]
+    def _nearby(self, per_cell: Array) -> Array:
+        """Return the largest value of each cell and those that touch it."""
+        return self._flow.skeleton.nearby_max(per_cell[..., 0])[..., None]
 
 
 def share(part: Array, whole: Array) -> Array:

@@ -177,7 +177,8 @@ class Flow:
         """Return the change of `outer` across each cell, of shape (species, cells)."""
         if not self.laws.tilted.any():
             return np.zeros_like(state.roughness)
-        return np.ptp(self.space.by_cell(state.outer).swapaxes(1, 2).copy(), axis=1)
+        outer = state.outer
+        return self.space.cell_max(outer) + self.space.cell_max(-outer)
 
     def carried(self, state: State) -> Array:
         """Return for each cell how far drift outweighs diffusion, on a scale from 0 to 1."""

@@ -32,7 +32,7 @@ def roughness(
     noise = np.where(can_vanish, tuning.CLEARED, tuning.NOISE) * top
     noise = noise[:, None] + tuning.LEAST_DENSITY
     count, jumps = len(top), fits.jumps(np.concatenate([density, np.log(density + noise)]))
-    own = space.by_cell(density).max(axis=2)
+    own = space.cell_max(density)
     level = skeleton.nearby_max(own) + tuning.FAINT * top[:, None] + noise
     plain = jumps.size[:count].max(axis=2) / level
     # What log ρ does far below that level moves no mass, unless a reaction takes the mass there.
@@ -45,4 +45,4 @@ def roughness(
 
 def ramp(values: Array, ends: tuple[float, float]) -> Array:
     """Go linearly from 0 at the first of `ends` to 1 at the second."""
-    return np.minimum(np.maximum((values - ends[0]) / (ends[1] - ends[0]), 0), 1)
+    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)

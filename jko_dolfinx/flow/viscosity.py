@@ -51,12 +51,12 @@ class Viscosity:
         if not (present := self._species & (state.masses > 0)).any():
             return None
         top = np.where(present, state.highest, 1)[:, None]
-        fullest = space.by_cell(state.density).max(axis=2)
+        fullest = space.cell_max(state.density)
         level = np.maximum(flow.fits.envelope(fullest), tuning.LEAST_LEVEL * top)
         bend = flow.laws.energies(flow.inside(level))[2]
         masses = space.by_cell(state.density * space.weights)
-        known = space.by_cell(state.outer)
-        known = known - known.min(axis=2, keepdims=True)
+        outer = state.outer
+        known = space.by_cell(outer) + space.cell_max(-outer)[..., None]
         drift = _variation(known, masses)
         mean = total(flow.comm, (drift * masses.sum(axis=2)).sum(axis=1))
         mean /= np.where(present, state.masses, 1)
@@ -120,5 +120,5 @@ class Viscosity:
 def _variation(values: Array, masses: Array) -> Array:
     """Return the change of `values` across each cell, as the mass in that cell sees it."""
     shares = masses / np.maximum(masses.sum(axis=2, keepdims=True), np.finfo(float).tiny)
-    deviation = values - (shares * values).sum(axis=2, keepdims=True)
-    return 2 * np.sqrt(3 * (shares * deviation**2).sum(axis=2))  # exact for a linear function
+    deviation = values - np.vecdot(shares, values)[..., None]
+    return 2 * np.sqrt(3 * np.vecdot(shares, deviation**2))  # exact for a linear function

@@ -4,11 +4,11 @@
  * first in it, and are eliminated. Patches are listed after their halves.
  */
 
-/* The columns of the table of patches. From FIRST on, `indices` holds a patch's unknowns. A HALF is
- * a cell, or the complement ~p of an earlier patch p, or NONE. */
-enum { SIZE, PIVOTS, FIRST, FACTORS, HALF, COLUMNS_USED = HALF + 2 };
-enum { BLOCK = 8 };
-static const long NONE = ~(~0UL >> 1);
+/* The columns of the table of patches. From FIRST on, `indices` holds a patch's unknowns. It has
+ * the CELLS that are listed from PART on or, with none, the two earlier patches listed there. */
+enum { LEAF = 4 }; /* cells: fewer would leave too few pivots to pay for a matrix */
+enum { SIZE, PIVOTS, FIRST, FACTORS, CELLS, PART, COLUMNS_USED = PART + LEAF };
+enum { BLOCK = 8 }; /* pivots */
 _Static_assert(COLUMNS_USED + 0 == COLUMNS, "the table of patches has other columns");
 
 INLINE long in_blocks(long count) {
@@ -91,17 +91,18 @@ static void note(Plan *p, long index) {
 /* Plan the patch of `count` cells from `low` on, and leave its other unknowns on the stack. Return
  * the room that its matrix and those of its parts take at one time. */
 static long join(Plan *p, long low, long count) {
-  long middle = count > 1 ? halve(p, low, count) : 1, base = p->top, below = 0;
-  long counts[2] = {middle, count - middle}, patch[COLUMNS] = {0};
-  LOOP(h, 2) {
-    long first = low + h * middle, room = 0;
-    if (counts[h] > 1) room = join(p, first, counts[h]), patch[HALF + h] = ~(p->count - 1);
-    else if (counts[h]) {
-      long cell = patch[HALF + h] = p->order[first];
+  long base = p->top, below = 0, patch[COLUMNS] = {[CELLS] = count <= LEAF ? count : 0};
+  if (patch[CELLS])
+    LOOP(c, count) {
+      long cell = patch[PART + c] = p->order[low + c];
       LOOP(k, p->shared) p->stack[p->top++] = (Entry){p->numbers[cell * p->shared + k], 1};
-      room = in_blocks(p->shared * p->shared) + BLOCK;
-    } else patch[HALF + h] = NONE;
-    below = room > below ? room : below;
+    }
+  else {
+    long middle = halve(p, low, count);
+    LOOP(h, 2) {
+      long room = join(p, low + h * middle, h ? count - middle : middle);
+      patch[PART + h] = p->count - 1, below = room > below ? room : below;
+    }
   }
   long size = 0, pivots = 0, mark = ++p->clock;
   for (Entry *e = p->stack + base; e < p->stack + p->top; e++)
@@ -122,11 +123,11 @@ static long join(Plan *p, long low, long count) {
 
 /* `holders` counts each unknown's cells on all ranks. Each row of `order` sorts the cells along an
  * axis, and cells of one `level` lie side by side there. `sizes` gets the length that `indices`
- * needs, and those of the factors and of the workspace. */
+ * needs, those of the factors and of the workspace, and the number of patches. */
 int plan(long cells, long axes, long shared, long unknowns, long count, long capacity,
          const long numbers[cells][shared], const long holders[unknowns],
          const long level[axes][cells], long order[axes][cells], long patches[count][COLUMNS],
-         long indices[capacity], long sizes[3]) {
+         long indices[capacity], long sizes[4]) {
   long *scratch = calloc(2 * (unknowns + cells) + 1, sizeof(long));
   Entry *entries = malloc((cells * shared + unknowns + 1) * sizeof(Entry));
   Plan p = {.cells = cells, .axes = axes, .shared = shared, .capacity = capacity};
@@ -137,7 +138,7 @@ int plan(long cells, long axes, long shared, long unknowns, long count, long cap
     p.spare = p.side + cells, p.joined = entries, p.stack = entries + unknowns;
     sizes[2] = join(&p, 0, cells);
   }
-  sizes[0] = p.used, sizes[1] = p.factors + BLOCK;
+  sizes[0] = p.used, sizes[1] = p.factors + BLOCK, sizes[3] = p.count;
   int failed = !(scratch && entries);
   free(scratch), free(entries);
   return failed;

@@ -30,13 +30,14 @@ class Dissection:
         library = Library(comm, "\n".join([VECTORS, *parts]), {"COLUMNS": tuning.PATCH_COLUMNS})
 
         level, order = _levels(operators)
-        patches = np.empty((cells - (cells > 1), tuning.PATCH_COLUMNS), dtype=np.int64)
+        patches = np.empty((cells, tuning.PATCH_COLUMNS), dtype=np.int64)
         plan = library["plan"].bind(numbers=numbers, holders=holders, level=level, patches=patches)
-        sizes = np.array([tuning.INDICES * numbers.size, 0, 0])
+        sizes = np.array([tuning.INDICES * numbers.size, 0, 0, 0])
         indices = sizes[:0]
         while not indices.size or indices.size < sizes[0]:
             indices = np.empty(sizes[0] + 1, dtype=np.int64)
             plan(order=order.copy(), indices=indices, sizes=sizes)
+        patches = patches[: sizes[3]].copy()
         by_turn, indices = _in_turn(patches, indices[: sizes[0]])
         between = len(names) - patches[:, 1].sum()
         self._x, self._left = np.empty(len(names)), np.empty((between, between))
@@ -44,7 +45,7 @@ class Dissection:
         planned |= {"factors": aligned(sizes[1]), "work": aligned(sizes[2])}
         self._factorise = library["factorise"].bind(
             unknowns=len(names),
-            scratch=np.empty((4, len(names) + shared), dtype=np.int64),
+            scratch=np.empty((4, len(names)), dtype=np.int64),
             left=self._left,
             **planned,
         )

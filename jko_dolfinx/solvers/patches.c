@@ -7,8 +7,15 @@
  * order. A half's matrix therefore lands in the patch's in a few long runs.
  */
 
-enum { PANEL = 4 * BLOCK, ROWS = 4, WIDE = LANES == 8 ? 3 : 2, ROWS_AT_ONCE = 8 };
+enum { PANEL = 4 * BLOCK, ROWS = 4, WIDE = LANES == 8 ? 3 : 2 };
 #define IN_BLOCK(i, from, to) _Pragma("GCC unroll 8") for (int i = from; i < (to); i++)
+
+/* Return `x`, with zeros after its first `count` lanes. */
+INLINE lanes first_lanes(long count, lanes x) {
+  mask lane;
+  LOOP(l, LANES) lane[l] = l;
+  return (lanes)((lane < count) & (mask)x);
+}
 
 /* Give `lu` the factors of the block `a`, with the pivots' reciprocals on the diagonal. */
 static void factorise_block(const double *a, long stride, double lu[restrict BLOCK][BLOCK]) {
@@ -116,13 +123,6 @@ static void eliminate(const long *patch, double *matrix, double *restrict factor
   }
 }
 
-/* What is left of a half: its unknowns, and their matrix, which has a vector's room after it. */
-typedef struct {
-  long size, stride;
-  const long *unknowns;
-  const double *entries;
-} Half;
-
 /* Up to a vector of a half's columns, which stay side by side. */
 typedef struct {
   long from, to, count;
@@ -136,48 +136,66 @@ typedef struct {
   Piece *pieces;
 } Tree;
 
-static void add_half(const Tree *t, Half half, long stride, double *restrict matrix) {
+/* Note the place of each of a patch's unknowns in its matrix. */
+INLINE void lay_out(const Tree *t, const long *patch) {
+  const long *own = t->indices + patch[FIRST], size = patch[SIZE], idle = idle_of(patch);
+  ROLLED(i, size) t->place[own[i]] = idle + i;
+}
+
+static void add_cell(const Tree *t, long cell, long stride, double *restrict matrix) {
+  const long size = t->shared;
+  const double *entries = t->matrices + cell * size * size;
+  long places[size];
+  ROLLED(j, size) places[j] = t->place[t->numbers[cell * size + j]];
+  ROLLED(i, size)
+    IN_BLOCK(j, 0, size) matrix[places[i] * stride + places[j]] += entries[i * size + j];
+}
+
+/* The part of a patch's `matrix` that elimination leaves. */
+INLINE const double *left_of(const long *patch, const double *matrix) {
+  return matrix + in_blocks(patch[PIVOTS]) * (stride_of(patch) + 1);
+}
+
+static void add_half(const Tree *t, const long *half, const double *entries, long stride,
+                     double *restrict matrix) {
+  const long *unknowns = t->indices + half[FIRST] + half[PIVOTS];
+  const long size = half[SIZE] - half[PIVOTS], step = stride_of(half);
   Piece *end = t->pieces;
-  LOOP(j, half.size) {
-    long to = t->place[half.unknowns[j]];
+  LOOP(j, size) {
+    long to = t->place[unknowns[j]];
     if (j && end[-1].count < LANES && to == end[-1].to + end[-1].count) end[-1].count++;
     else *end++ = (Piece){j, to, 1};
   }
-  mask lane;
-  LOOP(l, LANES) lane[l] = l;
-  for (long first = 0; first < half.size; first += ROWS_AT_ONCE) {
-    long count = half.size - first < ROWS_AT_ONCE ? half.size - first : ROWS_AT_ONCE;
-    double *rows[ROWS_AT_ONCE];
-    ROLLED(i, count) rows[i] = matrix + t->place[half.unknowns[first + i]] * stride;
+  for (long first = 0; first < size; first += BLOCK) {
+    long count = size - first < BLOCK ? size - first : BLOCK;
+    double *rows[BLOCK];
+    ROLLED(i, count) rows[i] = matrix + t->place[unknowns[first + i]] * stride;
     for (const Piece *piece = t->pieces; piece < end; piece++) {
-      const double *from = half.entries + first * half.stride + piece->from;
-      const long to = piece->to;
-      const mask taken = lane < piece->count;
-      IN_BLOCK(i, 0, count) AT(rows[i] + to) += (lanes)(taken & (mask)AT(from + i * half.stride));
+      const Piece own = *piece;
+      const double *from = entries + first * step + own.from;
+      IN_BLOCK(i, 0, count) AT(rows[i] + own.to) += first_lanes(own.count, AT(from + i * step));
     }
   }
 }
 
-/* Factorise a patch or copy a cell, at `matrix`. Its parts use the room after that. */
-static Half reduce(const Tree *t, long name, double *matrix) {
-  if (name >= 0) {
-    long entries = t->shared * t->shared;
-    memcpy(matrix, t->matrices + name * entries, entries * sizeof(double));
-    return (Half){t->shared, t->shared, t->numbers + name * t->shared, matrix};
-  }
-  const long *patch = t->patches + ~name * COLUMNS, *own = t->indices + patch[FIRST];
-  long idle = idle_of(patch), pivots = patch[PIVOTS], stride = stride_of(patch);
-  if (patch[HALF + 1] >= 0)
-    fetch(t->matrices + patch[HALF + 1] * t->shared * t->shared, t->shared * t->shared);
-  for (long h = 0; h < 2 && patch[HALF + h] != NONE; h++) {
-    Half half = reduce(t, patch[HALF + h], matrix + room_of(patch));
-    if (!h) memset(matrix, 0, room_of(patch) * sizeof(double));
-    LOOP(i, patch[SIZE]) t->place[own[i]] = idle + i;
-    add_half(t, half, stride, matrix);
-  }
+/* Factorise the patch p in `matrix`. Its halves use the room after that. */
+static void reduce(const Tree *t, long p, double *matrix) {
+  const long *patch = t->patches + p * COLUMNS, stride = stride_of(patch), room = room_of(patch);
+  const long entries = t->shared * t->shared;
+  if (patch[CELLS]) {
+    LOOP(c, patch[CELLS]) fetch(t->matrices + patch[PART + c] * entries, entries);
+    memset(matrix, 0, room * sizeof(double));
+    lay_out(t, patch);
+    LOOP(c, patch[CELLS]) add_cell(t, patch[PART + c], stride, matrix);
+  } else
+    ROLLED(h, 2) {
+      const long *half = t->patches + patch[PART + h] * COLUMNS;
+      reduce(t, patch[PART + h], matrix + room);
+      if (!h) memset(matrix, 0, room * sizeof(double)); /* late, so that it stays in the cache */
+      lay_out(t, patch);
+      add_half(t, half, left_of(half, matrix + room), stride, matrix);
+    }
   eliminate(patch, matrix, t->factors + patch[FACTORS]);
-  return (Half){patch[SIZE] - pivots, stride, own + pivots,
-                matrix + (idle + pivots) * (stride + 1)};
 }
 
 /* Factorise the sum of the cells' `matrices`. What is `left` of it is on the last unknowns, which
@@ -186,13 +204,14 @@ int factorise(long cells, long shared, long unknowns, long count, long capacity,
               long room, long between, const long numbers[cells][shared],
               const long patches[count][COLUMNS], const long indices[capacity],
               const double matrices[cells][shared][shared], double factors[stored],
-              double work[room], long scratch[4][unknowns + shared],
-              double left[between][between]) {
+              double work[room], long scratch[4][unknowns], double left[between][between]) {
   if (!count) return 0;
   Tree tree = {patches[0], indices, numbers[0], matrices[0][0],
                factors,    shared,  scratch[0], (Piece *)scratch[1]};
-  Half root = reduce(&tree, ~(count - 1), work);
-  LOOP(i, between) memcpy(left[i], root.entries + i * root.stride, between * sizeof(double));
+  const long *root = patches[count - 1];
+  reduce(&tree, count - 1, work);
+  LOOP(i, between)
+    memcpy(left[i], left_of(root, work) + i * stride_of(root), between * sizeof(double));
   return 0;
 }
 
@@ -242,8 +261,6 @@ int backward(long cells, long shared, long unknowns, long count, long capacity, 
              const long indices[capacity], const double factors[stored],
              double loads[cells][shared], double x[unknowns], double work[room]) {
   const double *end = factors + stored - BLOCK;
-  mask lane;
-  LOOP(l, LANES) lane[l] = l;
   for (long p = count - 1; p >= 0; p--) {
     const long *patch = patches[p], *own = indices + patch[FIRST], idle = idle_of(patch);
     if (!patch[PIVOTS]) continue;
@@ -255,7 +272,7 @@ int backward(long cells, long shared, long unknowns, long count, long capacity, 
       ROLLED(k, b) {
         lanes sum = {0};
         for (long j = 0; j < rest; j += LANES) {
-          sum += (lanes)((lane < rest - j) & (mask)AT(rows + k * rest + j)) * AT(work + next + j);
+          sum += first_lanes(rest - j, AT(rows + k * rest + j)) * AT(work + next + j);
           fetch(end - (b - k) * rest + j, LANES);
         }
         work[next - b + k] -= sum_of_lanes(sum);

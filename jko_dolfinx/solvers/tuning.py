@@ -15,8 +15,8 @@ LARGEST_SPARE = 10  # up to this factor on its limit, where the factors still fi
 SPARED = 200  # and keeps to that for so many matrices
 
 # Nested dissection (dissection.py)
-PATCH_COLUMNS = 6  # as in dissection.c
-INDICES = 8  # for each of a cell's unknowns, which is room for most plans at the first try
+PATCH_COLUMNS = 9  # as in dissection.c
+INDICES = 6  # for each of a cell's unknowns, which is room for most plans at the first try
 SAME_LEVEL = 1e-9  # the share of the mesh's extent within which two cells lie side by side
 
 # The default iterative solver (multigrid.py)

@@ -236,7 +236,7 @@ class Allowance:
     def _lowest_peak(self, state: State) -> float:
         """Return the lowest local maximum of any density, as a share of its highest."""
         flow = self._flow
-        own = flow.space.by_cell(state.density).max(axis=2)
+        own = flow.space.cell_max(state.density)
         peaks = (own > 0) & (own == flow.skeleton.nearby_max(own))
         heights = share(own, state.highest[:, None])[peaks]
         return -float(largest(flow.comm, -heights.min(initial=1)))
