@@ -18,6 +18,7 @@ import jko_dolfinx as jko
 from jko_dolfinx.compiled import library
 from jko_dolfinx.compiled.sparse import backward, factorised, forward, graphs
 from jko_dolfinx.model.expressions import ZERO, number
+from jko_dolfinx.solvers import tuning
 
 SCALE = """
 int scale(long n, double factor, const double values[M][n], double out[M][n + 1]) {
@@ -103,6 +104,7 @@ def test_all_c_is_formatted_and_compiles_without_warnings(monkeypatch):
     law = cases.scalar(1, jko.PowerLaw(8.5), lambda r, x: r**8 * np.where(x[0] > 0, 1, 2))
     walls = {"x-": jko.Fixed(1), "x+": jko.Influx(lambda c: -c["rho"])}
     porous = cases.scalar(1, jko.PowerLaw(2), boundary=walls, velocity=[1])
+    monkeypatch.setitem(tuning.LARGEST_FACTORISED, 3, 0)
     for sim, order in (
         (jko.Simulation(porous, jko.box([(0, 1)], 2)), 1),
         (jko.Simulation(law, jko.box([(0, 1)] * 3, 1), degree=1), 1),

@@ -11,11 +11,14 @@ from hypothesis import strategies as st
 from test_domains import unit_mesh
 
 import jko_dolfinx as jko
+from jko_dolfinx.discretization.condensation import Condensed
 from jko_dolfinx.discretization.numbering import Skeleton
 from jko_dolfinx.discretization.operators import Operators
 from jko_dolfinx.discretization.space import Space
 from jko_dolfinx.solvers import tuning, two_levels
+from jko_dolfinx.solvers.blocks import Held
 from jko_dolfinx.solvers.elliptic import Elliptic
+from jko_dolfinx.solvers.incomplete import Incomplete
 
 WORLD = MPI.COMM_WORLD
 SHAPES = [
@@ -80,6 +83,42 @@ def test_nested_dissection_solves_on_any_cells(shape, seed):
 def test_multigrid_solves_on_any_cells(small_limits, shape):
     for seed in range(3):
         check_solve(seed, shape, "auto", bound=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_a_tangent_may_leave_out_its_zeros_and_its_twins(shape):
+    (kind, degree, _), rng = shape, np.random.default_rng(0)
+    space = Space(unit_mesh(kind, 2, distorted=True), degree)
+    operators, size = Operators(space, Skeleton(space), 2), 2 * (1 + space.dimension)
+    pattern = np.where(np.eye(size), 0, rng.integers(-1, 4, (size, size)) % 4 * 2 - 1)
+    entries = rng.uniform(-0.1, 0.1, (len(space.weights), 6, 1)) + np.eye(6, 1)
+    whole, sparse = Condensed(operators), Condensed(operators)
+    whole.update((entries[:, pattern] * (pattern >= 0)[..., None]).copy(), None, None)
+    sparse.update(entries, None, pattern)
+    assert (pattern < 0).any()
+    assert np.array_equal(sparse.schur, whole.schur)
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+@pytest.mark.parametrize("components", [1, 3])
+def test_the_incomplete_factors_multiply_to_the_matrix_on_its_own_pattern(shape, components):
+    (kind, degree, _), rng = shape, np.random.default_rng(0)
+    space = Space(unit_mesh(kind, 2 if kind.endswith("hedron") else 3), min(degree, 3))
+    operators = Operators(space, Skeleton(space), components)
+    numbers, size = operators.numbers, operators.numbers.shape[1]
+    blocks = np.eye(size) + rng.uniform(-1, 1, (space.cells, size, size)) / size
+    matrix, inverse = np.zeros((operators.owned,) * 2), np.eye(operators.owned)
+    np.add.at(matrix, (numbers[:, :, None], numbers[:, None]), blocks)
+
+    smoother = Incomplete(WORLD, Held(WORLD, numbers, operators.owned, components))
+    smoother.update(blocks)
+    vector = operators.exchange.vector.duplicate()
+    for column in inverse.T:
+        vector.array[:] = column
+        smoother.solve(vector)
+        column[:] = vector.array
+    assert abs(np.linalg.inv(inverse) - matrix)[matrix != 0].max() < 1e-12
 
 
 def in_a_cube(**options):

@@ -2,14 +2,18 @@
 
 import re
 import warnings
+from types import SimpleNamespace
 
 import cases
 import numpy as np
 import pytest
 import time_cases
 from cases import assert_sound, error
+from hypothesis import given
+from hypothesis import strategies as st
 
 import jko_dolfinx as jko
+from jko_dolfinx.stepping.bdf import local_errors
 
 
 def assert_second_order(errors):
@@ -131,3 +135,14 @@ def test_second_run_goes_on_from_the_first():
     assert seen == pytest.approx(np.linspace(0.55, 1, 10))
     assert len(history["t"]) == 21
     assert error(parts, whole.values()) < 1e-8
+
+
+@given(st.lists(st.floats(0.2, 2), min_size=6, max_size=6), st.integers(1, 5))
+def test_local_errors_are_those_of_a_polynomial_of_the_next_degree(steps, order):
+    """An extrapolation of that degree misses tⁿ⁺¹ by the product of the distances to its nodes."""
+    times = np.cumsum([0, *steps])
+    *past, new = (SimpleNamespace(t=t, density=np.full((1, 2), t ** (order + 1))) for t in times)
+    own, *higher = local_errors(past, new, range(order, 6))
+    missed = np.prod(times[-1] - times[-order - 2 : -1])
+    assert own == pytest.approx(missed * steps[-1] / (times[-1] - times[-order - 2]), rel=1e-6)
+    assert np.abs(higher).max(initial=0) < 1e-6 * missed

@@ -1,9 +1,11 @@
 """Laws in vector instructions: their accuracy, and processors of any width."""
 
+import math
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 from mpi4py import MPI
 
@@ -20,6 +22,7 @@ from jko_dolfinx.compiled.laws import Laws
 from jko_dolfinx.compiled.library import Library
 from jko_dolfinx.model.expressions import SMOOTH_FUNCTIONS
 from jko_dolfinx.model.laws import _UFUNCS
+from jko_dolfinx.solvers import tuning
 
 pytestmark = pytest.mark.serial
 
@@ -76,16 +79,33 @@ def test_every_function_that_a_law_may_call_compiles_and_agrees_with_numpy():
     assert found == pytest.approx(np.array([law(f, x) for f in functions]), rel=1e-13)
 
 
+@given(st.integers(1, 40), st.integers(0, 10**6))
+def test_a_state_is_measured_to_round_off_on_any_number_of_points(cells, seed):
+    rng = np.random.default_rng(seed)
+    energy = jko.PowerLaw(2) + jko.Potential(lambda x: 5 * x[0] - 3)
+    noise = lambda x: 10 ** rng.uniform(-8, 0, x.shape[1])  # noqa: E731
+    sim = jko.Simulation(cases.scalar(noise, energy), jko.box([(0, 1)], cells), degree=2)
+    rho, state = sim.values(), sim._clock.state
+    terms = sim.weights * rho * (rho + 5 * sim.points[0] - 3)
+    assert abs(state.energy - math.fsum(terms)) <= 1e-15 * state.energy_scale
+    assert state.masses[0] == pytest.approx(math.fsum(sim.weights * rho), rel=5e-16, abs=0)
+    assert (state.lowest[0], state.highest[0]) == (rho.min(), rho.max())
+
+
 def answer():
     initial = {"A": lambda x: 1 + np.cos(x[0] + x[1]) / 2, "B": 0.5, "C": 0}
     model = jko.reaction_diffusion({"A + B <=> C": (2, 0.5)}, initial, {"A": 1, "B": 0.3})
-    sim = jko.Simulation(model, jko.box([(0, 2), (0, 1)], (5, 3)), degree=2)
-    sim.run(0.2, 0.05, order=2)
-    return cases.ordered(sim, "C")
+    answers = []
+    for limit in (np.inf, 0):  # factorise, and then iterate
+        with mock.patch.dict(tuning.LARGEST_FACTORISED, {2: limit}):
+            sim = jko.Simulation(model, jko.box([(0, 2), (0, 1)], (9, 7)), degree=3)
+            sim.run(0.2, 0.05, order=2)
+        answers.append(cases.ordered(sim, "C"))
+    return np.concatenate(answers)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flags", ["-U__AVX512F__ -U__AVX__", "-D__AVX512F__"])
+@pytest.mark.parametrize("flags", ["-U__AVX512F__ -U__AVX__", "-U__AVX512F__", "-D__AVX512F__"])
 def test_narrower_and_wider_vectors_give_the_same_answer(flags, tmp_path):
     """The compiler makes up a width that the processor lacks."""
     code = f"import test_vectors; test_vectors.answer().tofile({str(tmp_path / 'answer')!r})"

@@ -24,10 +24,12 @@ INLINE void place_tile(int rows, int columns, const bool used[KINDS], const doub
                        const lanes *partial, const long *places, lanes *restrict matrix) {
   lanes sum[TILE][2] = {0};
   ROLLED(kind, KINDS)
-    ROLLED(q, used[kind] ? Q : 0)
-      LOOP(i, rows)
-        LOOP(j, columns)
-          sum[i][j] += table[(kind * OUTER + i) * Q + q] * partial[kind * PARTIAL + q * INNER + j];
+    if (used[kind])
+      ROLLED(q, Q)
+        LOOP(i, rows)
+          LOOP(j, columns)
+            sum[i][j] +=
+                table[(kind * OUTER + i) * Q + q] * partial[kind * PARTIAL + q * INNER + j];
   LOOP(i, rows)
     LOOP(j, columns) matrix[places[i * INNER + j]] = sum[i][j];
 }
