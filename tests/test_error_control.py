@@ -2,11 +2,14 @@
 
 import warnings
 
+from mpi4py import MPI
+
 import cases
 import numpy as np
 import pytest
 import time_cases
 from cases import assert_sound, error, scalar
+from dolfinx.mesh import CellType, create_box
 from known_solutions import annihilation, block
 from scipy.integrate import cumulative_trapezoid
 
@@ -72,6 +75,18 @@ def test_sharp_reaction_front_does_not_crawl(rate, cells):
     sim = known.simulation(cells)
     assert len(sim.run(0.05)["t"]) < 400
     assert sim.mass("C") == pytest.approx(0.0773, rel=0.1)
+
+
+def test_front_on_tetrahedra_does_not_crawl_at_the_start():
+    def barenblatt(t):
+        return lambda x: np.maximum((1 + 20 * t) ** -0.6 - cases.square(x) / (1 + 20 * t), 0)
+
+    domain = create_box(MPI.COMM_WORLD, [[-2] * 3, [2] * 3], [4] * 3, CellType.tetrahedron)
+    sim = jko.Simulation(scalar(barenblatt(0), jko.PowerLaw(2)), domain, degree=3)
+    history = sim.run(0.05)
+    assert_sound(history)
+    assert error(sim, barenblatt(0.05)) < 0.1
+    assert history["iterations"].sum() < 200
 
 
 @serial

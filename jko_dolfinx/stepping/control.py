@@ -16,6 +16,7 @@ from . import tuning
 from .allowance import Swings
 from .bdf import longest_step
 from .estimate import Estimate, Estimator
+from .first_step import first_step
 from .fixed_error import FixedError
 from .giving_up import Patience, collapse
 from .jumps import find_jump
@@ -115,7 +116,7 @@ class Clock:
             if t == self.jump > self.began:
                 self._restart()
             order = min(self.order, highest)
-            dt = self.proposal or _rung(tuning.FIRST_STEP * (stop - t))
+            dt = self.proposal or _rung(first_step(self._flow, self.state, stop - t, rtol))
             goal = self.jump if t < self.jump < stop else stop
             end = _towards(t, goal, min(dt, longest_step(self.past, order), watchful))
             if end != self.jump and self._meets_jump(end, stop, least=tuning.PLAIN_JUMP):

@@ -61,8 +61,9 @@ BIRTH = 0.1  # in rtol × t: the step in which a rate first makes a species,
 REBORN = 1e-6  # or brings it back to this share of its peak mass
 LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond this estimate
 
-# The choice of the next step (control.py, bdf.py)
-FIRST_STEP = 1e-4  # as a share of the time to go
+# The choice of the next step (control.py, first_step.py, bdf.py)
+FIRST_STEP = 1e-4  # as a share of the time to go,
+FIRST_ROUGH_STEP = 0.3  # or up to this × √rtol of it: a first step may change √rtol of the mass
 SAFETY = 0.5  # the share of the allowed error that a step aims at, so that few are rejected
 CHANGE_OF_ORDER = 1.3  # another order must promise so much less error, lest they alternate
 GAIN_OF_ORDER = 0.5  # the share of the error that one more order may leave, where mass is carried
