@@ -1,5 +1,7 @@
 """Periodic, three-dimensional and unstructured domains."""
 
+import math
+
 from mpi4py import MPI
 
 import basix.ufl
@@ -13,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.special import j0
 
 import jko_dolfinx as jko
+from jko_dolfinx.discretization.space import Space
 
 COMM = MPI.COMM_WORLD
 KINDS = ["interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron"]
@@ -225,3 +228,10 @@ def test_bad_periodicity_is_refused():
 def test_kernel_on_an_unstructured_mesh_is_refused():
     with pytest.raises(jko.ModelError, match="uniform"):
         jko.Simulation(scalar(1, jko.Interaction(square)), unit_mesh("triangle", 2))
+
+
+def test_a_large_mesh_integrates_to_round_off():
+    space = Space(jko.box([(0, 1)], 50_000), 4)
+    exact = math.fsum(COMM.allgather(math.fsum(space.weights / 3)))
+    found = space.integrate(np.full((2, len(space.weights)), 1 / 3))
+    assert found == pytest.approx(exact, rel=1e-15, abs=0)

@@ -126,7 +126,8 @@ class Space:
 
     def integrate(self, values: Array) -> Array:
         """Integrate over the whole mesh, along the last axis of `values`."""
-        return total(self.comm, values @ self.weights)
+        # NumPy sums in pairs. A product by BLAS would lose three digits on a large mesh.
+        return total(self.comm, (values * self.weights).sum(axis=-1))
 
     @cached_property
     def inverse_jacobian(self) -> Array:

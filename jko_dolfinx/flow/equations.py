@@ -123,7 +123,8 @@ class Point:
     def packed(self, step: Any, take: Callable[[Array], Array]) -> dict[str, np.ndarray]:
         """Return those of `step`, as `gather_data` reads them. `take` selects the points.
 
-        An array that is broadcast along the points gives one number for each of its rows.
+        Those are the columns of `step.places`. An array that is broadcast along them gives one
+        number for each of its rows.
         """
         uniform, rows = np.zeros(self.size("data")), np.full(self.size("data"), -1)
         varying, first = [take(step.places[:0])], 0

@@ -30,6 +30,7 @@ class Dissection:
         library = Library(comm, "\n".join([VECTORS, *parts]), {"COLUMNS": tuning.PATCH_COLUMNS})
 
         level, order = _levels(operators)
+        # Each patch joins at least two cells or patches, unless there is only one.
         patches = np.empty((cells, tuning.PATCH_COLUMNS), dtype=np.int64)
         plan = library["plan"].bind(numbers=numbers, holders=holders, level=level, patches=patches)
         sizes = np.array([tuning.INDICES * numbers.size, 0, 0, 0])

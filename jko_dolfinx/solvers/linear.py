@@ -117,7 +117,7 @@ class _Inexact:
         if not math.isfinite(error):
             return int(reasons.DIVERGED_NANORINF)
         if 0 < error <= self._goal:
-            allowed = tuning.INEXACT_RESIDUAL * ksp.getRhs().norm()
+            allowed = tuning.INEXACT_RESIDUAL * ksp.getRhs().norm() or math.inf
             excess = ksp.buildResidual(self._residual).norm() / allowed
             # One that no longer falls is rounding.
             if 1 < excess < self._excess / 2:

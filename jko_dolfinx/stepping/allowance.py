@@ -97,10 +97,10 @@ class Allowance:
     def changes(self, state: State, new: State, limited: Array | float) -> tuple[float, float]:
         """Return the largest relative change of a species: whole, and as `_tested` sees it."""
         change = new.density - state.density
-        norms = np.abs([change, change]) @ self._flow.space.weights
-        np.copyto(norms[1], self._tested(change[None])[0], where=self._is_continuous)
         size = np.where(state.masses > 0, np.maximum(state.masses, new.masses), np.inf)
-        norms = total(self._flow.comm, norms)
+        whole = np.abs(change) @ self._flow.space.weights
+        (tested,) = np.where(self._is_continuous, self._tested(change[None]), whole)
+        norms = total(self._flow.comm, [whole, tested])
         norms[1] = np.maximum(norms[1] - tuning.ABOVE_LIMITER * limited, 0)
         whole, tested = (norms / size).max(axis=1)
         return float(whole), float(tested)
@@ -246,7 +246,7 @@ class Allowance:
         space, sizes = self._flow.space, np.abs(rows)
         means, whole = total(space.comm, [rows @ space.weights, sizes @ space.weights])
         np.subtract(rows, means[..., None] / space.volume, out=sizes)
-        return np.array([whole, space.integrate(np.abs(sizes, out=sizes))])
+        return np.array([whole, total(space.comm, np.abs(sizes, out=sizes) @ space.weights)])
 
     def _tested(self, errors: Array) -> Array:
         """Return this rank's norms of what continuous functions can test. A step resets the rest.

@@ -164,7 +164,7 @@ class NewtonSolver:
 
 
 def _is_brief(region: Region, problem: Problem) -> bool:
-    """Whether there is no vacuum, and the step is too short to carry mass far into a tail."""
+    """Whether there is no vacuum, and the step is too short for mass to diffuse far into a tail."""
     scales, spacing = problem.scales, region.workspace(problem.terms).spacing
     diffusivity = scales.mobility * scales.pressure / scales.top * problem.flow.moves
     stays = problem.dt * diffusivity < tuning.BRIEF * spacing**2
