@@ -16,7 +16,12 @@ def _adaptive(cells: int, degree: int, rtol: float) -> dict[str, Any]:
 
 # By case and error, the cheapest settings found. The peers' are in benchmarks/peers.
 BEST = {
-    "drift": {1e-2: _fixed(8, 2, 8), 1e-3: _fixed(8, 3, 14), 1.6e-4: _fixed(16, 2, 31)},
+    "drift": {
+        1e-2: _fixed(8, 2, 8),
+        1e-3: _fixed(8, 3, 14),
+        1.6e-4: _fixed(16, 2, 31),
+        4e-5: _fixed(8, 4, 19, 1e-6) | {"order": 4},
+    },
     "porous": {
         1e-2: _fixed(14, 2, 9),
         3e-3: _fixed(20, 2, 20, 1e-5),
@@ -24,8 +29,8 @@ BEST = {
     },
     "gray_scott": {5e-3: _fixed(8, 3, 110)},
     "pattern": {
-        2e-2: _adaptive(10, 4, 0.04),
-        2e-3: _adaptive(12, 5, 0.04),
+        2e-2: _fixed(10, 4, 50, 1e-5),
+        2e-3: _adaptive(14, 4, 0.1),
         2e-4: _adaptive(16, 5, 2e-3),
     },
     "robertson": {
@@ -59,9 +64,13 @@ def comparison() -> str:
             for target, run in theirs.items()
         ]
         compiling = max(run["compile_seconds"] for run in theirs.values())
-        rows.append([f"`{case}`", peer, "; ".join(speeds), f"{compiling:.0f}"])
+        set_up = min(run["set_up"] for run in ours.values())
+        rows.append(
+            [f"`{case}`", peer, "; ".join(speeds), f"{1e3 * set_up:.0f}", f"{compiling:.0f}"]
+        )
     _plot(curves)
-    header = ["Case", "Against", "Our speed over theirs, by error", "Their compilation, s"]
+    header = ["Case", "Against", "Our speed over theirs, by error"]
+    header += ["Our least set-up, ms", "Their compilation, s"]
     return f"{table(header, rows)}\n\n![Error against time](images/error_against_time.png)"
 
 
@@ -76,8 +85,12 @@ def _plot(curves: dict[str, dict[str, list[dict[str, float]]]]) -> None:
             axes.loglog(*zip(*points, strict=True), "o-", color=COLOURS.get(name, "k"), label=name)
         axes.set(title=case, xlabel="seconds, without compilation", ylabel="relative error")
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-        for limits, widen in ((axes.get_xlim(), axes.set_xlim), (axes.get_ylim(), axes.set_ylim)):
-            widen(min(limits[0], limits[1] / 11), limits[1])  # so that it has a labelled tick
+        for (low, high), widen in (
+            (axes.get_xlim(), axes.set_xlim),
+            (axes.get_ylim(), axes.set_ylim),
+        ):
+            margin = max(11 * low / high, 1) ** 0.5  # so that it has a labelled tick
+            widen(low / margin, high * margin)
         axes.grid(alpha=0.3)
         axes.legend()
     figure.savefig(DOCS / "images" / "error_against_time.png", dpi=100)

@@ -86,6 +86,10 @@ def measure(trial: Trial) -> dict[str, float]:
         peak = peak or megabytes()  # of the first run, since the next overlaps with it
     result = {
         "seconds": min(seconds),
+        "set_up": min(
+            total - (len(history["t"]) - 1) * step
+            for total, step in zip(seconds, steps, strict=True)
+        ),
         "steps": len(history["t"]) - 1,
         "step_seconds": min(steps),
         "iterations": history["iterations"][1:].mean(),

@@ -47,6 +47,7 @@ BEST: dict[tuple[str, str], dict[float, Setting]] = {
         1e-2: Setting(38, 42),
         1e-3: Setting(120, 402),
         1.6e-4: Setting(300, 2502),
+        4e-5: Setting(600, 10002),
     },
     ("py-pde", "porous"): {1e-2: Setting(26, 45), 3e-3: Setting(54, 198), 1e-3: Setting(96, 852)},
     ("FiPy", "porous"): {1e-2: Setting(32, 11), 3e-3: Setting(54, 20), 1e-3: Setting(96, 48)},
