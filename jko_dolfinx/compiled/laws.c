@@ -17,11 +17,11 @@ int energies(long n, const double p[P], const double density[M][n], double out[3
   return 0;
 }
 
-/* For each species: ∫(U + ρ × `outer`), the size of its terms, ∫ρ, and the largest −ρ and ρ. U is
- * taken between the `ends`. */
+/* For each species, `sums` gets ∫(U + ρ × `outer`), the size of its terms, and ∫ρ, and `extremes`
+ * the largest −ρ and ρ. U is taken between the `ends`. */
 int measures(long n, const double p[P], const double weights[n], const double ends[2][M],
              const double ceiling[M], const double density[M][n], const double outer[M][n],
-             double out[5][M]) {
+             double sums[3][M], double extremes[2][M]) {
   real energy[M] = {0}, lost[M] = {0}, size[M] = {0}, mass[M] = {0}, spilt[M] = {0};
   real low[M], high[M] = {0};
   FOR(i, M) low[i] = wide(INFINITY);
@@ -40,9 +40,9 @@ int measures(long n, const double p[P], const double weights[n], const double en
     }
   }
   FOR(i, M) {
-    out[0][i] = sum_of(energy[i]) + sum_of(lost[i]), out[1][i] = sum_of(size[i]);
-    out[2][i] = sum_of(mass[i]) + sum_of(spilt[i]);
-    out[3][i] = largest_of(-low[i]), out[4][i] = largest_of(high[i]);
+    sums[0][i] = sum_of(energy[i]) + sum_of(lost[i]), sums[1][i] = sum_of(size[i]);
+    sums[2][i] = sum_of(mass[i]) + sum_of(spilt[i]);
+    extremes[0][i] = largest_of(-low[i]), extremes[1][i] = largest_of(high[i]);
   }
   return 0;
 }

@@ -227,14 +227,16 @@ class Flow:
     def state(self, t: float, density: Array, fields: Array) -> State:
         """Measure `density` and its `fields`, which the state takes over."""
         attraction = self.attraction(density)
-        potential, own = self.data.potential(t), np.empty((5, len(density)))
+        potential = self.data.potential(t)
         outer = potential + attraction / 2 if self.kernels else potential
-        self._measures(density=np.ascontiguousarray(density), outer=outer, out=own)
-        sums = np.array([own[0].sum(), np.nansum(own[1])])
+        own, ends = np.empty((3, len(density))), np.empty((2, len(density)))
+        self._measures(density=np.ascontiguousarray(density), outer=outer, sums=own, extremes=ends)
+        energies, sizes, masses = own
+        sums = np.array([energies.sum(), np.nansum(sizes)])
         if self.fields and len(fields):
             sums += self.fields.energy(t, density, fields)
-        sums = total(self.comm, [*sums, *own[2]])
-        lowest, highest = largest(self.comm, own[3:])
+        sums = total(self.comm, [*sums, *masses])
+        lowest, highest = largest(self.comm, ends)
         rough = np.zeros((len(density), self.space.cells))
         if self.stabilize and (moves := self.moves).any():
             rough[moves] = roughness(
