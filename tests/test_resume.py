@@ -74,7 +74,7 @@ RUNS = {
     "dt(t)": (heat, {"dt": lambda t: 0.004 + t / 4, "order": 2, "save_at": [0.005, 0.07]}),
     "order 5": (heat, {"dt": 0.01, "order": 5}),
     "adaptive": (heat, {}),
-    "adaptive front": (front, {"rtol": 1e-2, "save_at": [0, 0.03, 0.1]}),
+    "adaptive front": (front, {"rtol": 5e-4, "save_at": [0, 0.03, 0.1]}),
     "ALG2": (paper, {"dt": 0.01}),
     "kernel": (swarm, {"rtol": 1e-2}),
     "network": (network, {"dt": 0.01, "order": 2}),

@@ -38,6 +38,12 @@ def test_later_fixed_steps_have_the_whole_tolerance_again():
     assert sim.run(0.4, dt=0.02)["residual"][rows:].max() <= 1e-9
 
 
+def test_a_swarm_keeps_the_whole_tolerance_since_attraction_amplifies_noise():
+    energy = jko.PowerLaw(2, 0.1) + jko.Interaction(jko.radial(lambda r: -np.exp(-(r**2))))
+    sim = jko.Simulation(scalar(cases.barenblatt(0, 1), energy), jko.box([(-2, 2)], 16))
+    assert sim.run(0.5, rtol=1e-2)["residual"].max() <= 1e-9
+
+
 def test_a_faint_wave_beside_a_strong_change_keeps_its_own_accuracy():
     strong = jko.Species("strong", lambda x: 1 + 0.9 * np.cos(x[0]))
     faint = jko.Species("faint", lambda x: 1 + 1e-5 * np.cos(2 * x[0]))

@@ -78,7 +78,8 @@ class Allowance:
         if at_bounds.any():
             # Fronts alone have no tails, and nothing that could grow from a trace.
             plain = flow.can_vanish.all() and not (flow.reacts.any() or flow.walls or flow.fields)
-            plain &= not flow.laws.attractions
+            # Attraction would let the solver's noise grow, as it does any other unevenness.
+            plain &= not (flow.laws.attractions or flow.kernels)
             if not (plain and at_bounds.all()):
                 return Need(wanted)
             return Need(wanted, suffices=wanted * self._lowest_peak(state) ** 2)
