@@ -72,6 +72,6 @@ def _costs() -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    sys.path.append(str(ROOT / "tests"))
+    sys.path.append(str(ROOT / "tests" / "support"))
     warnings.simplefilter("ignore")
     print(json.dumps([_scores(), _costs()]))
