@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -50,6 +51,14 @@ def trial(
         RELEASE if released else "main", ranks, settings, finished.stdout.strip(), file=sys.stderr
     )
     return json.loads(finished.stdout.splitlines()[-1])
+
+
+def rewrite(page: str, section: str, figures: str) -> None:
+    """Print `figures`, and put them between the section's marks in a page of the manual."""
+    print(f"\n{section}\n\n{figures}", flush=True)
+    before, _, after = re.split(f"<!-- /?{section} -->", (DOCS / page).read_text(encoding="utf-8"))
+    text = f"{before}<!-- {section} -->\n{figures}\n<!-- /{section} -->{after}"
+    (DOCS / page).write_text(text, encoding="utf-8")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -4,7 +4,6 @@ python benchmarks/run.py [section ...]
 """
 
 import argparse
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,11 +12,11 @@ from pathlib import Path
 def sections() -> dict[str, Callable[[], str]]:
     """Return the measurements, by the names of their places in the page."""
     sys.path[0] = str(Path(__file__).resolve().parents[1])  # so that `benchmarks` is a package
-    from benchmarks import against_peers, against_release, costs, estimate, networks
+    from benchmarks import against_peers, against_release, costs, networks
 
     measurements = [against_release.release, against_peers.comparison, costs.alg2]
     measurements += [against_release.scaling, costs.linear_solvers, costs.kernels]
-    measurements += [estimate.estimate, networks.networks, costs.start_up]
+    measurements += [networks.networks, costs.start_up]
     return {measure.__name__: measure for measure in measurements}
 
 
@@ -28,13 +27,10 @@ def main() -> None:
     names = parser.parse_args().names or list(known)
     if unknown := set(names) - set(known):
         parser.error(f"there is no section {unknown.pop()!r}. Choose from {', '.join(known)}.")
-    page = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
+    from benchmarks.harness import rewrite
+
     for name in names:
-        figures = known[name]()
-        print(f"\n{name}\n\n{figures}", flush=True)
-        before, _, after = re.split(f"<!-- /?{name} -->", page.read_text(encoding="utf-8"))
-        text = f"{before}<!-- {name} -->\n{figures}\n<!-- /{name} -->{after}"
-        page.write_text(text, encoding="utf-8")
+        rewrite("performance.md", name, known[name]())
 
 
 if __name__ == "__main__":

@@ -2,11 +2,10 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
-from .accuracy.monitor import Monitor
 from .arrays import Array
 from .errors import AccuracyWarning, ConvergenceError
 from .flow.course import Course
@@ -14,15 +13,20 @@ from .output.history import History, inflow_columns
 from .output.names import Names
 from .output.saving import Saver
 from .parallel import largest, side_channel, together, warn
-from .second_opinion import SecondOpinion
 from .solvers.interface import Report
-from .stepping.complaints import Critic, usable_rtol
+from .solvers.newton.solver import Newton
 from .stepping.control import Clock
 from .stepping.interrupts import Interrupts
 from .stepping.progress import Progress
 from .stepping.schedule import Schedule
+from .stepping.schemes import Method
 from .stepping.snapshots import restore, snapshot
 from .stepping.tuning import LONG_RUN
+from .verification.check import Check, Setting
+
+
+class _Interrupted(Exception):
+    """Ends a check, so that the run can save its results and act on a signal."""
 
 
 class Runner:
@@ -30,20 +34,20 @@ class Runner:
 
     Attributes:
         asked: How far the script has got, which a resumed run may already be past.
+        check: Judges the answer.
     """
 
-    def __init__(self, clock: Clock, names: Names) -> None:
+    def __init__(self, clock: Clock, names: Names, *, check: Setting, newton: Newton) -> None:
         flow = clock.schemes.flow
         self._clock, self._comm = clock, flow.comm
-        self._monitor, self._critic = Monitor(flow, clock.state), Critic(clock)
-        self._second = SecondOpinion(clock.schemes, clock.state)
         # No cycle of references may lead back here, so that a dropped simulation is freed at once.
         self._course = course = Course(flow)
+        self.check = Check(clock, course, check, newton)
         self._saver = Saver(
             flow.space,
             names,
             course.fingerprint,
-            partial(_snapshot, clock, self._monitor, course),
+            partial(_snapshot, clock, self.check, course),
             inflows=inflow_columns(flow.model),
             objection=course.difference,
         )
@@ -70,15 +74,11 @@ class Runner:
                 f"the step of {dt:g} at t = {self.t:g} was not solved: {error}. Take a smaller "
                 "one, or call `run`, which splits steps by itself."
             ) from None
-        read = self._monitor.follow(
-            self._clock.past, self._clock.swings.peaks, fresh=self._monitor.is_stale(self.t)
-        )
-        self._record(report, time.perf_counter() - began)
-        self._second.restart(self._clock.state)
-        if read and not self._step_warned:
-            when = f"at t = {self.t:g}"
-            complaints = self._complaints(self._critic.of_fixed(1, when, final=False), when)
-            self._step_warned = bool(complaints)
+        self.check.note(Method(1))
+        with self._recording(report, began):
+            complaints = self.check.judge(f"at t = {self.t:g}") if self.check.is_due else []
+        if complaints and not self._step_warned:
+            self._step_warned = True
             self._warn(complaints)
         return report
 
@@ -87,15 +87,12 @@ class Runner:
         if self.asked < self.t:  # a resumed run has been here before
             return Report(0, 0.0)
         began = time.perf_counter()
-        report, complaint = self._clock.settle()
-        self._monitor.settle(self._clock.state)
-        self._record(report, time.perf_counter() - began)
-        state, when = self._clock.state, "in the steady state"
-        self._second.restart(state)
-        complaints = self._complaints(complaint, when)
-        if not complaints and self._second.is_wanted(state):
-            complaints = list(filter(None, [self._second.of_steady(state, when)]))
-        self._warn(complaints)
+        report, doubt = self._clock.settle()
+        self.check.note(None)
+        with self._recording(report, began):
+            complaints = self.check.judge("in the steady state")
+        self.check.release()
+        self._warn([doubt, *complaints])
         return report
 
     def run(
@@ -103,22 +100,22 @@ class Runner:
         schedule: Schedule,
         output: str | os.PathLike[str] | None,
         if_exists: str,
+        *,
         callback: Callable[[], object] | None,
+        shows_progress: bool,
     ) -> None:
         """Follow `schedule`, from the folder's checkpoint if it is to be resumed."""
-        unmet = None
-        if schedule.dt is None:
-            solver = self._clock.schemes.solver
-            schedule.rtol, unmet = usable_rtol(solver, schedule.rtol, schedule.order)
+        unmet = schedule.limit_rtol(self._clock.schemes.solver)
         with ExitStack() as stack:
             interrupts = stack.enter_context(Interrupts(self._comm))
             checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
             if checkpoint:
                 restore(self._clock, checkpoint.fields, checkpoint.scalars)
-                self._monitor.restore(checkpoint.scalars, self._clock.state)
+                self.check.restore(checkpoint.scalars, self.history["t"])
                 self._course.restore(checkpoint.scalars)
-                self._second.restart(self._clock.state)
-            progress = stack.enter_context(Progress(self._comm, self.t, schedule.end))
+            progress = Progress(self._comm, self.t, schedule.end, wanted=shows_progress)
+            stack.enter_context(progress)
+            stack.callback(self.check.release)
             if checkpoint:
                 past = f", which is past t_end = {schedule.end:g}" if self.t > schedule.end else ""
                 progress.say(f"resuming from the checkpoint at t = {self.t:.6g}{past}")
@@ -130,7 +127,7 @@ class Runner:
                 self._saver.rescue()
                 raise
         self.asked = min(self.t, schedule.end)
-        self._warn([*filter(None, [unmet]), *complaints])
+        self._warn([unmet, *complaints])
 
     def _march(
         self,
@@ -142,23 +139,22 @@ class Runner:
         """Take the steps, and return the last complaints about a time that was asked for."""
         began, before = time.perf_counter(), self.t
         complaints: list[str] = []
+        method = Method(schedule.order, schedule.rtol if schedule.dt is None else None)
         for count, report in enumerate(self._steps(schedule, progress), 1):
-            self._monitor.follow(
-                self._clock.past, self._clock.swings.peaks, fresh=schedule.lands_on(self.t)
-            )
+            self.check.note(method, schedule.end - schedule.start)
             final = self.t == schedule.end
-            when = "at the end" if final else f"at t = {self.t:g}"
-            if lands := schedule.lands_on(self.t):
-                if schedule.dt is None:
-                    of_steps = self._critic.of_adaptive(schedule.rtol, when)
-                else:
-                    of_steps = self._critic.of_fixed(schedule.order, when, final=final)
-                complaints = self._complaints(of_steps, when) or complaints
-            elif count == LONG_RUN and schedule.dt is None:
-                for complaint in self._complaints(None, when):
-                    progress.say(f"this may be why the steps are short: {complaint}")
-            self._record(report, time.perf_counter() - began)
             progress.update(self.t, self.t - before, self._clock.state.energy)
+            when = "at the end" if final else f"at t = {self.t:g}"
+            try:
+                with self._recording(report, began):
+                    if schedule.lands_on(self.t):
+                        complaints = self._judge(when, progress, interrupts) or complaints
+                    elif count == LONG_RUN and schedule.dt is None:
+                        for complaint in self._judge(when, progress, interrupts):
+                            progress.say(f"this may be why the steps are short: {complaint}")
+            except BaseException:  # as from a second Ctrl-C, which must not cost the frame
+                self._saver.write(frame=schedule.saves(before, self.t), checkpoint=True)
+                raise
             signal = int(largest(self._comm, interrupts.signal))
             last = bool(signal) or final
             self._saver.write(frame=schedule.saves(before, self.t), checkpoint=last)
@@ -172,24 +168,19 @@ class Runner:
                 raise
             if signal:
                 interrupts.stop(signal)
-            if schedule.dt is not None:
-                self._second.restart(self._clock.state)
-            elif lands and not complaints:
-                complaints = self._second_thoughts(when, progress, interrupts)
             began, before = time.perf_counter(), self.t
         return complaints
 
-    def _second_thoughts(self, when: str, progress: Progress, interrupts: Interrupts) -> list[str]:
-        if not self._second.is_wanted(state := self._clock.state):
-            return []
-        progress.pause(f"checking the state {when} by a second run, at a higher degree")
-        complaint = self._second.of_run(
-            state,
-            when,
-            steps=len(self.history["t"]),
-            interrupted=lambda: bool(largest(self._comm, interrupts.signal)),
-        )
-        return list(filter(None, [complaint]))
+    def _judge(self, when: str, progress: Progress, interrupts: Interrupts) -> list[str]:
+        def watch(t: float) -> None:
+            progress.checking(t, self.t)
+            if largest(self._comm, interrupts.signal):
+                progress.say("the check was interrupted, so the results are kept unchecked")
+                raise _Interrupted
+
+        with suppress(_Interrupted):
+            return self.check.judge(when, watch)
+        return []
 
     def _steps(self, schedule: Schedule, progress: Progress) -> Iterator[Report]:
         for stop in schedule.stops(self.t):
@@ -200,25 +191,31 @@ class Runner:
             else:
                 yield from self._clock.fixed(stop, schedule.dt, schedule.order, progress.say)
 
+    @contextmanager
+    def _recording(self, report: Report, began: float) -> Iterator[None]:
+        """Add a row for the step that has just ended, after its check, however that ends."""
+        seconds = time.perf_counter() - began
+        self._course.note(self.t)
+        try:
+            yield
+        finally:
+            self._record(report, seconds)
+
     def _record(self, report: Report, seconds: float) -> None:
         state = self._clock.state
         seconds = float(largest(self._comm, seconds))  # so that every rank has the same history
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
-        columns = {"energy": state.energy, "seconds": seconds, "space_error": self._monitor.error}
+        columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
         self._saver.add(state.t, species, state.entered, **columns, **vars(report))
-        self._course.note(state.t)
         self.asked = state.t
 
-    def _complaints(self, of_steps: str | None, when: str) -> list[str]:
-        return list(filter(None, [of_steps, self._monitor.complaint(self._clock.state, when)]))
-
-    def _warn(self, complaints: list[str]) -> None:
-        if complaints:
-            warn(self._comm, AccuracyWarning(" Also, ".join(complaints)), stacklevel=4)
+    def _warn(self, complaints: Iterable[str | None]) -> None:
+        if text := " Also, ".join(filter(None, complaints)):
+            warn(self._comm, AccuracyWarning(text), stacklevel=4)
 
 
 def _snapshot(
-    clock: Clock, monitor: Monitor, course: Course
+    clock: Clock, check: Check, course: Course
 ) -> tuple[dict[str, Array], dict[str, float]]:
     arrays, scalars = snapshot(clock)
-    return arrays, scalars | monitor.snapshot() | course.snapshot()
+    return arrays, scalars | check.snapshot() | course.snapshot()

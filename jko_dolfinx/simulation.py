@@ -19,6 +19,7 @@ from .discretization.space import Space
 from .environment import check_dolfinx
 from .errors import ModelError, positive_number
 from .flow.flow import Flow
+from .flow.readings import Reader
 from .model.contents import contents, numbers_in
 from .model.system import Model, check_known, names_of
 from .output.history import History
@@ -34,6 +35,7 @@ from .solvers.newton.solver import Newton, NewtonSolver
 from .stepping.control import Clock
 from .stepping.schedule import Schedule
 from .stepping.schemes import Schemes
+from .verification.check import Setting, checked_setting
 
 if TYPE_CHECKING:
     from dolfinx.io.gmsh import MeshData
@@ -53,6 +55,8 @@ class Simulation:
         stabilize: False gives the step problem exactly as published.
         boundaries: Names parts of the boundary, by functions of position that return booleans.
         symmetry: "cylindrical" or "spherical", for which x[0] is the radius.
+        check: How answers are judged. True compares them with a second run on halved cells. "auto"
+            does too, or uses a coarser run where that would be dear. False makes no check.
     """
 
     def __init__(
@@ -67,6 +71,7 @@ class Simulation:
         stabilize: bool = True,
         boundaries: Mapping[str, PositionFunction] | None = None,
         symmetry: str | None = None,
+        check: Setting = "auto",
     ) -> None:
         check_dolfinx(dolfinx.__version__)
         if not isinstance(model, Model):
@@ -74,28 +79,32 @@ class Simulation:
         if not isinstance(solver, Newton | ALG2 | None):
             raise ModelError(f"the solver is {solver!r}. Give None, Newton(...) or ALG2(...).")
         check_linear_solver(linear_solver)
+        check = checked_setting(check)
         self._names = Names(tuple(names_of(model)), tuple(field.name for field in model.fields))
         self._names.check()
         self._space = Space(mesh, degree, periodic, symmetry)
         self._comm = self._space.comm
         collect_garbage(self._comm)
         settings = {"the degree": [float(degree)], "stabilize": [float(bool(stabilize))]}
+        settings["check"] = [float([False, True, "auto"].index(check))]
         warn_unless_agreed(self._comm, contents(model) | settings)
         # The arrays are small and the ranks fill the cores, so BLAS threads only get in the way.
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
             self._parts = None if boundaries is None else Parts(self._space, boundaries)
-            flow = Flow(model, self._space, stabilize=bool(stabilize), parts=self._parts)
+            flow = Flow(model, Reader(self._space), stabilize=bool(stabilize), parts=self._parts)
             self._flow = flow
+            newton = solver if isinstance(solver, Newton) else Newton()
             method: Solver = (
                 ALG2Solver(solver, flow, linear_solver)
                 if isinstance(solver, ALG2)
-                else NewtonSolver(solver or Newton(), flow, linear_solver)
+                else NewtonSolver(newton, flow, linear_solver)
             )
             schemes = Schemes(flow, method)
             self._clock = Clock(schemes, schemes.start())
-            self._runner = Runner(self._clock, self._names)
-        self._residency = Residency(self._comm, self._space.release, self._clock.schemes.release)
+            self._runner = Runner(self._clock, self._names, check=check, newton=newton)
+        releases = self._space.release, schemes.release, self._runner.check.release
+        self._residency = Residency(self._comm, *releases)
         self._running = False
 
     def __reduce__(self) -> NoReturn:
@@ -108,6 +117,11 @@ class Simulation:
     def t(self) -> float:
         """The time, which starts at 0."""
         return self._clock.state.t
+
+    @property
+    def history(self) -> History:
+        """The history so far, also after an exception. Later steps do not change it."""
+        return self._runner.history.copy()
 
     @property
     def points(self) -> Array:
@@ -193,6 +207,7 @@ class Simulation:
         save_at: Iterable[float] | None = None,
         if_exists: str = "fail",
         callback: Callable[["Simulation"], object] | None = None,
+        progress: bool = True,
     ) -> History:
         """Go on to exactly `t_end`, and return the history since t = 0.
 
@@ -206,6 +221,7 @@ class Simulation:
             save_at: Times to land on and write. By default the start, the end and about 20 steps.
             if_exists: "fail", "replace" or "resume", for a folder that holds another run.
             callback: Called with the simulation after each step.
+            progress: False prints no progress.
         """
         self._begin()
         with together(self._comm):
@@ -220,9 +236,13 @@ class Simulation:
         warn_unless_agreed(self._comm, {k: list(numbers_in(v)) for k, v in asked.items()})
         with self._marked_running(), self._threads.limit(limits=1):
             self._runner.run(
-                schedule, output, if_exists, None if callback is None else partial(callback, self)
+                schedule,
+                output,
+                if_exists,
+                callback=None if callback is None else partial(callback, self),
+                shows_progress=bool(progress),
             )
-        return self._runner.history.copy()
+        return self.history
 
     @contextmanager
     def _marked_running(self) -> Iterator[None]:

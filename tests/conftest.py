@@ -1,4 +1,4 @@
-"""One suite for any number of ranks."""
+"""One suite for any number of ranks. docs/architecture.md explains its kinds and its marks."""
 
 import shutil
 import tempfile
@@ -8,6 +8,8 @@ from mpi4py import MPI
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import jko_dolfinx as jko
 
 # Every rank has to draw the same examples.
 settings.register_profile(
@@ -25,6 +27,13 @@ def pytest_collection_modifyitems(config, items):
     if MPI.COMM_WORLD.size > 1:
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("serial")])
         items[:] = [item for item in items if not item.get_closest_marker("serial")]
+
+
+@pytest.fixture(autouse=True)
+def check_only_where_asked(request, monkeypatch):
+    """A test against a known answer needs no second run, unless it is marked `checked`."""
+    if not request.node.get_closest_marker("checked"):
+        monkeypatch.setitem(jko.Simulation.__init__.__kwdefaults__, "check", False)
 
 
 @pytest.fixture

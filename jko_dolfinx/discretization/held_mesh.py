@@ -3,18 +3,21 @@
 Each mesh holds four of the 2,048 communicators that MPICH has, so thousands cannot be kept.
 """
 
+import copy
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
 
 import basix.ufl
 import numpy as np
-from dolfinx import graph
+from dolfinx import fem, graph
 from dolfinx.mesh import Mesh, create_mesh
 
 from ..arrays import Array
 from ..parallel import largest
+from .halving import in_parent
 
 
 class HeldMesh:
@@ -48,7 +51,34 @@ class HeldMesh:
         self._ghosts = np.array([cells.owners, cells.ghosts]).T
         self._first = cells.local_range[0]
         self._mesh: Mesh | None = mesh
-        self._weak, self._cells = weakref.ref(mesh), np.arange(own)
+        self._weak: Callable[[], Mesh | None] = weakref.ref(mesh)
+        self._cells = np.arange(own)
+
+    def halved(self) -> "HeldMesh":
+        """Return the cells' children, parent by parent, on the same ranks. Collective.
+
+        Their nodes are those of twice the geometry's degree, so a curved cell keeps its shape.
+        """
+        (mesh, cells), other = self.get(), copy.copy(self)
+        cell, degree = self.element.cell_type, self.element.degree
+        even = basix.LagrangeVariant.equispaced
+        other.element = basix.create_element(basix.ElementFamily.P, cell, degree, even)
+        lattice = basix.ufl.element("Lagrange", cell, 2 * degree, lagrange_variant=even)
+        points, dofmap = lattice.basix_element.points, fem.functionspace(mesh, lattice).dofmap
+        wanted = in_parent(cell, np.asarray(other.element.points))
+        slots = np.linalg.norm(wanted[:, :, None] - points, axis=3).argmin(axis=2)
+        nodes, local = dofmap.index_map, dofmap.list[cells]
+        x = np.zeros((nodes.size_local + nodes.num_ghosts, 3))
+        table = np.asarray(self.element.tabulate(0, np.asarray(points)))[0, :, :, 0]
+        x[local] = table @ self.x[self.dofmap]
+        used, numbers = np.unique(local[:, slots].ravel(), return_inverse=True)
+        other.x, other.dofmap = x[used], numbers.reshape(-1, slots.shape[1])
+        other._own_x = x[: nodes.size_local, : mesh.geometry.dim]
+        other._numbers = nodes.local_to_global(used.astype(np.int32))
+        other.ids = (len(slots) * self.ids[:, None] + np.arange(len(slots))).ravel()
+        other.count, other._first = len(slots) * self.count, len(slots) * self._first
+        other._ghosts, other._mesh, other._weak = self._ghosts[:0], None, lambda: None
+        return other
 
     def get(self) -> tuple[Mesh, np.ndarray]:
         """Return the mesh, made again if it is gone, and the own cells' places. Collective."""

@@ -1,5 +1,6 @@
 """The named parts of a mesh's boundary."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..model.laws import required
 from ..parallel import largest, together
 from . import tuning
 from .facets import Facets, corners, outer_facets
+from .halving import outer_sides
 from .space import Space
 
 REST = "*"
@@ -43,6 +45,19 @@ class Parts:
         ]
         self._found = dict(zip(parts, largest(space.comm, found).reshape(-1, 3) > 0, strict=True))
         self.names = [*(name for name, (walls, _, _) in self._found.items() if walls), REST]
+
+    def on(self, space: Space) -> "Parts":
+        """Return the same parts on `space`, which has these cells or their children."""
+        if space.mesh is self._space.mesh:
+            return self
+        other, sides = copy.copy(self), outer_sides(space.rule.cell)
+
+        def inherited(facets: np.ndarray) -> np.ndarray:
+            return (facets[:, None, None] & sides).any(axis=3).reshape(-1, sides.shape[1])
+
+        other._space, other._corners, other._walls = space, corners(space), inherited(self._walls)
+        other._parts = {name: inherited(facets) for name, facets in self._parts.items()}
+        return other
 
     def check(self, name: Any, where: str) -> None:
         """Raise ModelError unless `name` is a part through which mass could pass."""

@@ -76,9 +76,21 @@ class Space:
 
     def at_degree(self, degree: int) -> "Space":
         """Return the same cells with another degree. Collective."""
+        return self._like(self.mesh, degree)
+
+    def halved(self) -> "Space":
+        """Return the cells' children, parent by parent, without any groups. Collective."""
+        children = 2**self.rule.dimension
+        self._check_size(children)
+        other = self._like(self.mesh.halved(), self.degree)
+        other.regions, other.facet_groups = {}, {}
+        return other
+
+    def _like(self, mesh: HeldMesh, degree: int) -> "Space":
         other = copy.copy(self)
         for name in ("inverse_jacobian", "jacobian"):
             vars(other).pop(name, None)
+        other.mesh, other.cells = mesh, len(mesh.ids)
         other._choose_rule(self.rule.cell, degree)
         other._place_points()
         return other
@@ -175,10 +187,10 @@ class Space:
         table = self._geometry_table(reference)[1:]
         return np.tensordot(nodes - nodes[:, :1], table, (1, 2)).transpose(0, 3, 1, 2)
 
-    def _check_size(self) -> None:
+    def _check_size(self, times: int = 1) -> None:
         basis, points = self.element.dim, len(self.rule.weights)
-        needed = self.cells * (basis**2 + tuning.NUMBERS_PER_POINT * points)
-        what = f"a mesh of {self.mesh.count:,} cells at degree {self.degree}"
+        needed = times * self.cells * (basis**2 + tuning.NUMBERS_PER_POINT * points)
+        what = f"a mesh of {times * self.mesh.count:,} cells at degree {self.degree}"
         check_memory(self.comm, needed, what)
 
     def _is_straight(self) -> bool:

@@ -20,6 +20,9 @@ SAMPLED_AT_ONCE = 2**15  # points, which bounds the memory
 PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight cell
 PULLED_BACK = 1e-3  # the last step, as a share of the slack
 
+# Values on another space (transfer.py)
+ROOM_LEFT = 0.25  # the share of its distance from a bound that a cell's extreme value keeps
+
 # The operator D (condensation.c)
 DIAGONAL_SHIFT = 4e-15  # keeps a pivot when the mass matrix rounds away, in a very long step
 

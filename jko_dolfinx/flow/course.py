@@ -93,7 +93,13 @@ class Course:
 
     def difference(self, scalars: Mapping[str, float]) -> str | None:
         """Say how these data differ from those of a `snapshot`."""
-        marks = self._read(scalars)
+        return self._difference(self._read(scalars))
+
+    def changed_since(self, t: float) -> str | None:
+        """Say how the data of the times after `t` differ from what the run then saw."""
+        return self._difference({later: mark for later, mark in self._marks.items() if later > t})
+
+    def _difference(self, marks: Mapping[float, Array]) -> str | None:
         sizes = np.abs([np.zeros(len(self.labels)), *marks.values()]).max(axis=0)
         for t, mark in marks.items():
             for i in np.flatnonzero(np.abs(self._mark(t) - mark) > tuning.SAME_MARK * sizes):

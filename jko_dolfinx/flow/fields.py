@@ -35,7 +35,7 @@ class Fields:
         self, space: Space, model: Model, laws: Laws, data: Data, *, parts: Parts | None, fits: Fits
     ) -> None:
         self._space, self._laws, self._fits = space, laws, fits
-        self.media, self._checked = Media(space, model, data, len(laws.charges)), Recent[None]()
+        self.media, self._checked = Media(model, data, len(laws.charges)), Recent[None]()
         self.extent = float((space.high - space.low).max())
         self._signs = np.array([-1.0 if field.attractive else 1.0 for field in model.fields])
         switched = np.array([varies_in_time(field.screening) for field in model.fields], dtype=bool)

@@ -1,5 +1,6 @@
 """A model on a mesh: its data at the points, and its discrete energy."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +13,6 @@ from ..discretization.fits import Fits
 from ..discretization.neighbours import Neighbours
 from ..discretization.numbering import Skeleton
 from ..discretization.parts import Parts
-from ..discretization.space import Space
 from ..errors import ModelError
 from ..model.energies import Interaction, LocalEnergy
 from ..model.system import Model, names_of
@@ -32,6 +32,7 @@ from .fields import Fields
 from .initial import initial_densities
 from .kinetics import Kinetics
 from .kirchhoff import Kirchhoff
+from .readings import Reader
 from .roughness import ramp, roughness
 from .state import State
 from .taxis import check_taxis, steering
@@ -41,7 +42,12 @@ from .walls import Walls
 
 
 class Flow:
-    """A model, discretised in space. `initial` replaces the species' own initial data.
+    """A model, discretised in space.
+
+    Args:
+        reader: Reads the model's data at the points of that space.
+        initial: Replaces the initial data of some species, by their numbers.
+        laws: The model's, if another flow has compiled them.
 
     Attributes:
         changes: ν, of shape (reactions, species).
@@ -66,17 +72,19 @@ class Flow:
     def __init__(
         self,
         model: Model,
-        space: Space,
+        reader: Reader,
         *,
         stabilize: bool,
         parts: Parts | None = None,
-        initial: Array | None = None,
+        initial: Mapping[int, Array] | None = None,
+        laws: Laws | None = None,
     ) -> None:
+        space = reader.space
         self.space, self.comm, self.stabilize = space, space.comm, stabilize
         self.names, self.model = names_of(model), model
         terms = [term for species in model.species for term in species.energy.terms]
         self._own_energies = any(isinstance(term, LocalEnergy) for term in terms)
-        self.laws = Laws(self.comm, model, space.dimension)
+        self.laws = laws or Laws(self.comm, model, space.dimension)
         self.changes = self.laws.changes
         self.moves = self.laws.moves
         self.partners = (self.changes != 0).T @ (self.changes != 0)
@@ -86,7 +94,7 @@ class Flow:
         self.kinetics = Kinetics(self.laws) if self.reacts.any() else None
         self.skeleton = Skeleton(space)
         self.fits = Fits(space, self.skeleton)
-        self.data = data = Data(space, model, self.laws)
+        self.data = data = Data(reader, model, self.laws)
         if self.laws.open.any() or any(field.boundary for field in model.fields):
             parts = parts or Parts(space, {})
         self.parts = parts
@@ -100,7 +108,7 @@ class Flow:
         driven = data.driven or self.laws.borne.any() or self.walls
         driven = driven or (self.fields and not self.fields.conservative)
         self.is_gradient = not (self.laws.has_rate.any() or driven)
-        self.sampled, self.initial = initial_densities(self) if initial is None else (initial,) * 2
+        self.sampled, self.initial = initial_densities(self, initial or {})
         potential = data.potential(0.0)
         self.kernels: list[tuple[int, int, Convolution]] = []
         for i, species in enumerate(model.species):

@@ -1,6 +1,7 @@
 """Initial densities at the points."""
 
 import numbers
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,16 +22,24 @@ if TYPE_CHECKING:
     from .flow import Flow
 
 
-def initial_densities(flow: "Flow") -> tuple[Array, Array]:
-    """Return the data's values at the points, and the same with their true mass. Collective."""
+def initial_densities(flow: "Flow", known: Mapping[int, Array]) -> tuple[Array, Array]:
+    """Return the data's values at the points, and the same with their true mass. Collective.
+
+    Those of the species that are `known` are taken as they are.
+    """
     space, species = flow.space, flow.model.species
     # All species are sampled first, and in order, since they may share a random generator.
-    sampled = np.array([_sampled(flow, s.initial, s.name) for s in species])
+    sampled = np.array(
+        [
+            known[i] if i in known else _sampled(flow, s.initial, s.name)
+            for i, s in enumerate(species)
+        ]
+    )
     initial = sampled.copy()
     for i, given in enumerate(s.initial for s in species):
-        if callable(given) and not isinstance(given, fem.Function):
+        if i not in known and callable(given) and not isinstance(given, fem.Function):
             values = deposited(
-                space, lambda: flow.neighbours, flow.data.function(given, 0.0), initial[i]
+                space, lambda: flow.neighbours, flow.data.reader.function(given, 0.0), initial[i]
             )
             mended = not np.array_equal(values, sampled[i])
             source = given.node.value.source if isinstance(given, Coefficient) else given
@@ -53,7 +62,7 @@ def _needs_tails(flow: "Flow", name: str) -> bool:
 
 def _sampled(flow: "Flow", initial: Any, name: str) -> Array:
     """Return the checked values of any kind of initial data."""
-    space, data, what = flow.space, flow.data, f"the initial density of {name!r}"
+    space, reader, what = flow.space, flow.data.reader, f"the initial density of {name!r}"
     if isinstance(initial, PointMasses):
         tails = partial(with_tails, space, flow.skeleton, flow.fits)
         spread = tails if _needs_tails(flow, name) else None
@@ -74,7 +83,7 @@ def _sampled(flow: "Flow", initial: Any, name: str) -> Array:
         elif isinstance(initial, numbers.Real):
             values = np.full_like(space.weights, initial)
         else:
-            values = evaluate(data.function(initial, 0.0), space.points, what)
+            values = evaluate(reader.function(initial, 0.0), space.points, what)
         for wrong, fix in (
             (~np.isfinite(values), "It must be finite, not NaN or infinite: mend it there."),
             (

@@ -57,25 +57,6 @@ int own_sources(long n, const double p[P], const double places[X][n], const doub
   return 0;
 }
 
-/* The change of the source when μ gains the reactions' cost, in a step of `dt`. The step damps the
- * part of it that belongs to fast reactions. */
-int bias(long n, const double p[P], const double places[X][n], const double density[M][n],
-         const double potential[M][n], double dt, double out[M][n]) {
-  if (HAS_RATES) return 0; /* such a model never takes the paper's step */
-  EACH_POINT(q, n) {
-    Place at = place(n, places, density, potential, q);
-    real source[M], shifted[M], slope[M], shift[M], step = wide(dt);
-    source_at(p, &at, source);
-    slope_law(p, at.rho, at.x, at.potential, slope);
-    cost_law(p, at.rho, at.x, at.potential, &step, shift);
-    FOR(i, M) at.potential[i] += where(is_finite(shift[i]), shift[i], 0);
-    source_at(p, &at, shifted);
-    FOR(i, M) shift[i] = (shifted[i] - source[i]) / (1 + dt * fabs(slope[i]));
-    scatter(M, n, out, q, shift);
-  }
-  return 0;
-}
-
 /* Set `out` to 1 if densities multiply themselves faster than 1/dt anywhere. Under a rate, only
  * those at vacuum count. `mean` is 0 for a species that is absent. */
 int runaway(long n, const double p[P], const double places[X][n], const double density[M][n],

@@ -29,8 +29,6 @@ class Kinetics:
             ("source_law", [], source),
             ("by_mobilities_law", [], source_of(laws, parts)),
             ("own_law", ["const real *own"], [substituted(s, {a: b}) for s, a, b in swaps]),
-            ("slope_law", [], derivatives(source, at.density)),
-            ("cost_law", ["const real *numbers"], terms.reaction_cost(at).mu),
         ):
             outputs = assignments("out", np.array(values))
             writer.function(name, [*known, *more, "real out[M]"], outputs)
@@ -43,7 +41,7 @@ class Kinetics:
         library = laws.compile(writer, f"{definitions(tuning, text)}\n{text}", sizes, wide=True)
         self._routines: dict[str, Routine] = {
             name: library[name].bind(p=writer.constants)
-            for name in ("sources", "own_sources", "bias", "runaway", "joint_growth")
+            for name in ("sources", "own_sources", "runaway", "joint_growth")
         }
 
     def sources(self, density: Array, places: Array, potential: Array) -> Array:
@@ -66,11 +64,6 @@ class Kinetics:
     def own_sources(self, density: Array, own: Array, places: Array, potential: Array) -> Array:
         """Return each species' source if its density were `own`, and the others' as they are."""
         return self._call("own_sources", density, places, potential, own=np.ascontiguousarray(own))
-
-    def bias(self, density: Array, places: Array, potential: Array, *, dt: float) -> Array:
-        """Return what the reactions' cost in the paper's step of `dt` adds to those rates."""
-        out = self._call("bias", density, places, potential, dt=dt)
-        return np.where(np.isfinite(out), out, 0)
 
     def runs_away(
         self, density: Array, places: Array, potential: Array, *, mean: Array, time: float

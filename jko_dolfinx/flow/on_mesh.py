@@ -19,26 +19,21 @@ class OnMesh:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._known: dict[Datum, Array] = {}
-        self._read: dict[Datum, Array] = {}  # the own degrees of freedom of each Function
+        self._known: dict[int, tuple[Any, Array]] = {}  # by the identity of the source
+        self._read: list[tuple[fem.Function, Array]] = []  # with its own degrees of freedom
 
-    def values(self, datum: Datum, what: str, *, vector: bool = False) -> Array:
-        """Return those of a Coefficient, or the rows of a `vector`."""
-        if datum not in self._known:
-            if isinstance(datum.source, Mapping):
-                self._known[datum] = _by_region(self._space, datum.source, what)
-            else:
-                self._known[datum] = function_values(self._space, datum.source, what, vector=vector)
-                x = datum.source.x
-                self._read[datum] = x.array[: x.block_size * x.index_map.size_local].copy()
-        return self._known[datum]
+    def values(self, source: Any, what: str, *, vector: bool = False) -> Array:
+        """Return those of a Function or of numbers by region, or the rows of a `vector`."""
+        if id(source) not in self._known:
+            self._known[id(source)] = source, self._values(source, what, vector=vector)
+        return self._known[id(source)][1]
 
     def check_unchanged(self) -> None:
         """Raise ModelError if a Function has been written to since it was read."""
-        for datum, then in self._read.items():
-            if not np.array_equal(datum.source.x.array[: len(then)], then, equal_nan=True):
+        for function, then in self._read:
+            if not np.array_equal(function.x.array[: len(then)], then, equal_nan=True):
                 raise ModelError(
-                    f"the Function {datum.source.name!r} has changed since the "
+                    f"the Function {function.name!r} has changed since the "
                     "simulation read it. Give data that vary as a function of x and t, make a new "
                     "simulation from the present densities, or pass a copy of the Function."
                 )
@@ -49,7 +44,14 @@ class OnMesh:
         near = tuning.SUSPECT * space.widths.repeat(len(space.rule.weights))
         if x.shape != space.points.shape or (np.abs(x - space.points) > near).any():
             raise ModelError("a Coefficient on the mesh has values only at the mesh's own points")
-        return self.values(datum, "a Coefficient")
+        return self.values(datum.source, "a Coefficient")
+
+    def _values(self, source: Any, what: str, *, vector: bool) -> Array:
+        if isinstance(source, Mapping):
+            return _by_region(self._space, source, what)
+        values, x = function_values(self._space, source, what, vector=vector), source.x
+        self._read.append((source, x.array[: x.block_size * x.index_map.size_local].copy()))
+        return values
 
 
 def function_values(

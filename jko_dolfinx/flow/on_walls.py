@@ -1,7 +1,7 @@
 """A user's data at the points of some facets."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from ..discretization.space import Space
 from ..errors import ModelError
 from ..model.boundaries import Fixed
 from ..model.coefficients import Datum
-from ..model.expressions import TIME, in_order
+from ..model.expressions import TIME, Node, in_order
 from ..parallel import together
 from . import tuning
 from .data import Data, Recent
 from .openings import Opening
+from .readings import Reader, Reading
 
 
 class OnWalls:
@@ -27,6 +28,7 @@ class OnWalls:
     Attributes:
         masks: Which of the facets' points each opening has, of shape (openings, n).
         owners: 1 where an opening belongs to one of `names`, of shape (names, openings).
+        key: Tells the walls of the species from those of the fields.
         leaves: The time, the Coefficients and the fields in the influxes' laws.
     """
 
@@ -41,7 +43,7 @@ class OnWalls:
         names: list[str],
     ) -> None:
         self._space, self._data, self.parts, self.openings = space, data, parts, openings
-        self._count, self._laws = len(names), laws
+        self._count, self._laws, self.key = len(names), laws, tuple(names)
         named = [[o.part for o in openings if o.owner == i] for i in range(len(names))]
         for name, own in zip(names, named, strict=True):
             parts.check_apart(own, f"the boundary of {name!r}")
@@ -82,27 +84,38 @@ class OnWalls:
         return self._recently_given.at(t if self._data.unsteady else 0.0, self._sampled_given)
 
     def _sampled_given(self, t: float) -> tuple[Array, Array]:
-        facets, comm = self.facets, self._space.comm
-        values = np.zeros((self._count, len(facets.weights)))
-        given = {leaf: np.zeros_like(facets.weights) for leaf in self.leaves}
+        reader, count = self._data.reader, len(self.facets.weights)
+        values = np.zeros((self._count, count))
+        given = {leaf: np.zeros(count) for leaf in self.leaves}
         for opening, mask in zip(self.openings, self.masks, strict=True):
             if isinstance(opening.condition, Fixed):
-                with together(comm):
-                    found = self._values(opening.condition.value, t, mask, opening.label)
-                values[opening.owner, mask] = found
+                reading = self._reading(None, opening.label, opening.condition.value, mask)
+                values[opening.owner, mask] = reader.values(reading, t)
             for leaf in in_order([opening.law]):
-                if leaf.op in ("time", "datum"):
-                    source = t * tuning.JUST_BEFORE if leaf is TIME else leaf.value.source
-                    with together(comm):
-                        found = self._values(source, t, mask, f"the data in {opening.label}")
-                    given[leaf][mask] = found
-        return values, np.vstack([facets.points, *given.values()])
+                if leaf is TIME:
+                    given[leaf][mask] = t * tuning.JUST_BEFORE
+                elif leaf.op == "datum":
+                    what = f"the data in {opening.label}"
+                    reading = self._reading(leaf, what, leaf.value.source, mask)
+                    given[leaf][mask] = reader.values(reading, t)
+        return values, np.vstack(
+            [reader.coordinates(self.key, self.facets.points), *given.values()]
+        )
 
-    def _values(self, source: Any, t: float, mask: np.ndarray, what: str) -> Array:
-        """Return a number's, a function's or a Function's values on a part."""
-        facets, function = self.facets, self._data.function(source, t)
+    def _reading(self, leaf: Node | None, what: str, source: Any, mask: np.ndarray) -> Reading:
+        wall = self.facets, mask
+        read = partial(_read, source, what, wall)
+        return Reading((what, leaf), what, source, read, self._data.unsteady, wall)
+
+
+def _read(
+    source: Any, what: str, wall: tuple[Facets, np.ndarray], reader: Reader, t: float
+) -> Array:
+    """Return a number's, a function's or a Function's values on a part."""
+    (facets, mask), space, function = wall, reader.space, reader.function(source, t)
+    with together(space.comm):
         if Datum(source).needs_mesh:
-            values = facets.trace(self._data.on_mesh(source, what))[mask]
+            values = facets.trace(reader.on_mesh.values(source, what))[mask]
         elif not callable(source) and not hasattr(source, "node"):
             values = np.full(mask.sum(), float(source))
         else:
@@ -112,7 +125,8 @@ class OnWalls:
                 # One that uses a Coefficient on the mesh has values only at the cells' points.
                 if "mesh's own points" not in str(error):
                     raise
-                values = facets.trace(evaluate(function, self._space.points, what))[mask]
+                values = facets.trace(evaluate(function, space.points, what))[mask]
         for q in np.flatnonzero(mask)[~np.isfinite(values)]:
-            raise ModelError(f"{what} is NaN or infinite at {self.where(q, t)}. Mend it there.")
-        return values
+            where = f"{position(facets.points[:, q], space.dimension)} and t = {t:.4g}"
+            raise ModelError(f"{what} is NaN or infinite at {where}. Mend it there.")
+    return values

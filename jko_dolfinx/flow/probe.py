@@ -1,26 +1,26 @@
 """Calls of a user's function between the points, where it has never had to work."""
 
+from mpi4py import MPI
+
 import numpy as np
 
 from ..arrays import Array, PositionFunction, evaluate
-from ..discretization.space import Space
 from ..errors import ModelError
 from ..parallel import largest
 from . import tuning
 
 
 class Probe:
-    """The function, with 0 wherever it is not finite or raises an error.
+    """A function that is known at `points`, with 0 wherever it is not finite or raises an error.
 
     Attributes:
         failed: Whether it has raised an error, on this rank.
     """
 
-    def __init__(self, space: Space, function: PositionFunction) -> None:
-        self._space, self._function, self.failed = space, function, False
+    def __init__(self, comm: MPI.Comm, points: Array, function: PositionFunction) -> None:
+        self._comm, self._points, self._function, self.failed = comm, points, function, False
         # A function that communicates must be called even by a rank that has nothing to ask.
-        firsts = space.comm.allgather(space.points[:, :1])
-        self._spare = np.hstack(firsts)[:, :1]
+        self._spare = np.hstack(comm.allgather(points[:, :1]))[:, :1]
 
     def __call__(self, x: Array) -> Array:
         """Return the values at `x`, of shape (3, n)."""
@@ -33,11 +33,11 @@ class Probe:
 
     def depends_on_position_alone(self, sampled: Array) -> bool:
         """Whether some of the points, in another order, get the values that they had."""
-        space, differs = self._space, False
+        differs = False
         order = np.random.default_rng(0).permutation(len(sampled))
         for some in (order[: (len(order) + 1) // 2], order[-1:]):
             same = np.isclose(
-                self(space.points[:, some]), sampled[some], rtol=tuning.ROUNDING, atol=0
+                self(self._points[:, some]), sampled[some], rtol=tuning.ROUNDING, atol=0
             )
             differs |= not same.all()
-        return not largest(space.comm, differs or self.failed)
+        return not largest(self._comm, differs or self.failed)

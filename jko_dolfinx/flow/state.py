@@ -25,7 +25,7 @@ class State:
         roughest: Its largest value on any rank.
         entered: The mass that has come in through each opening of the walls.
         inflow: Each species' inflow per area at the walls' points, if a step has found it.
-        mismatch: The part of that which only a penalty carries.
+        inflow_scale: The size of the terms that cancel in that, against which its noise is judged.
         stirring: The share of the eddies that each cell gets, if that has a past.
     """
 
@@ -46,7 +46,7 @@ class State:
     entered: Array
     steering: Array | float = 0.0
     inflow: Array | None = None
-    mismatch: Array | None = None
+    inflow_scale: Array | float = 0.0
     stirring: Array | None = None
 
     @property

@@ -1,18 +1,18 @@
 """The species' velocities at the points."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
 from ..arrays import Array, position
-from ..discretization.space import Space
 from ..errors import ModelError
-from ..model.coefficients import Datum, values_of
+from ..model.coefficients import varies_in_time
 from ..model.system import Model
 from ..parallel import together
-from .on_mesh import OnMesh
+from .readings import Reader, Reading
 
 _FIX = (
     "Give one number per axis, a function of position that returns one row per axis, or a vector "
@@ -23,57 +23,63 @@ _FIX = (
 class Velocities:
     """Samples them, and keeps the last. Collective."""
 
-    def __init__(self, space: Space, model: Model, on_mesh: OnMesh) -> None:
-        self._space, self._species, self._on_mesh = space, model.species, on_mesh
-        self._data = [Datum(species.velocity) for species in model.species]
+    def __init__(self, reader: Reader, model: Model) -> None:
+        self._reader, self._count = reader, len(model.species)
+        self._readings: dict[int, Reading] = {}
+        for i, species in enumerate(model.species):
+            if (given := species.velocity) is not None:
+                what = f"the velocity of {species.name!r}"
+                read = partial(_read, given, what)
+                self._readings[i] = Reading(what, what, given, read, varies_in_time(given))
         self._last: tuple[float, Array] | None = None
-        if any(species.velocity is not None for species in model.species):
+        if self._readings:
             self.at(0.0)
 
     def at(self, t: float) -> Array:
         """Return an array of shape (species, axes, n), which must not be written to."""
-        space = self._space
+        space = self._reader.space
         if self._last is None or self._last[0] != t:
-            result = np.zeros((len(self._species), space.dimension, len(space.weights)))
-            with together(space.comm):
-                for out, species, datum in zip(result, self._species, self._data, strict=True):
-                    if datum.source is not None and space.cells:
-                        out[:] = self._sampled(datum, t, species.name, space.points)
+            result = np.zeros((self._count, space.dimension, len(space.weights)))
+            for i, reading in self._readings.items():
+                result[i] = self._reader.values(reading, t)
             self._last = t, result
         return self._last[1]
 
     def between(self, t: float, x: Array, fitted: Array) -> Array:
         """Return them at other points. Those without values there keep the `fitted` ones."""
-        for out, species, datum in zip(fitted, self._species, self._data, strict=True):
-            if callable(datum.source) and not datum.needs_mesh and x.size:
+        for i, reading in self._readings.items():
+            if callable(reading.source) and not isinstance(reading.source, fem.Function):
                 with suppress(ModelError):
-                    out[:] = self._sampled(datum, t, species.name, x)
+                    fitted[i] = velocity_at(reading.source, reading.what, self._reader, t, x)
         return fitted
 
-    def _sampled(self, datum: Datum, t: float, name: str, x: Array) -> Array:
-        given, axes, count = datum.source, self._space.dimension, x.shape[1]
-        what = f"the velocity of {name!r}"
-        rows: Any = given
-        if isinstance(given, fem.Function):
-            rows = self._on_mesh.values(datum, what, vector=True)
-        try:
-            if callable(given) and not isinstance(given, fem.Function):
-                with np.errstate(all="ignore"):
-                    rows = values_of(given, x.copy(), t)
-            if (
-                axes == 1
-                and not isinstance(rows, list | tuple)
-                and np.shape(rows) in ((), (count,))
-            ):
-                rows = [rows]
-            values = np.array([np.broadcast_to(row, count) for row in rows], dtype=float)
-        except Exception as error:
-            raise ModelError(f"{what} gave {type(error).__name__}: {error}. {_FIX}") from error
-        if not axes <= len(values) <= 3 or values[axes:].any():
-            raise ModelError(f"{what} has {len(values)} rows, and the mesh {axes} axes. {_FIX}")
-        if (wrong := ~np.isfinite(values).all(axis=0)).any():
-            where = position(x[:, wrong.argmax()], axes)
-            raise ModelError(
-                f"{what} is NaN or infinite at {where} and t = {t:.6g}. Mend it there."
-            )
-        return values[:axes]
+
+def _read(given: Any, what: str, reader: Reader, t: float) -> Array:
+    with together(reader.space.comm):
+        values = velocity_at(given, what, reader, t, reader.space.points)
+    return values
+
+
+def velocity_at(given: Any, what: str, reader: Reader, t: float, x: Array) -> Array:
+    """Return one velocity at `x`, of shape (axes, n), or raise ModelError on this rank alone."""
+    axes, count = reader.space.dimension, x.shape[1]
+    if not count:
+        return np.zeros((axes, 0))
+    rows: Any = given
+    if isinstance(given, fem.Function):
+        rows = reader.on_mesh.values(given, what, vector=True)
+    try:
+        if callable(given) and not isinstance(given, fem.Function):
+            with np.errstate(all="ignore"):
+                rows = reader.function(given, t)(x.copy())
+        if axes == 1 and not isinstance(rows, list | tuple) and np.shape(rows) in ((), (count,)):
+            rows = [rows]
+        values = np.array([np.broadcast_to(row, count) for row in rows], dtype=float)
+    except Exception as error:
+        raise ModelError(f"{what} gave {type(error).__name__}: {error}. {_FIX}") from error
+    if not axes <= len(values) <= 3 or values[axes:].any():
+        raise ModelError(f"{what} has {len(values)} rows, and the mesh {axes} axes. {_FIX}")
+    if (wrong := ~np.isfinite(values).all(axis=0)).any():
+        where = position(x[:, wrong.argmax()], axes)
+        raise ModelError(f"{what} is NaN or infinite at {where} and t = {t:.6g}. Mend it there.")
+    return values[:axes]

@@ -18,8 +18,7 @@ class WallFluxes:
     Attributes:
         residual, tangent: Δt × the walls' part of the balance, to be tested with (v, ∇v), and its
             derivative in the jets, as `evaluate` last found them.
-        inflow: Each species' inflow per area then, the size of its parts, and the part that only
-            the penalty carries where nothing flows out.
+        inflow: Each species' inflow per area then, and the size of its parts.
     """
 
     def __init__(self, problem: "Problem") -> None:
@@ -40,7 +39,7 @@ class WallFluxes:
         )
         self.residual = np.zeros((count, components, jet))
         self.tangent = np.zeros((count, components * jet, components * jet))
-        self.inflow = np.empty((3, *self.value.shape))
+        self.inflow = np.empty((2, *self.value.shape))
         terms = flow.wall_terms
         self._fluxes = terms.fluxes.bind(
             table=self.open.table,

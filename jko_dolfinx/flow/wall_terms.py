@@ -48,8 +48,8 @@ class WallTerms:
         inner = at.rows("inside", 3 + len(laws.data))
         self._inside = dict(zip([*at.x, *laws.data], inner, strict=True))
 
-        # For each species its inflow, its mismatch, and what is tested with ∇v.
-        rows, influxes = graphs((len(laws.names), 1 + jets.shape[1])), graphs(len(laws.names))
+        # For each species its inflow, and what is tested with ∇v.
+        rows, influxes = graphs((len(laws.names), jets.shape[1])), graphs(len(laws.names))
         for k, opening in enumerate(flow.walls.openings):
             i, own = opening.owner, graphs(rows.shape[1])
             here = apply("equal", at.array("opening")[i], k)
@@ -61,7 +61,7 @@ class WallTerms:
                 own[0] = -maximum(self._carried(at, i, at.density[i], "slope"), 0)
             rows[i] = [apply("where", here, *two) for two in zip(own, rows[i], strict=True)]
         inflow, tested = rows[:, 0] + _continued(at, influxes), graphs(jets.shape)
-        tested[: len(rows)] = np.column_stack([-inflow, rows[:, 2:]])
+        tested[: len(rows)] = np.column_stack([-inflow, rows[:, 1:]])
         residual = at.dt * tested[components].ravel()
 
         def slopes(rows: Graphs) -> Graphs:
@@ -75,7 +75,7 @@ class WallTerms:
         outputs = {name: node for name, node in outputs.items() if node is not ZERO}
         parts = slopes(inflow) * jets[components].ravel()
         sizes = [sum((Node("fabs", n) for n in row if n is not ZERO), ZERO) for row in parts]
-        outputs |= assignments("inflow", np.array([inflow, sizes, rows[:, 1]]))
+        outputs |= assignments("inflow", np.array([inflow, sizes]))
         given_ = [f"const double *{name}" for name in ("y", "data", "numbers", "slope")]
         results = ["double *residual", "double (*tangent)[K]", "double (*inflow)[M]"]
         writer = flow.walls.writer()
@@ -102,7 +102,7 @@ class WallTerms:
         return library["fluxes"].bind(p=writer.constants, component=component, ceiling=flow.ceiling)
 
     def _fixed(self, at: Point, i: int) -> list[Node]:
-        """Return the inflow by Nitsche's method, its mismatch, and what its symmetry tests with ∇v.
+        """Return the inflow by Nitsche's method, and what its symmetry tests with ∇v.
 
         The wall never gives more than to a density of 0, so one that absorbs gives nothing.
         """
@@ -124,8 +124,7 @@ class WallTerms:
             for density in (rho, value)
         ]
         mean = (outward + self._carried(at, i, value, "tilt")) / 2
-        mismatch = apply("where", apply("less", 0, outward), 0, j - diffused)
-        return [j - mean - maximum(*speeds) * (rho - value) / 2, mismatch, *skew]
+        return [j - mean - maximum(*speeds) * (rho - value) / 2, *skew]
 
     def _carried(self, at: Point, i: int, density: Node, slope: str) -> Node:
         """Return the outward flux by velocity and taxis, and by drift down that slope and φ."""

@@ -2,17 +2,16 @@
  *
  * A species with a `component` from 0 on has its density from ψ, and any other has the `known` one.
  * The entries of `residual` and `tangent` that always vanish are not written. `inflow` is as in
- * wall_fluxes.py, and `last` keeps the densities
- * from call to call. */
+ * wall_fluxes.py, and `last` keeps the densities from call to call. */
 int fluxes(long n, long stored, const double p[P], const double component[M],
            const double ceiling[M], const double table[M][COLUMNS], const double least[M],
            const double places[X][n], const double data[stored][n], const long rows[DATA],
            const double uniform[DATA], const double numbers[NUMBERS], const double weight[M][n],
            const double known[M][n], const double jets[n][COMPONENTS][J],
-           double residual[n][COMPONENTS][J], double tangent[n][K][K], double inflow[3][M][n],
+           double residual[n][COMPONENTS][J], double tangent[n][K][K], double inflow[2][M][n],
            double last[M][n]) {
   EACH_POINT(q, n) {
-    double rho[M], slope[M] = {0}, x[X], here[DATA], j[3][M];
+    double rho[M], slope[M] = {0}, x[X], here[DATA], j[2][M];
     gather(M, n, known, q, rho), gather(X, n, places, q, x);
     gather_data(DATA, n, rows, uniform, data, q, here);
     FOR(i, M) {
@@ -30,7 +29,7 @@ int fluxes(long n, long stored, const double p[P], const double component[M],
       rho[i] = smaller(larger(value, LEAST_DENSITY), ceiling[i]);
     }
     wall_terms(p, rho, x, jets[q][0], here, numbers, slope, residual[q][0], tangent[q], j);
-    FOR(k, 3 * M) inflow[k / M][k % M][q] = j[k / M][k % M];
+    FOR(k, 2 * M) inflow[k / M][k % M][q] = j[k / M][k % M];
   }
   return 0;
 }

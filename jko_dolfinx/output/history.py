@@ -73,7 +73,7 @@ class History(Mapping[str, Array]):
     def copy(self) -> "History":
         """Return a history that later rows do not change."""
         other = copy.copy(self)
-        other._table = as_table(self).copy()
+        other._table = as_table(self)  # rows are only ever added, so the two can share these
         return other
 
 

@@ -30,7 +30,7 @@ class Solution:
     Attributes:
         memory: What the solver wants for the step after this one, should this one be accepted.
         inflow: Each species' inflow per area at the points of the open walls, if there are any.
-        mismatch: The part of that which only a penalty carries.
+        inflow_scale: The size of the terms that cancel in that.
         limited: The mass of each species that was moved to keep it in range.
         fields: Their values, if the solver has found any.
     """
@@ -40,7 +40,7 @@ class Solution:
     memory: Any
     inflow: Array | None = None
     limited: Array | float = 0.0
-    mismatch: Array | None = None
+    inflow_scale: Array | float = 0.0
     fields: Array | None = None
 
 

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..accuracy.tuning import DIED_OUT
 from ..arrays import Array
 from ..discretization.operators import Operators
 from ..flow.floors import share
@@ -39,7 +38,7 @@ class Swings:
     def after(self, state: State, new: State) -> "Swings":
         """Add a step."""
         ends = np.array([state.masses, new.masses])
-        counts = (new.masses < self.peaks) & (ends > DIED_OUT * self.peaks).all(axis=0)
+        counts = (new.masses < self.peaks) & (ends > tuning.DIED_OUT * self.peaks).all(axis=0)
         folds = np.ptp(np.log(ends[:, counts]), axis=0).max(initial=0)
         return Swings(np.maximum(self.peaks, new.masses), self.folds + float(folds))
 
@@ -66,7 +65,7 @@ class Allowance:
     def __init__(self, flow: Flow, start: State) -> None:
         self._flow = flow
         self._is_continuous = np.isin(range(len(flow.names)), flow.continuous)
-        self._died_out = np.where(flow.laws.regrows, tuning.DORMANT, DIED_OUT)
+        self._died_out = np.where(flow.laws.regrows, tuning.DORMANT, tuning.DIED_OUT)
         # A product is first made where tails overlap, which is in the reactants' noise.
         given = start.masses[flow.reacts & (start.masses > 0)]
         self._least = tuning.NEWBORN * (start.masses == 0) * min(given, default=0)

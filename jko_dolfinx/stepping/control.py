@@ -17,7 +17,6 @@ from .allowance import Swings
 from .bdf import longest_step
 from .estimate import Estimate, Estimator
 from .first_step import first_step
-from .fixed_error import FixedError
 from .giving_up import Patience, collapse
 from .jumps import find_jump
 from .schemes import Carry, Method, Schemes, Step
@@ -38,7 +37,6 @@ class Clock:
         pending: The times, latest first, that a split step has still to reach.
         began: The time of the start, or of the last jump in the data. No step looks back past it.
         jump: The time of the next one, if that is known, and else 0.
-        fixed_error: What fixed steps have cost so far.
     """
 
     def __init__(self, schemes: Schemes, state: State) -> None:
@@ -50,7 +48,6 @@ class Clock:
         self.swings = Swings(state.masses)
         self.pending: list[float] = []
         self.began = self.jump = 0.0
-        self.fixed_error = FixedError.recalled({}, self._flow)
 
     @property
     def state(self) -> State:
@@ -63,7 +60,6 @@ class Clock:
         From order 3 on, it is made of shorter ones until the past is long enough to keep the order.
         """
         method, past, carry, iterations = Method(order), self.past, self.carry, 0
-        error = self.fixed_error
         self.schemes.solver.require(Need())
         while (t := past[-1].t) < end:
             longest = longest_step(past, order) if order > 2 else math.inf
@@ -72,13 +68,9 @@ class Clock:
             # While the steps keep doubling, BDF5 would amplify its errors. They are short and few.
             own = min(order, tuning.GROWING_ORDER) if 4 * longest < end - self.state.t else order
             step = self.schemes.step(past, carry, _towards(t, end, longest), method, order=own)
-            error = error.after(
-                self._flow, past, step, variational=order == 1 and self._flow.is_gradient
-            )
             past, carry = _extended(past, step.state, order), step.carry
             iterations += step.report.iterations
         self._accept(step, past)
-        self.fixed_error = error
         return Report(iterations, step.report.residual)
 
     def fixed(
@@ -154,10 +146,7 @@ class Clock:
         state = replace(state, entered=self.state.entered)
         self.past, self.carry = [state], Carry(self.schemes.solver.recalled({}))
         self.proposal, self.order, self.began, self.pending = 0.0, 1, state.t, []
-        self.swings, self.fixed_error = (
-            Swings(state.masses),
-            FixedError.recalled({}, self._flow),
-        )
+        self.swings = Swings(state.masses)
         return report, complaint
 
     def _meets_jump(self, end: float, stop: float, *, least: float) -> bool:

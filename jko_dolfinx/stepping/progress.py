@@ -11,15 +11,16 @@ from . import tuning
 
 
 class Progress:
-    """Reports on rank 0, to stderr. Nothing here communicates."""
+    """Reports on rank 0, to stderr, if it is `wanted`. Nothing here communicates."""
 
-    def __init__(self, comm: MPI.Comm, t_start: float, t_end: float) -> None:
-        self._speaks = comm.rank == 0
+    def __init__(self, comm: MPI.Comm, t_start: float, t_end: float, *, wanted: bool) -> None:
+        self._speaks = wanted and comm.rank == 0
         self._t_start, self._t_end = t_start, t_end
         self._bar: Any = None
+        self._state = ""
         self._steps = self._steps_shown = 0
         self._began = self._shown = time.monotonic()
-        self._gap, self._paused = tuning.FIRST_LINE, False
+        self._gap, self._has_checked = tuning.FIRST_LINE, False
 
     def __enter__(self) -> Self:
         if self._speaks and sys.stderr.isatty():
@@ -31,6 +32,7 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
+            self._bar.set_postfix_str(self._state, refresh=False)
             self._bar.close()
         elif self._steps > self._steps_shown:
             self._line()
@@ -47,15 +49,21 @@ class Progress:
             self._bar.set_postfix_str(self._state, refresh=False)
             self._bar.n = self._done  # a sum of increments could pass the total by round-off
             self._bar.update(0)
-        elif time.monotonic() - self._shown >= self._gap:
-            self._gap = min(2 * self._gap, tuning.LONGEST_GAP)
+        elif self._is_due():
             self._line()
 
-    def pause(self, reason: str) -> None:
-        """Say why no steps will come for a while, once, and only in a run that is not brief."""
-        if not self._paused and time.monotonic() - self._began >= tuning.FIRST_LINE:
-            self._paused = True
-            self.say(reason)
+    def checking(self, t: float, goal: float) -> None:
+        """Note that a second run has come to `t`, on its way to check the state at `goal`."""
+        if not self._speaks:
+            return
+        text = f"checking t = {goal:.6g} by a second run, which is at t = {t:.6g}"
+        if self._bar is not None:
+            self._bar.set_postfix_str(text, refresh=not self._has_checked)
+            self._bar.update(0)
+        elif not self._has_checked or self._is_due():
+            self._shown = time.monotonic()
+            self.say(text)
+        self._has_checked = True
 
     def say(self, text: str) -> None:
         """Print a line, above the bar if there is one."""
@@ -65,6 +73,12 @@ class Progress:
         elif self._speaks:
             with suppress(OSError):  # a closed terminal or a full log is no reason to lose the run
                 print(text, file=sys.stderr, flush=True)
+
+    def _is_due(self) -> bool:
+        """Whether it is time for a plain line. Each is followed by a longer gap."""
+        if due := time.monotonic() - self._shown >= self._gap:
+            self._gap = min(2 * self._gap, tuning.LONGEST_GAP)
+        return due
 
     def _line(self) -> None:
         self._shown, self._steps_shown = time.monotonic(), self._steps

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from ..errors import ModelError, finite_number, positive_number, whole_number
+from ..solvers.interface import Need, Solver
 from . import tuning
 
 
@@ -45,6 +46,24 @@ class Schedule:
                 f"{tuning.MAX_STEPS:,}. Give a larger dt, or leave it out for adaptive steps."
             )
         self._saves = None if save_at is None else self._checked(save_at)
+
+    def limit_rtol(self, solver: Solver) -> str | None:
+        """Raise `rtol` to the least that adaptive steps can meet, with a complaint if it rises."""
+        if self.dt is not None:
+            return None
+        solver.require(Need(0))
+        by_solver = tuning.RTOL_ABOVE_SOLVER * (solver.tolerance or 0)
+        by_order = tuning.LEAST_MET[min(self.order, len(tuning.LEAST_MET)) - 1]
+        if (used := max(by_solver, by_order)) <= self.rtol * (1 + tuning.SAME_TIME):
+            return None
+        if by_solver > by_order:
+            reason = "That is as near as the solver's tolerance allows: tighten it, or leave it out"
+        elif self.order < len(tuning.LEAST_MET):
+            reason = f"At order {self.order} it would take too many steps: leave `order` out"
+        else:
+            reason = "Below that, rounding rules"
+        asked, self.rtol = self.rtol, used
+        return f"rtol = {asked:g} cannot be met, so the run used rtol = {used:g}. {reason}."
 
     def stops(self, t: float) -> list[float]:
         """The times to land on after `t`, in order. One that is `t` but for rounding is past."""

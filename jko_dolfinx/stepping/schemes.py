@@ -201,7 +201,7 @@ class Schemes:
             assert solution.inflow is not None
             gained = formula.dt * walls.through(solution.inflow)
             new = replace(new, entered=formula.entered + gained, inflow=solution.inflow)
-            new = replace(new, mismatch=solution.mismatch)
+            new = replace(new, inflow_scale=solution.inflow_scale)
             check_walls(problem, new)
         check_supply(problem, new)
         new = stirred(self.flow, formula.state, new)

@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Array
 from .allowance import Swings
 from .control import Clock
-from .fixed_error import FixedError
 from .schemes import Carry
 
 _SOLVER = "solver_"  # the prefix of a solver's own arrays
@@ -37,7 +36,7 @@ def snapshot(clock: Clock) -> tuple[dict[str, Array], dict[str, float]]:
         scalars |= {f"{name}{i}": value for i, value in enumerate(values)}
     if flow.data.unsteady or clock.began:
         scalars |= {"began": clock.began, "jump": clock.jump}
-    return arrays, scalars | clock.fixed_error.stored()
+    return arrays, scalars
 
 
 def restore(clock: Clock, arrays: dict[str, Array], scalars: dict[str, float]) -> None:
@@ -64,7 +63,6 @@ def restore(clock: Clock, arrays: dict[str, Array], scalars: dict[str, float]) -
         stirring = flow.space.by_cell(arrays["stirring"])[:, :, 0]
         clock.past[-1] = replace(clock.state, stirring=stirring)
     clock.proposal, clock.order = scalars["proposal"], int(scalars.get("order", 2))
-    clock.fixed_error = FixedError.recalled(scalars, flow)
     clock.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))
     clock.pending = listed("pending")
     clock.began, clock.jump = scalars.get("began", 0.0), scalars.get("jump", 0.0)

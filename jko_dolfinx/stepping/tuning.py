@@ -8,25 +8,15 @@ HIGHEST_ORDER = 5  # BDF6 is stable only near the real axis, and BDF7 nowhere
 LEAST_RTOL = 1e-12  # near round-off
 LEAST_MET = (1e-4, 1e-7, 1e-10)  # the rtol that orders 1, 2 and above reach in thousands of steps
 RTOL_ABOVE_SOLVER = 10  # in the tolerances of a solver that the user has loosened
-AMPLIFIED_RTOL = 10  # an error of so many rtol is worth a warning, if it is a few per cent too
 SAME_TIME = 1e-12  # the relative difference between two times that rounding explains
 
-# Fixed steps (control.py, fixed_error.py)
-SLOWING = 0.5  # a flow slows down if that explains more than this share of a step's error
-HEALED, AMPLIFIED = 0.4, 2  # the usual error over τ‖∂ρ/∂t‖, where a flow slows down and elsewhere
-NO_CHANGE = 1e-7  # a step that moves this share of the mass may be the solver's noise
+# Fixed steps (control.py)
 MOST_SPLITS = 20  # halvings of one step, to a millionth of it
 SLIVER = 1e-6  # a rest of this share of a step is rounding, and joins that step
 GROWING_ORDER = 4  # the highest that is stable if the step doubles once in each formula's span
 # The share of the first step that starts a high order. Its error is then as small as the others'
 # down to steps of a thousandth of the flow's own time.
 FIRST_PART = {3: 2.0**-8, 4: 2.0**-11, 5: 2.0**-14}
-
-# Barriers that the paper's step lowers (leaks.py, complaints.py), in units of ρU″
-BARRIER = 1  # the height above the mass from which the flow over it is in doubt,
-LOWERED = 0.02  # if the step takes this much off it
-SEEN = 1e-10  # the share of its peak below which a density's μ is noise
-SHADOW_RTOL = 0.01  # for the adaptive run that such steps are then compared with
 
 # The error that an adaptive step may make (allowance.py, estimate.py), over its species' mass
 LASTING, FADING = 2, 30  # in rtol × the step's change, where that travels or grows, and decays
@@ -52,6 +42,7 @@ SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
 SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the last change,
 FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
 ENOUGH = 0.03  # in rtol × that change: the residual at which a step without tails may stop
+DIED_OUT = 1e-9  # below this share of its peak mass, a species' error is not controlled
 DORMANT = 1e-30  # in place of DIED_OUT, for a species that may multiply itself again
 NEWBORN = 1e-4  # no error is controlled in a product of tails below this share of its reactants
 TAIL = 1e-3  # below this share of its peak, a density's growth hardly shows in its change,

@@ -111,6 +111,7 @@ def test_two_thousand_simulations_in_one_process(keep):
 
 @pytest.mark.parametrize("solver", [None, jko.ALG2(iterations=2)])
 @pytest.mark.filterwarnings("ignore:ALG2 has not converged")
+@pytest.mark.checked
 def test_a_dropped_simulation_is_freed_without_the_cycle_collector(folder, solver):
     gc.disable()
     try:

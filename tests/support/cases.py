@@ -1,5 +1,7 @@
 """Problems with known answers, and the checks that every run must pass."""
 
+import warnings
+
 from mpi4py import MPI
 
 import numpy as np
@@ -37,6 +39,15 @@ def square(x):
     return (x**2).sum(axis=0)
 
 
+def said_by(call):
+    """The texts of the warnings that a call gives."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    assert all(warning.category is jko.AccuracyWarning for warning in caught)
+    return [str(warning.message) for warning in caught]
+
+
 def scalar(initial, *args, reactions=(), **options):
     return jko.Model([jko.Species("rho", initial, *args, **options)], reactions)
 
@@ -44,8 +55,7 @@ def scalar(initial, *args, reactions=(), **options):
 def assert_sound(history, conserved=({"rho": 1},)):
     """No negative density, no rise of the energy, and each law exact."""
     for column in history:
-        known = history[column][-1:] if column == "space_error" else history[column]
-        assert np.isfinite(known).all()  # rows of format 1 have no estimate
+        assert column == "space_error" or np.isfinite(history[column]).all()
         assert not column.startswith("min_") or history[column].min() >= 0
     energy = history["energy"]
     assert np.diff(energy).max() <= 1e-13 * abs(energy).max()

@@ -1,6 +1,5 @@
 """Problems whose densities are known at some times, to try the estimate of the mesh's error on."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -396,25 +395,3 @@ KNOWN = {
         cells=2000,
     ),
 }
-
-
-@dataclass(frozen=True)
-class Score:
-    name: str
-    size: object
-    t: float
-    error: float
-    estimate: float
-    warning: str
-
-
-def score(name, known):
-    """Run on each mesh. No two densities of one mass are further apart than 2."""
-    for size in known.meshes:
-        sim = known.simulation(size)
-        for t in known.times:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", jko.AccuracyWarning)
-                estimate = sim.run(t, rtol=known.rtol)["space_error"][-1]
-            said = "".join(str(w.message) for w in caught)
-            yield Score(name, size, t, min(known.error(sim), 2), estimate, said)

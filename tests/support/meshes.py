@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import basix.ufl
 import numpy as np
+import pytest
 import ufl
 from dolfinx import mesh
 
@@ -22,6 +23,30 @@ def unit_mesh(kind, n, distorted=False):
     x = result.geometry.x[:, : result.topology.dim]
     x += distorted * 0.3 * x * (1 - x) * (1 - 0.8 * x[:, ::-1])
     return result
+
+
+def disc(size):
+    gmsh = pytest.importorskip("gmsh")
+    from dolfinx.io.gmsh import model_to_mesh
+
+    gmsh.initialize(interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    if COMM.rank == 0:
+        shapes = gmsh.model.occ
+        whole, core = (shapes.addDisk(0, 0, 0, r, r) for r in (1, 0.5))
+        shapes.fragment([(2, whole)], [(2, core)])
+        shapes.synchronize()
+        for dimension, names in ((2, ["core", "shell"]), (1, ["seam", "rim"])):
+            tags = [tag for _, tag in gmsh.model.getEntities(dimension)]
+            tags.sort(key=lambda tag, d=dimension: shapes.getMass(d, tag))
+            for tag, name in zip(tags, names, strict=True):
+                gmsh.model.addPhysicalGroup(dimension, [tag], name=name)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+        gmsh.model.mesh.generate(2)
+        gmsh.model.mesh.setOrder(2)
+    data = model_to_mesh(gmsh.model, COMM, rank=0, gdim=2)
+    gmsh.finalize()
+    return data
 
 
 def from_cells(kind, x, cells):

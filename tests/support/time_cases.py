@@ -179,3 +179,9 @@ def escape():
     sim = jko.Simulation(scalar(block(-1.125, -0.875, 4), energy), jko.box([(-2, 2)], 32))
     right = (1 - np.exp(-1)) / 2
     return sim, end, lambda s: off(total((s.weights * s.values())[s.points[0] > 0]), right)
+
+
+ALL = [
+    *(pulled, epidemic, kuramoto, stable, faint_seed, clustering, well_mixed, glide, step, apart),
+    *(rings, soil, tight, drift, oscillator, predators, clock_reaction, distant_fuel, escape),
+]

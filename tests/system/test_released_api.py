@@ -18,6 +18,7 @@ from dolfinx import fem
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.checked
 WORLD = MPI.COMM_WORLD
 COLUMNS = ["t", "dt", "energy", "mass_u", "min_u", "max_u", "iterations", "residual", "seconds"]
 

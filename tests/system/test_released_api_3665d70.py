@@ -15,6 +15,7 @@ from dolfinx.io.gmsh import MeshData
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.checked
 UNIT = [(0, 1)]
 COLUMNS = ["t", "dt", "energy", "mass_u", "min_u", "max_u", "iterations", "residual", "seconds"]
 

@@ -109,6 +109,7 @@ def test_alg2_on_triangles_goes_on_as_backward_euler_does(folder):
     assert error(sim, lambda x: 2 + amplitude * np.cos(np.pi * x[0])) < 5e-4
 
 
+@pytest.mark.checked
 def test_rows_of_format_1_have_no_estimate_and_later_ones_do(folder):
     rows = len(jko.load(DATA / "format1").history["t"])
     _, history, result = resumed("format1", folder, 0.25)
@@ -117,6 +118,7 @@ def test_rows_of_format_1_have_no_estimate_and_later_ones_do(folder):
     assert np.isfinite(history["space_error"][rows:]).all()
 
 
+@pytest.mark.checked
 def test_drop_of_format_2_goes_on_as_barenblatts_does(folder):
     sim, history, _ = resumed("format2", folder, 0.5)
     radius = (1 + 12 * 0.5) ** (1 / 3)

@@ -14,7 +14,7 @@ from electrolytes import (
 import jko_dolfinx as jko
 from jko_dolfinx import Field, Fixed, Influx
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 
 
 def switched(volts=2.0, permittivity=0.05):

@@ -192,7 +192,7 @@ def test_progress_is_a_bar_on_a_terminal_and_few_lines_elsewhere(monkeypatch, te
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    with progress.Progress(WORLD, 1, 2) as report:
+    with progress.Progress(WORLD, 1, 2, wanted=True) as report:
         for t in np.linspace(1, 2, 1001)[1:]:
             report.update(t, 1e-3, -t)
         report.say("a remark")

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.checked
 END, PIECES = 0.1, 4
 # No cycle can be made of these, so any rates are in detailed balance.
 STEPS = {

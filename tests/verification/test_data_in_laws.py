@@ -75,6 +75,7 @@ def test_a_pulse_of_one_per_cent_of_the_run_is_seen(shape, start, initial):
     assert sim.mass() - initial == pytest.approx(1, rel=2e-3)
 
 
+@pytest.mark.checked
 @pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
 @pytest.mark.parametrize("initial", [0, 30])
 @pytest.mark.parametrize(("start", "save_at"), [(0, None), (1, [1, 1.0001]), (1, [1.00005])])
@@ -199,6 +200,7 @@ def test_all_kinds_of_data_work_on_a_single_cell_and_so_on_a_rank_with_none(axes
 
 
 @pytest.mark.parametrize("width", [0.003, 0.1])
+@pytest.mark.checked
 def test_a_source_that_the_points_miss_is_warned_of(width):
     source = jko.Coefficient(lambda x: np.exp(-(((x[0] - 0.42) / width) ** 2)))
     sim = line(network({"0 -> u": source, "u -> 0": 1}, {"u": 0}, {"u": 1}), 4, 1)

@@ -8,7 +8,7 @@ from scipy.sparse import diags, kron
 
 import jko_dolfinx as jko
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 
 
 def desorption(trapping, diffusivity, cells, grading=1):
@@ -43,7 +43,7 @@ def fast(m, c, t):
 
 def test_traps_that_empty_within_one_cell_are_warned_of():
     released = 1 - by_finite_volumes(fast, lambda t: 1, 1e-4)
-    with pytest.warns(jko.AccuracyWarning, match="inflow of 'm' on 'x-'.*Grade"):
+    with pytest.warns(jko.AccuracyWarning, match="inflow so far of 'm' on 'x-'.*grade"):
         coarse = desorption(fast, lambda t: 1, 20).run(1e-4)
     assert -coarse["inflow_m_x-"][-1] < 0.9 * released
     graded = desorption(fast, lambda t: 1, 20, grading=3).run(1e-4)

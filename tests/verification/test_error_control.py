@@ -44,6 +44,7 @@ def run(make, **options):
         (time_cases.apart, 0.01),
     ],
 )
+@pytest.mark.checked
 def test_defaults_give_the_right_answer(make, bound):
     assert run(make)[0] < bound
 
@@ -193,6 +194,7 @@ def blowing_up():
 
 
 @serial
+@pytest.mark.checked
 def test_flow_that_amplifies_errors_warns_and_a_lower_rtol_cures_it():
     with pytest.warns(jko.AccuracyWarning, match="amplifies.*Lower rtol"):
         blowing_up().run(0.99)

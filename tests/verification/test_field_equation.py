@@ -7,7 +7,7 @@ from scipy.special import i0
 
 from jko_dolfinx import Fixed, Influx
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 
 
 GROUNDED = {"*": Fixed(0)}

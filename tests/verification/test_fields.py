@@ -11,6 +11,7 @@ from dolfinx import mesh
 from electrolytes import DEBYE, FARADAY, RT, D, at, cell, distance, gouy_chapman, graded, ions, salt
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from meshes import disc
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.special import exprel
@@ -19,7 +20,7 @@ import jko_dolfinx as jko
 from jko_dolfinx import Field, Fixed, Influx
 from jko_dolfinx.solvers.elliptic import Elliptic
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 slow = pytest.mark.slow
 IONS = ({"p": 1}, {"m": 1})
 GROUNDED = {"*": Fixed(0)}
@@ -303,30 +304,6 @@ def colony(mass):
     species = jko.Species("rho", jko.radial(lambda r: 2 * mass / np.pi * (1 - r**2).clip(0)))
     signal = Field("phi", {"rho": 1}, attractive=True, boundary=GROUNDED)
     return jko.Model([species], fields=[signal])
-
-
-def disc(size):
-    gmsh = pytest.importorskip("gmsh")
-    from dolfinx.io.gmsh import model_to_mesh
-
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    if MPI.COMM_WORLD.rank == 0:
-        shapes = gmsh.model.occ
-        whole, core = (shapes.addDisk(0, 0, 0, r, r) for r in (1, 0.5))
-        shapes.fragment([(2, whole)], [(2, core)])
-        shapes.synchronize()
-        for dimension, names in ((2, ["core", "shell"]), (1, ["seam", "rim"])):
-            tags = [tag for _, tag in gmsh.model.getEntities(dimension)]
-            tags.sort(key=lambda tag, d=dimension: shapes.getMass(d, tag))
-            for tag, name in zip(tags, names, strict=True):
-                gmsh.model.addPhysicalGroup(dimension, [tag], name=name)
-        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
-        gmsh.model.mesh.generate(2)
-        gmsh.model.mesh.setOrder(2)
-    data = model_to_mesh(gmsh.model, MPI.COMM_WORLD, rank=0, gdim=2)
-    gmsh.finalize()
-    return data
 
 
 @pytest.mark.parametrize("wrap", [dict, jko.Coefficient])

@@ -9,7 +9,7 @@ from scipy.special import i0, i1
 import jko_dolfinx as jko
 
 network = jko.reaction_diffusion
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 
 
 def settled(model, bounds=(0, 1), cells=8, **options):

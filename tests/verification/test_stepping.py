@@ -103,6 +103,7 @@ def test_high_order_keeps_a_front_in_range():
         (time_cases.escape, 20, 2, False),
     ],
 )
+@pytest.mark.checked
 def test_fixed_step_warns_if_it_costs_several_per_cent(make, steps, order, warns):
     sim, end, error_of = make()
     with warnings.catch_warnings(record=True) as caught:

@@ -13,7 +13,7 @@ from scipy.linalg import expm
 import jko_dolfinx as jko
 from jko_dolfinx import Fixed, Influx
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 CELLS = [{"n": 1}]
 # The gradient of the signal comes from its μ, from its own polynomial, and from a projection.
 SIGNALS = {

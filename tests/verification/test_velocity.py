@@ -78,6 +78,7 @@ def test_a_block_is_carried_into_vacuum_at_a_peclet_number_of_600():
         {"energy": jko.Entropy(1e-4) + jko.Potential(lambda x: 2 * x[0]), "velocity": [1]},
     ],
 )
+@pytest.mark.checked
 def test_a_jump_is_smeared_without_overshoot_and_the_estimate_says_how_much(options):
     sim = jko.Simulation(scalar(block, **options), jko.box([(-3, 3)], 48))
     with warnings.catch_warnings(action="ignore"):

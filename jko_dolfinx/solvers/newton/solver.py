@@ -177,7 +177,7 @@ def _balanced(problem: Problem, solution: Solution) -> tuple[float, Solution]:
     assert walls is not None
     if not scales.present.any():
         return 0.0, solution
-    inflow, size, mismatch = problem.wall_fluxes.inflow * scales.present[:, None]
+    inflow, size = problem.wall_fluxes.inflow * scales.present[:, None]
     gained, slack = problem.dt * walls.integrate(np.array([inflow, size]))
     target = flow.space.integrate(problem.old) + gained
     least = tuning.LEAST_MASS * scales.mean * flow.space.volume
@@ -188,7 +188,7 @@ def _balanced(problem: Problem, solution: Solution) -> tuple[float, Solution]:
         left = flow.totals.defect(flow.space.integrate(solution.density), target, slack + least)
         if left <= tuning.TOLERANCES[0]:
             break
-    return left, replace(solution, inflow=inflow, mismatch=mismatch)
+    return left, replace(solution, inflow=inflow, inflow_scale=size)
 
 
 def _gives_birth(problem: Problem, density: Array, tolerance: float) -> bool:

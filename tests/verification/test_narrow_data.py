@@ -4,12 +4,12 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from cases import total
+from cases import said_by, total
 
 import jko_dolfinx as jko
 from jko_dolfinx import Fixed, Influx, running
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 LINE, SQUARE = [(0, 1)], [(0, 1), (0, 1)]
 PLATES, GROUNDED = {"x-": Fixed(0), "x+": Fixed(1)}, {"x-": Fixed(0), "x+": Fixed(0)}
 
@@ -101,7 +101,7 @@ def simulation(model, bounds):
 def test_narrow_data_are_warned_of(case, width):
     model, bounds, found, exact = case(width)
     sim = simulation(model, bounds)
-    with pytest.warns(jko.AccuracyWarning, match=f"misses about .* of {NAMED[case]}"):
+    with pytest.warns(jko.AccuracyWarning, match=f"narrower than .*{NAMED[case]}, in the cell"):
         sim.run(3.0, rtol=1e-2)
     assert abs(found(sim) / exact - 1) > 0.1
 
@@ -110,8 +110,10 @@ def test_narrow_data_are_warned_of(case, width):
 def test_wide_data_are_not_although_their_jumps_lie_inside_cells(case):
     model, bounds, found, exact = case(0.4)
     sim = simulation(model, bounds)
-    sim.run(3.0, rtol=1e-2)
+    said = "".join(said_by(lambda: sim.run(3.0, rtol=1e-2)))
     assert found(sim) == pytest.approx(exact, rel=0.03)
+    assert "narrower" not in said
+    assert not said or abs(found(sim) / exact - 1) > 0.01
 
 
 def test_a_narrow_velocity_that_moves_next_to_nothing_is_not():
@@ -125,15 +127,14 @@ def test_noise_on_a_wall_has_no_values_between_the_points():
     random = np.random.default_rng(0)
     wall = Fixed(lambda x: 1e-3 + random.random(x.shape[1]) ** 9)
     sim = jko.Simulation(with_field(boundary={"x-": wall}), jko.box(SQUARE, (2, 1)))
-    sim._runner._monitor._unseen.note(sim._clock.state)
-    assert sim._runner._monitor._unseen.doubt() is None
+    assert "narrower" not in "".join(said_by(lambda: sim.run(1)))
 
 
 def test_a_spot_on_the_face_of_a_cube_is_warned_of():
     spot = Influx(lambda c, x: band(x[1], 0.03) * band(x[2], 0.03))
     model = jko.Model([jko.Species("u", 1, boundary={"x-": spot})])
     sim = jko.Simulation(model, jko.box([(0, 1)] * 3, 2), degree=2)
-    with pytest.warns(jko.AccuracyWarning, match="misses about 100% of the influx"):
+    with pytest.warns(jko.AccuracyWarning, match="narrower than .*the influx"):
         sim.run(0.1, rtol=1e-2)
 
 
@@ -150,6 +151,10 @@ def test_a_long_run_says_early_what_it_will_warn_of(monkeypatch, capfd):
 def test_a_uniform_background_does_not_hide_a_source_that_is_missed(width, warns):
     heater = {"0 -> T": lambda c, x: 20 * band(x[0] + 0.28, width)}
     sim = jko.Simulation(jko.reaction_diffusion(heater, {"T": 300}, {"T": 0.01}), jko.box(LINE, 10))
-    with pytest.warns(jko.AccuracyWarning, match="sources of 'T'") if warns else nullcontext():
+    with (
+        pytest.warns(jko.AccuracyWarning, match="mass that 'T' has gained")
+        if warns
+        else nullcontext()
+    ):
         sim.run(1.0)
     assert (abs((sim.mass() - 300) / 20 - 1) > 0.01) == warns

@@ -1,6 +1,5 @@
-"""Clumps that attract themselves are right, or a second run at a higher degree finds them out."""
+"""Clumps that attract themselves are right, or the second run finds them out."""
 
-import warnings
 from functools import cache
 
 import finite_volumes
@@ -9,9 +8,8 @@ import pytest
 from cases import error
 
 import jko_dolfinx as jko
-from jko_dolfinx.second_opinion import SecondOpinion
 
-pytestmark = pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
+pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 
 
 def ripples(x):
@@ -41,7 +39,7 @@ def by_finite_volumes():
 
 def test_a_spike_that_the_mesh_holds_in_place_is_warned_of():
     sim = spikes(64)
-    with pytest.warns(jko.AccuracyWarning, match="'n' is about [12]0% away from a second run"):
+    with pytest.warns(jko.AccuracyWarning, match="an error of about [12]0% in 'n'"):
         sim.run(10.0, save_at=[5, 8])
     assert error(sim, by_finite_volumes(), "n") > 0.1
 
@@ -64,27 +62,19 @@ def gathering(cells):
 def test_clumps_in_their_own_field_are_judged_also_in_a_steady_state():
     sim = gathering(4)
     for call in (lambda: sim.run(10.0), sim.steady):
-        with pytest.warns(jko.AccuracyWarning, match="second run at degree 6"):
+        with pytest.warns(jko.AccuracyWarning, match="second run on halved cells"):
             call()
 
 
-def test_a_resolved_run_has_no_second(monkeypatch):
-    monkeypatch.setattr(SecondOpinion, "_finer", lambda _: pytest.fail("a second run was made"))
+def test_resolved_clumps_are_not_warned_of():
     assert gathering(40).run(10.0)["max_n"][-1] > 5
 
 
-def test_the_second_run_leaves_the_first_as_it_was(monkeypatch):
-    checked = gathering(12).run(10.0, save_at=[5])
-    monkeypatch.setattr(SecondOpinion, "is_wanted", lambda *_: False)
-    assert np.array_equal(checked["energy"], gathering(12).run(10.0, save_at=[5])["energy"])
-
-
-def test_data_that_exist_only_at_the_points_end_the_second_run_and_not_the_first():
+def test_data_that_exist_only_at_the_points_do_not_hide_it():
     stored = np.ones_like(spikes(64).weights)
     sim = spikes(64, decay=jko.Coefficient(lambda x: stored))
-    with warnings.catch_warnings(action="ignore", category=jko.AccuracyWarning):
+    with pytest.warns(jko.AccuracyWarning, match="an error of about [12]0% in 'n'"):
         sim.run(10.0)
-    assert sim.t == 10
     assert sim.mass("n") == pytest.approx(spikes(64).mass("n"), rel=1e-12)
 
 
@@ -92,4 +82,4 @@ def test_noise_in_the_initial_data_is_the_same_for_both():
     random = np.random.default_rng(0)
     sim = spikes(100, lambda x: 0.4 + 0.01 * random.random(x.shape[1]))
     assert sim.run(12.0)["max_n"][-1] > 5
-    assert sim._runner._second._clock.state.t == 12
+    assert sim.history["space_error"][-1] < 0.025

@@ -1,1 +1,0 @@
-"""Estimates of the error in a state, and the warnings that they give."""

@@ -1,1 +1,0 @@
-"""What the Gauss points miss of the data of walls, fields, velocities and taxis."""

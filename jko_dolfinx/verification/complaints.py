@@ -1,0 +1,118 @@
+"""What a warning says: which quantity is off, by how much, where, and what to do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..flow.floors import share
+from ..flow.tuning import ROUGH
+from ..stepping.control import Clock
+from ..stepping.tuning import FOLDS, NEWBORN
+from . import tuning
+from .comparison import Answer, Gaps
+from .trial import Findings
+from .wording import detail, percent, worst_cell
+
+
+def of_mesh(first: Answer, found: Findings, when: str, *, degree: int | None) -> str:
+    """Complain of the mesh, by a finer run, or by a coarser one of that `degree`. Collective."""
+    narrow = "; ".join(f"{what}, in {place}" for what, place in found.narrow.items())
+    if found.widened and found.widened.error > found.mesh.error:
+        return (
+            f"the mesh is too coarse for data that are narrower than the spacing of its points: "
+            f"{narrow}. Widened to fill their cells, they make a difference {when} of "
+            f"{_listed(found.widened)}, so the answer may be off by as much. Refine the mesh "
+            "there, and put the faces of cells on any jump."
+            + " Simulation(..., check=True) looks closer."
+            * (degree is not None)
+        )
+    row, space = _blamed(found.mesh), first.flow.space
+    place = worst_cell(space, detail(space, first.state.rows[row]))
+    narrow = (
+        narrow
+        and f" The error may be far larger, since some data are narrower than a cell: {narrow}."
+    )
+    if degree is not None:
+        return (
+            f"the mesh may be too coarse: {when}, a second run at degree {degree} differs by "
+            f"{_listed(found.mesh)}. That is mostly its own error, so the answer may be right all "
+            f"the same. It is least well resolved in {place}.{narrow} Give Simulation(..., "
+            "check=True) to find out by a run on halved cells, which is several times dearer."
+        )
+    return (
+        f"the mesh is too coarse: {when}, it leaves an error of {_listed(found.mesh)}, judged by a "
+        f"second run on halved cells. The solution is least well resolved in {place}.{narrow} "
+        "Refine the mesh, or grade it towards that cell. If the density collapses to a point "
+        "there, no mesh will resolve it."
+    )
+
+
+def of_steps(first: Answer, gaps: Gaps, when: str, *, order: int | None) -> str:
+    """Complain of fixed steps of that `order`, or of ALG2's if there is none. Collective."""
+    place = worst_cell(first.flow.space, gaps.cells[_blamed(gaps)])
+    said = f"an error of {_listed(gaps)}, most of all in {place}"
+    if order is None:
+        return f"ALG2's steps leave {said}, {when}. Give it more iterations, or leave `solver` out."
+    return (
+        f"the fixed dt is too long: {when}, it leaves {said}. Leave dt out for steps that adapt, "
+        f"or make it smaller{', or give `run` a higher order' if order == 1 else ''}."
+    )
+
+
+def carried(errors: Array, t: float) -> Iterator[str]:
+    """Complain of errors of the mesh and of fixed steps that date from before a resume at `t`."""
+    mesh, steps = errors
+    for error, cause, cure in (
+        (mesh, "the mesh is too coarse", "Refine the mesh"),
+        (steps, "the fixed dt is too long", "Leave dt out, or make it smaller"),
+    ):
+        if error:
+            yield (
+                f"{cause}: it leaves an error of up to about {percent(error)}, with what it had "
+                f"left in the checkpoint at t = {t:.6g}. {cure}, and start again."
+            )
+
+
+def unchecked(first: Answer, cause: str, when: str) -> str:
+    """Say that there is no verdict. Collective."""
+    flow, state = first.flow, first.state
+    shares = share(detail(flow.space, state.density), state.masses[:, None]).sum(axis=0)
+    return (
+        f"the answer is unchecked {when}, since {cause.rstrip('.')}. It is least well resolved in "
+        f"{worst_cell(flow.space, shares)}. Compare it with a run on a finer mesh yourself, and "
+        "give Simulation(..., check=False) to silence this."
+    )
+
+
+def amplified(clock: Clock, rtol: float, when: str) -> Iterator[str]:
+    """Complain if the densities now change so fast that a delay of rtol × t spoils them.
+
+    A second run at the same `rtol` has the same delay, and so cannot show it. Collective.
+    """
+    if len(clock.past) == 1:  # the first step of rough data says nothing of their pace
+        return
+    (before, state), flow = clock.past[-2:], clock.schemes.flow
+    change = np.abs(state.density - before.density)
+    size = np.maximum(state.masses, NEWBORN * state.masses.max())
+    moved = share(flow.space.integrate(change), size)
+    delay = rtol * (state.t - clock.began) / (1 + clock.swings.folds / FOLDS)
+    errors = moved * (state.roughest < ROUGH[0]) * delay / (state.t - before.t)
+    if errors[i := errors.argmax()] > max(tuning.WARNED, tuning.AMPLIFIED_RTOL * rtol):
+        place = worst_cell(
+            flow.space, flow.space.by_cell(change[i] * flow.space.weights).sum(axis=1)
+        )
+        yield (
+            f"the flow amplifies the errors of its steps: {when}, they may leave an error of about "
+            f"{percent(errors[i])} in {flow.names[i]!r}, most of all in {place}. Lower rtol."
+        )
+
+
+def _listed(gaps: Gaps) -> str:
+    named = [gap for gap in gaps.worst if gap.error >= min(tuning.WARNED, gaps.error)]
+    return " and ".join(f"about {percent(gap.error)} in {gap.what}" for gap in named)
+
+
+def _blamed(gaps: Gaps) -> int:
+    """Return the row of the first quantity that `_listed` names."""
+    return next(gap.row for gap in gaps.worst if gap.error >= min(tuning.WARNED, gaps.error))

@@ -1,0 +1,110 @@
+"""Jumps that a species has to cross. The mass beyond one may be too little for any norm to show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..flow.flow import Flow
+from ..flow.roughness import ramp
+from ..flow.state import State
+from ..flow.tuning import FAINT, ROUNDING
+from ..parallel import largest
+from ..stepping.tuning import DIED_OUT
+from . import tuning
+from .wording import worst_cell
+
+
+@dataclass(frozen=True)
+class Jump:
+    """The highest jump in a species' potential.
+
+    Attributes:
+        low, high: The potential on its two sides.
+        pressure: ρU″ at the species' peak, which is kT for an entropy.
+        cells: Which own cells lie at a jump.
+    """
+
+    species: int
+    low: float
+    high: float
+    pressure: float
+    cells: np.ndarray
+
+    def masses(self, flow: Flow, state: State) -> Array:
+        """Return the mass below it and that above it. Collective."""
+        potential, gap = state.potential[self.species], (self.high - self.low) / 2
+        gap = min(gap, self.pressure or gap)  # so that a smooth flank belongs to neither side
+        sides = ramp(np.array([self.low - potential, potential - self.high]), (-gap, 0))
+        return flow.space.integrate(sides * state.density[self.species])
+
+
+def potential_jumps(flow: Flow, state: State) -> Iterator[Jump]:
+    """Yield one for each moving species whose potential has any. Collective."""
+    for i in np.flatnonzero(flow.moves & flow.laws.tilted).tolist():
+        pressure = float(flow.pressure(state)[i, 0])
+        low, high = _plateaus(flow, state.potential[i])
+        height = (high - low) * (high - low > tuning.SLIGHT * pressure)
+        if most := float(largest(flow.comm, height.max(initial=0))):
+            top = float(largest(flow.comm, high[height == most].max(initial=-np.inf)))
+            yield Jump(i, top - most, top, pressure, height > 0)
+
+
+def lost_mass(flow: Flow, state: State, when: str) -> Iterator[str]:
+    """Complain of mass that has crossed a jump, but is below the solver's error. Collective."""
+    for jump in potential_jumps(flow, state):
+        i = jump.species
+        if (
+            flow.can_vanish[i]
+            or not jump.pressure
+            or not np.exp((jump.low - jump.high) / jump.pressure)
+        ):
+            continue
+        reached = jump.cells * (flow.space.cell_max(state.density[i]) > DIED_OUT * state.highest[i])
+        lost = jump.masses(flow, state)[1] < tuning.RESOLVED * state.masses[i]
+        mu = flow.local_potential(state)[i] + state.outer[i]
+        spread = largest(flow.comm, [row.max(initial=-np.inf) for row in (mu, -mu)]).sum()
+        if lost and spread > tuning.WARNED * jump.pressure and largest(flow.comm, reached.any()):
+            yield (
+                f"{when}, the mass of {flow.names[i]!r} that has crossed the jump in its potential "
+                f"in {worst_cell(flow.space, reached)} is below {tuning.RESOLVED:g} of the whole, "
+                "and may be off by any factor, since the solver's error is as large. If the jump "
+                "is meant as a wall, make it 1000 times the energy of diffusion (kT)."
+            )
+
+
+def steep_taxis(flow: Flow, state: State, when: str) -> Iterator[str]:
+    """Complain of taxis up a jump that outweighs diffusion. Collective.
+
+    The jump's projection onto Q^k has ripples that hinder the mass alike on every mesh.
+    """
+    laws, space = flow.laws, flow.space
+    for k, (i, j) in enumerate(laws.attractions):
+        if not (i != j < len(flow.names)):
+            continue
+        density = flow.inside(np.maximum(state.density, FAINT * state.highest[:, None]))
+        chi = np.abs(laws.sensitivities(density, state.places)[k])
+        spread = (
+            flow.mobilities(density, state.places)[i].max(axis=0) * laws.energies(density)[2, i]
+        )
+        low, high = _plateaus(flow, state.density[j])
+        pull = space.by_cell(chi).mean(axis=1) * (high - low) / 2
+        steep = pull > tuning.STEEP_TAXIS * space.by_cell(spread * density[i]).mean(axis=1)
+        steep &= space.cell_max(state.density[i]) > tuning.SLIGHT * state.highest[i]
+        steep &= high - low > tuning.SLIGHT * state.highest[j]
+        if largest(flow.comm, steep.any()):
+            yield (
+                f"the mesh is too coarse: {when}, {flow.names[i]!r} follows a jump in "
+                f"{flow.names[j]!r}, in {worst_cell(space, steep * pull)}, and the mass that "
+                "crosses it is in doubt. Spread that jump over a few cells."
+            )
+
+
+def _plateaus(flow: Flow, values: Array) -> tuple[Array, Array]:
+    """Return the levels on both sides of a jump in or beside each cell, and else two zeros."""
+    ends = np.array([flow.space.cell_max(values), flow.space.cell_max(-values)])
+    below, above = flow.skeleton.nearby_max(-ends)
+    least = tuning.PLATEAUS * flow.skeleton.nearby_max(ends).sum(axis=0) + ROUNDING * np.abs(above)
+    jumps = above + below > least
+    return -below * jumps, above * jumps

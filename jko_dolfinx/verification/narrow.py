@@ -1,0 +1,198 @@
+"""Data that are narrower than a cell, and that two runs may therefore both get wrong alike.
+
+One rule serves all data. A cell holds a narrow feature if no polynomial follows the datum there,
+and the datum reaches a value that no whole cell nearby has. A plain jump is thus not narrow.
+Whether a feature matters is left to a run in which it is widened to fill its cell.
+"""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+
+import basix
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.facets import Facets
+from ..discretization.quadrature import Rule
+from ..discretization.tuning import EVALUATED_AT_ONCE
+from ..flow.flow import Flow
+from ..flow.on_walls import OnWalls
+from ..flow.state import State
+from ..flow.tuning import LEAST_DENSITY, ROUNDING
+from ..model.expressions import Node, in_order
+from ..model.system import describe
+from ..parallel import largest
+from . import tuning
+from .borrowed import BorrowingReader, probes
+from .wording import worst_cell
+
+
+@dataclass(frozen=True)
+class _Datum:
+    """A function on patches, which are cells or facets.
+
+    Attributes:
+        key: Under which the reader looks for its sites.
+        at: From some patches, and x of shape (3, patches, points), to the values there.
+        wall: The facets and which of their points it has, if it is on a wall.
+        spans_wall: Whether its sites are for all points of those facets, and not just its own.
+    """
+
+    key: Hashable
+    what: str
+    at: Callable[[np.ndarray, Array], Array]
+    wall: tuple[Facets, np.ndarray] | None = None
+    spans_wall: bool = False
+
+
+class NarrowData:
+    """The narrow features in the data of `flow`, as far as they have been found. Collective.
+
+    Attributes:
+        sites: For `BorrowingReader`: a place on the feature, for each point of its cell or facet.
+        found: Where each datum that has any stands out most, by its name.
+    """
+
+    def __init__(self, flow: Flow, reader: BorrowingReader) -> None:
+        self._flow, self._reader = flow, reader
+        self.sites: dict[Hashable, Array] = {}
+        self.found: dict[str, str] = {}
+
+    def search(self, t: float, state: State) -> bool:
+        """Look at the data at the time `t`, and return whether that has added any sites.
+
+        Laws are tried at the largest densities of `state`.
+        """
+        space, added = self._flow.space, False
+        for datum in (*self._functions(t), *self._laws(t, state)):
+            if datum.wall and space.rule.dimension == 1:
+                continue
+            cells, excess, sites = self._features(datum)
+            if not largest(space.comm, excess.any()):
+                continue
+            per_cell = np.bincount(cells, excess, space.cells)
+            self.found.setdefault(datum.what, worst_cell(space, per_cell))
+            count = datum.wall[0].per_facet if datum.wall else len(space.rule.weights)
+            sites = np.where(excess > 0, sites, np.nan).repeat(count, axis=1)
+            if datum.wall and datum.spans_wall:
+                sites, own = np.full_like(datum.wall[0].points, np.nan), sites
+                sites[:, datum.wall[1]] = own
+            known = self.sites.get(datum.key, np.full_like(sites, np.nan))
+            self.sites[datum.key] = np.where(np.isnan(known), sites, known)
+            added |= bool(largest(space.comm, (np.isnan(known) > np.isnan(sites)).any()))
+        return added
+
+    def _functions(self, t: float) -> Iterator[_Datum]:
+        reader = self._reader
+        for key, (reading, values) in reader.record.items():
+            if key not in reader.borrowed:
+                for probe in probes(reader, reading, t, values):
+                    yield _Datum(key, reading.what, partial(_probed, probe), reading.wall)
+
+    def _laws(self, t: float, state: State) -> Iterator[_Datum]:
+        """Yield the laws that hold a coordinate. Their other data keep each patch's mean."""
+        flow, laws = self._flow, self._flow.laws
+        top = np.minimum(np.where(state.highest > 0, state.highest, flow.typical), flow.ceiling / 2)
+        places = flow.space.by_cell(flow.data.places(t, state.density, state.fields)).mean(axis=2)
+        mobilities = [f"the mobility of {name!r}" for name in flow.names for _ in laws.mobility.T]
+        chis = [laws.describe_taxis(*pair) for pair in laws.attractions]
+        for evaluate, graphs, names in (
+            (laws.mobilities, laws.mobility.flat, mobilities),
+            (laws.reactions, flow.model._laws, map(describe, flow.model.reactions)),
+            (laws.sensitivities, [laws.taxis[pair] for pair in laws.attractions], chis),
+        ):
+            for row, (graph, what) in enumerate(zip(graphs, names, strict=True)):
+                if _holds_x(graph):
+                    yield _Datum(None, what, _law(evaluate, row, top, places))
+        for walls in filter(None, [flow.walls, flow.fields.electrodes if flow.fields else None]):
+            yield from self._influxes(walls, walls.places(t, walls.facets.trace(state.fields)), top)
+
+    def _influxes(self, walls: OnWalls, places: Array, top: Array) -> Iterator[_Datum]:
+        facets = walls.facets
+        for row, (opening, mask) in enumerate(zip(walls.openings, walls.masks, strict=True)):
+            if _holds_x(opening.law):
+                own = facets.by_facet(places).mean(axis=2)[:, mask[:: facets.per_facet]]
+                at = _law(walls.laws, row, top, own)
+                yield _Datum(walls.key, opening.label, at, (facets, mask), spans_wall=True)
+
+    def _features(self, datum: _Datum) -> tuple[np.ndarray, Array, Array]:
+        """Return each patch's cell, how far its feature stands out or else 0, and where that is."""
+        cells, table = self._surveyed(datum)
+        linear, logarithmic, (lowest, highest) = table[:3], table[3:6], table[6:].reshape(2, 3, -1)
+        low, high, misfit = linear
+        ends = largest(self._flow.comm, [row.max(initial=-np.inf) for row in (high, -low)])
+        counts = high - low > tuning.SLIGHT * ends.sum() + ROUNDING * np.abs(ends).max()
+        # A dip from 0.1 to 1e-4 beside a level of 1 shows only in the logarithm.
+        excess = self._excess(cells, *linear) * counts
+        excess += self._excess(cells, *logarithmic) * (misfit > tuning.STANDS_OUT * (high - low))
+        return cells, excess.max(axis=0), np.where(excess[0] > excess[1], lowest, highest)
+
+    def _excess(self, cells: np.ndarray, low: Array, high: Array, misfit: Array) -> Array:
+        """Return by what share of their range dips and peaks pass every whole cell nearby."""
+        flow, least = self._flow, tuning.STANDS_OUT * (high - low) + ROUNDING * np.abs(high)
+        held = np.full((2, flow.space.cells), -np.inf)
+        np.maximum.at(held.T, cells, np.array([-high, low]).T)
+        excess = np.array([-low, high]) - flow.skeleton.nearby_max(held)[:, cells]
+        narrow = (excess > least) & (misfit > least)
+        return np.divide(excess, high - low, out=np.zeros_like(excess), where=narrow)
+
+    def _surveyed(self, datum: _Datum) -> tuple[np.ndarray, Array]:
+        """Return each patch's cell, and rows for the patches.
+
+        They are the lowest value, the highest, and the misfit of a polynomial; the same for the
+        logarithm; and the places of the lowest value and of the highest.
+        """
+        space, kind = self._flow.space, self._flow.space.rule.cell
+        if datum.wall:
+            kind = basix.cell.subentity_types(kind)[-2][0]
+        degree = tuning.PROBES[space.rule.dimension - bool(datum.wall) - 1] - 1
+        (rule, modes), cells = _probing_rule(kind, degree), np.arange(space.cells)
+        if datum.wall:
+            facets = np.flatnonzero(datum.wall[1][:: datum.wall[0].per_facet])
+            cells = datum.wall[0].cells[facets]
+        parts, step = [], EVALUATED_AT_ONCE // len(rule.weights)
+        for start in range(0, int(largest(space.comm, len(cells))), step):
+            own = np.arange(len(cells))[start : start + step]
+            if datum.wall:
+                x = datum.wall[0].rule(facets[own], degree)[0]
+            else:
+                x = np.moveaxis(space.map(rule.points, own), 2, 0)
+            values, rows = datum.at(own, x), []
+            for scale in (values, np.log(values.clip(LEAST_DENSITY))):
+                misfit = np.abs(scale - (scale * rule.weights) @ modes.T @ modes)
+                rows += [scale.min(axis=1), scale.max(axis=1), misfit.max(axis=1)]
+            for extreme in (values.argmin(axis=1), values.argmax(axis=1)):
+                rows += [*x[:, np.arange(len(own)), extreme]]
+            parts.append(rows)
+        return cells, np.hstack(parts)
+
+
+@cache
+def _probing_rule(cell: basix.CellType, degree: int) -> tuple[Rule, Array]:
+    """Return that rule, and the orthonormal polynomials that count as smooth at its points."""
+    rule = Rule(cell, degree)
+    return rule, rule.modes(tuning.SMOOTH_DEGREE)
+
+
+def _holds_x(law: Node) -> bool:
+    return any(node.op == "x" for node in in_order([law]))
+
+
+def _probed(probe: Callable[[Array], Array], patches: np.ndarray, x: Array) -> Array:
+    return probe(x.reshape(3, -1)).reshape(x.shape[1:])
+
+
+def _law(
+    evaluate: Callable[[Array, Array], Array], row: int, density: Array, places: Array
+) -> Callable[[np.ndarray, Array], Array]:
+    """Return one row of compiled laws, for those densities and each patch's `places`."""
+
+    def at(patches: np.ndarray, x: Array) -> Array:
+        own = places[:, patches].repeat(x.shape[2], axis=1)
+        own[:3] = x.reshape(3, -1)
+        values = evaluate(np.repeat(density[:, None], own.shape[1], axis=1), own)
+        values = np.concatenate(values) if values.ndim > 2 else values
+        return np.nan_to_num(values[row], posinf=0, neginf=0).reshape(x.shape[1:])
+
+    return at

@@ -1,0 +1,117 @@
+"""A second run, which follows the first on other points or in other steps."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from ..arrays import Array
+from ..discretization.space import Space
+from ..errors import ConvergenceError
+from ..flow.flow import Flow
+from ..flow.state import State
+from ..solvers.interface import Report
+from ..solvers.newton.solver import Newton, NewtonSolver
+from ..stepping.control import Clock
+from ..stepping.schemes import Method, Schemes
+from ..stepping.tuning import HIGHEST_ORDER
+from . import tuning
+from .borrowed import BorrowingReader, borrowed_initial
+
+
+@dataclass
+class Leg:
+    """What the first run did from one stop to the next.
+
+    Attributes:
+        method: How it stepped, or None if it went to the steady state.
+        span: The length of a run whose adaptive steps would see the same pulses in the data.
+        times: The ends of its steps.
+    """
+
+    method: Method | None
+    span: float = 0.0
+    times: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Route:
+    """The first run, as far as a second one needs to know it.
+
+    Attributes:
+        newton: The solver for second runs.
+        origin: The state at which they start, or None for the initial data.
+    """
+
+    flow: Flow
+    newton: Newton
+    origin: State | None = None
+    legs: list[Leg] = field(default_factory=list)
+
+
+class Rerun:
+    """The first run's model on `space`. Everything is collective.
+
+    Args:
+        replays: Whether to take the first run's fixed steps too. Otherwise all steps adapt.
+        sites: As for `BorrowingReader`.
+    """
+
+    def __init__(
+        self,
+        route: Route,
+        space: Space,
+        *,
+        replays: bool = False,
+        sites: Mapping[Hashable, Array] | None = None,
+    ) -> None:
+        self._route, self._replays, first = route, replays, route.flow
+        self.reader = BorrowingReader(first.data.reader, space, sites or {})
+        transfer = self.reader.transfer
+        flow = Flow(
+            first.model,
+            self.reader,
+            stabilize=first.stabilize,
+            parts=first.parts and first.parts.on(space),
+            initial=borrowed_initial(first, transfer),
+            laws=first.laws,
+        )
+        schemes = Schemes(flow, NewtonSolver(route.newton, flow, "auto"))
+        if (origin := route.origin) is None:
+            state = schemes.start()
+        else:
+            density = transfer(origin.density, first.ceiling)
+            density[flow.frozen] = flow.initial[flow.frozen]
+            state = flow.state(origin.t, density, transfer(origin.fields))
+            state = replace(state, entered=origin.entered)
+        self.clock, self.start = Clock(schemes, state), state.masses
+        self.clock.began = state.t
+        self._legs, self._spare = 0, tuning.SPARE_STEPS
+
+    def catch_up(self, watch: Callable[[float], None]) -> None:
+        """Go on to where the first run is, and tell `watch` the time after each step.
+
+        Raises:
+            ConvergenceError: if it fails, or takes far more steps than the first run did.
+        """
+        watch(self.clock.state.t)
+        for leg in self._route.legs[self._legs :]:
+            self._legs, self._spare = self._legs + 1, self._spare + tuning.CRAWL * len(leg.times)
+            for _ in self._steps(leg):
+                watch(t := self.clock.state.t)
+                self._spare -= 1
+                if self._spare < 0:
+                    raise ConvergenceError(
+                        f"it took over {tuning.CRAWL} times the steps of the first, and was cut "
+                        f"short at t = {t:.4g}"
+                    )
+
+    def _steps(self, leg: Leg) -> Iterator[Report]:
+        clock, method = self.clock, leg.method
+        if method is None:
+            yield clock.settle()[0]
+        elif method.rtol is not None:
+            yield from clock.adaptive(leg.times[-1], method.rtol, method.highest, span=leg.span)
+        elif self._replays:
+            for t in leg.times:
+                yield from clock.fixed(t, t - clock.state.t, method.highest, lambda _: None)
+        else:
+            yield from clock.adaptive(leg.times[-1], tuning.RTOL, HIGHEST_ORDER, span=leg.span)

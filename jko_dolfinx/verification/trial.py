@@ -1,0 +1,89 @@
+"""The second runs on one other set of points, and what they say of the first."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..discretization.space import Space
+from ..flow.state import State
+from . import tuning
+from .comparison import Answer, Extremes, Gaps, compare
+from .narrow import NarrowData
+from .rerun import Rerun, Route
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The first run's errors, by their cause.
+
+    Attributes:
+        mesh: The differences between the two sets of points, in like steps.
+        steps: Those between fixed steps and adaptive ones, on like points.
+        widened: Those that narrow data make if they fill their cells.
+        narrow: Where those data are, by their names.
+    """
+
+    mesh: Gaps
+    steps: Gaps | None
+    widened: Gaps | None
+    narrow: dict[str, str]
+
+    @property
+    def of_mesh(self) -> float:
+        """The largest error that the mesh may have caused."""
+        return max(gaps.error for gaps in (self.mesh, self.widened) if gaps)
+
+
+class Trial:
+    """Follows `route` on halved cells if it is `finer`, and else at half the degree. Collective."""
+
+    def __init__(self, route: Route, *, finer: bool) -> None:
+        self._route, self.finer, own = route, finer, route.flow.space
+        self.space: Space = own.halved() if finer else own.at_degree(own.degree // 2)
+        self._second = Rerun(route, self.space)
+        self._narrow = NarrowData(self._second.clock.schemes.flow, self._second.reader)
+        self._corner: Rerun | None = None
+        self._widened: Rerun | None = None
+        self._searched = 0  # of the route's legs
+
+    def findings(
+        self, first: Answer, extremes: Extremes, watch: Callable[[float], None], *, fixed: bool
+    ) -> Findings:
+        """Catch up with the `first` run, whose steps may have been `fixed`, and compare."""
+
+        def answer(run: Rerun) -> Answer:
+            run.catch_up(watch)
+            return Answer(run.clock.schemes.flow, run.clock.state, run.start)
+
+        second, steps, widened = answer(self._second), None, None
+        if fixed:
+            # To tell the two errors apart, a third run changes the steps on the cheaper points.
+            space = first.flow.space if self.finer else self.space
+            self._corner = self._corner or Rerun(self._route, space, replays=not self.finer)
+            corner = answer(self._corner)
+            near, far = compare(first, corner, extremes), compare(corner, second, extremes)
+            steps, mesh = (near, far) if self.finer else (far, near)
+        else:
+            mesh = compare(first, second, extremes)
+        if self._search(second.state):
+            self._widened = None
+        if (sites := self._narrow.sites) and mesh.error <= tuning.WARNED:
+            self._widened = self._widened or Rerun(self._route, self.space, sites=dict(sites))
+            widened = compare(answer(self._widened), second, extremes)
+        return Findings(mesh, steps, widened, self._narrow.found)
+
+    def release(self) -> None:
+        """Drop what holds communicators, and most of the memory."""
+        for run in filter(None, [self._second, self._corner, self._widened]):
+            run.clock.schemes.release()
+        if self.finer:
+            self.space.release()
+
+    def _search(self, state: State) -> bool:
+        """Look for narrow data at some of the times since the last look."""
+        legs, fresh = self._route.legs[self._searched :], not self._searched
+        self._searched += len(legs)
+        times = [state.t] * fresh
+        if self._route.flow.data.unsteady:
+            times = [t for leg in legs for t in leg.times or [state.t]]
+        added = [self._narrow.search(t, state) for t in times[:: -tuning.STEPS_BETWEEN_SEARCHES]]
+        return any(added)

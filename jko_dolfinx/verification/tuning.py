@@ -1,0 +1,33 @@
+"""The constants of this part, with their reasons. Each is a pure number, and none is fitted."""
+
+# Which second run is made (check.py), by the number of points that halved cells would have
+FEW_POINTS = 12_000  # up to here, a coarser run would cost nearly as much as the finer one
+MANY_POINTS = 400_000  # from here on, the coarser run judges alone: 64² cells of degree 4
+CLEARED = 0.01  # a coarser run that is this near makes the finer one needless
+WARNED = 0.025  # halved cells show half of a first-order error, and one of 5% must be warned of
+
+# The second run (rerun.py)
+RTOL = 2e-3  # beside fixed steps: far below WARNED, also if the flow amplifies it tenfold
+CRAWL, SPARE_STEPS = 4, 500  # it is cut short after so many times the first's steps, and these
+
+# When a loop of `step` is checked (check.py)
+FIRST_CHECK = 4  # steps. The very first ones are always far off, if the data are rough
+CHECKS_GROW = 1.25  # the factor on the number of steps from one check to the next
+
+# The least sizes that differences are set against (comparison.py)
+TRACE = 1e-4  # of a species' largest mass in the run, or of its largest inflow
+RESOLVED = 1e-6  # the share from which all steps' solver errors together leave a tenth at most
+FARTHEST = 2  # the L¹ distance between two densities of equal mass, over that mass
+
+# Jumps in a potential (jumps.py)
+SLIGHT = 0.01  # a feature below this share of ρU″, or of a datum's range, changes nothing much
+PLATEAUS = 0.75  # a smooth potential rises by half its range nearby at most, between whole cells
+STEEP_TAXIS = 2.5  # the factors of e that a jump may pile mass up by, for an error of 2%
+
+# Data between the points (narrow.py)
+PROBES = (200, 20, 10)  # along each axis of a cell, in 1D, 2D and 3D
+SMOOTH_DEGREE = 4  # data that a polynomial of this degree follows in a cell are not narrow
+STANDS_OUT = 0.25  # of a cell's range. That fit misses a jump by a half, and a kink by a tenth
+STEPS_BETWEEN_SEARCHES = 12  # for data that depend on the time
+
+AMPLIFIED_RTOL = 10  # an error of so many rtol is worth a warning, if it is over WARNED too

@@ -1,0 +1,31 @@
+"""The size and the place of an error, as a warning gives them."""
+
+import numpy as np
+
+from ..arrays import Array, position
+from ..discretization.space import Space
+
+
+def percent(error: float) -> str:
+    """One digit is all that an estimate has, and Python then drops repeats of the warning."""
+    return f"{float(f'{min(error, 1):.0e}'):.0%}"
+
+
+def detail(space: Space, values: Array) -> Array:
+    """Return each cell's L¹ norm of what polynomials of the next lower degree cannot hold.
+
+    An error spreads far from the cells that cause it, and this does not.
+    """
+    cells, modes = space.by_cell(values), space.rule.modes(space.degree - 1)
+    rest = cells - (cells * space.rule.weights) @ modes.T @ modes
+    return (np.abs(rest) * space.by_cell(space.weights)).sum(axis=-1)
+
+
+def worst_cell(space: Space, per_cell: Array) -> str:
+    """Name the cell with the largest value on any rank. Collective."""
+    mine = []
+    if len(per_cell):
+        cell = per_cell.argmax()
+        mine = [(per_cell[cell], *space.by_cell(space.points)[:, cell].mean(axis=1))]
+    _, *x = max(found for part in space.comm.allgather(mine) for found in part)
+    return f"the cell round {position(np.array(x), space.dimension)}"
