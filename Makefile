@@ -10,7 +10,7 @@ TIMEOUT := 300
 PYTEST_FLAGS = -q -m "$(SELECT)" -o faulthandler_timeout=$(TIMEOUT) \
 	-o faulthandler_exit_on_timeout=true $(ARGS)
 
-.PHONY: help setup demo lint test test-full bench reproduce lock
+.PHONY: help setup demo lint test test-full scoreboard bench reproduce lock
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -39,6 +39,9 @@ test-full: test ## The same, with the slow tests
 bench: setup ## Install other solvers into .venv-peers, and compare with them
 	@bash scripts/setup.sh peers
 	$(PYTHON_IN_VENV) benchmarks/run.py $(ARGS)
+
+scoreboard: setup ## Run all problems with known answers, and say how each came out
+	$(PYTHON_IN_VENV) -m benchmarks.scoreboard $(ARGS)
 
 reproduce: setup ## Run all of the paper's experiments
 	$(PYTHON_IN_VENV) demos/reproduce.py $(ARGS)

@@ -1,10 +1,11 @@
-"""jko-dolfinx against itself: its solvers, its linear solvers, kernels, and start-up."""
+"""jko-dolfinx against itself: its solvers, its linear solvers, kernels, the check, and start-up."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from typing import Any
 
 from benchmarks import convolution, peers
 from benchmarks.harness import table, times, trial
@@ -12,8 +13,23 @@ from benchmarks.harness import table, times, trial
 FIRST_STEP = """
 import jko_dolfinx as jko
 model = jko.Model([jko.Species("rho", lambda x: 1 + x[0])])
-jko.Simulation(model, jko.box([(0, 1), (0, 1)], 16)).step(0.01)
+jko.Simulation(model, jko.box([(0, 1), (0, 1)], 16), check=False).step(0.01)
 """
+CHECKED: list[tuple[str, str, int, dict[str, Any]]] = [
+    ("32 cells", "robertson", 32, {}),
+    ("32 cells", "trap", 32, {}),
+    ("32 cells, 400 fixed steps", "robertson", 32, {"steps": 400, "order": 2}),
+    ("32 cells, 40 fixed steps", "robertson", 32, {"steps": 40, "order": 2}),
+    ("8²", "drift", 8, {}),
+    ("16²", "drift", 16, {}),
+    ("16²", "pattern", 16, {}),
+    ("16²", "clumps", 16, {}),
+    ("32²", "porous", 32, {}),
+    ("64²", "drift", 64, {}),
+    ("64², 20 fixed steps", "drift", 64, {"steps": 20}),
+    ("64²", "porous", 64, {}),
+    ("8³", "drift_3d", 8, {}),
+]
 
 
 def alg2() -> str:
@@ -49,6 +65,18 @@ def linear_solvers() -> str:
 
 def kernels() -> str:
     return convolution.measure()
+
+
+def check() -> str:
+    rows = []
+    for label, case, cells, options in CHECKED:
+        plain, auto = (trial(case, cells, **options, check=given) for given in (False, "auto"))
+        ratios = [times(auto[key] / plain[key]) for key in ("seconds", "added")]
+        finer = trial(case, cells, **options, check=True) if label in ("16²", "32²") else None
+        halved = times(finer["seconds"] / plain["seconds"]) if finer else ""
+        rows.append([f"`{case}`, {label}", plain["seconds"], *ratios, halved])
+    header = ["Case", "Seconds unchecked", 'Time with `"auto"`', "Its memory", "Time with `True`"]
+    return table(header, rows)
 
 
 def start_up() -> str:

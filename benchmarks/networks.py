@@ -44,7 +44,7 @@ def _measure(species: int, reactions: int, moving: int, balanced: bool) -> list[
             )
     initial = dict.fromkeys(names, 1.0) | {"s0": lambda x: 1 + np.cos(np.pi * x[0]) / 2}
     model = jko.reaction_diffusion(steps, initial, dict.fromkeys(names[:moving], 0.01))
-    sim = jko.Simulation(model, jko.box([(0, 1)], 200))
+    sim = jko.Simulation(model, jko.box([(0, 1)], 200), check=False)
     sim.run(1e-6)
     start = time.perf_counter() - began
     return [start, float(np.median(sim.run(1.0)["seconds"]))]

@@ -16,7 +16,7 @@ def sections() -> dict[str, Callable[[], str]]:
 
     measurements = [against_release.release, against_peers.comparison, costs.alg2]
     measurements += [against_release.scaling, costs.linear_solvers, costs.kernels]
-    measurements += [networks.networks, costs.start_up]
+    measurements += [costs.check, networks.networks, costs.start_up]
     return {measure.__name__: measure for measure in measurements}
 
 

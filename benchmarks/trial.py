@@ -38,11 +38,14 @@ class Trial:
     linear_solver: str = "auto"
     published: bool = False
     tolerance: float | None = None
+    check: bool | str = False
 
 
 def solve(trial: Trial) -> tuple[jko.Simulation, Any]:
     problem = getattr(cases, trial.case)()
     end, newton = trial.end or problem.end, jko.Newton(trial.tolerance) if trial.tolerance else None
+    # Release 9cd9ae0 has no check to switch off.
+    check: dict[str, Any] = {"check": trial.check} if hasattr(jko.Simulation, "history") else {}
     sim = jko.Simulation(
         problem.model,
         jko.box(problem.bounds, trial.cells),
@@ -50,6 +53,7 @@ def solve(trial: Trial) -> tuple[jko.Simulation, Any]:
         linear_solver=trial.linear_solver,
         solver=jko.ALG2() if trial.published else newton,
         stabilize=not trial.published,
+        **check,
     )
     dt = end / trial.steps if trial.steps else None
     return sim, sim.run(end, dt, order=trial.order, rtol=trial.rtol)

@@ -5,7 +5,7 @@
 A swarm gathers into (1) a thin ring, (2) a disk, (3) an annulus, (4) an annulus with soft edges,
 or (5) clumps that merge. Cases 1 to 4 are judged by their second moment S = ∫|x|²ρ, and case 5 by
 the energy of a solution of the PDE. With --fixed-steps they differ from both by a time error.
-Cases 1 to 3 warn of the mesh, since they tend to a ring of no width and to edges that are jumps.
+No mesh resolves the ends of cases 1 to 3: a ring of no width, and edges that are jumps.
 
 Cost: a minute or two for each case.
 
@@ -63,7 +63,10 @@ for case in args.case:
     times = times[:2] if args.quick else times
     folder = args.output / f"case_{case}"
     mesh = jko.box([(-half, half)] * 2, cells=8 if args.quick else 32)
-    sim = jko.Simulation(jko.Model([jko.Species("rho", initial, energy)]), mesh, **args.method)
+    # A reference judges this run. For a problem of your own, leave check=False out.
+    sim = jko.Simulation(
+        jko.Model([jko.Species("rho", initial, energy)]), mesh, check=False, **args.method
+    )
     sim.run(times[-1], **args.steps(dt), output=folder, save_at=[0, *times], if_exists="replace")
     say(f"\nCase {case}")
     compare(case, jko.load(folder))

@@ -44,7 +44,10 @@ for degree in args.degree:
     for level, published in enumerate(PAPER[degree][: 2 if args.quick else 4]):
         cells = 8 // degree * 2**level  # the same number of unknowns at every degree
         folder = args.output / f"degree_{degree}_cells_{cells}"
-        sim = jko.Simulation(model, jko.box([(-1, 1)] * 2, cells), degree=degree, **args.method)
+        # A reference judges this run. For a problem of your own, leave check=False out.
+        sim = jko.Simulation(
+            model, jko.box([(-1, 1)] * 2, cells), degree=degree, check=False, **args.method
+        )
         sim.run(10, **args.steps(1.0), output=folder, save_at=[0, 10], if_exists="replace")
         coarser, error = error, l2_error(sim, cells, degree)
         order = f"{np.log2(coarser / error):.2f}" if coarser else None

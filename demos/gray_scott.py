@@ -48,7 +48,8 @@ for dimension in args.dimension:
     half = {1: 16, 2: 8}[dimension]
     mesh = jko.box([(-half, half)] * dimension, cells=half // 2 if args.quick else 2 * half)
     times = [20] if args.quick else list(REFERENCE[dimension])
-    sim = jko.Simulation(model(dimension), mesh, degree=4, **args.method)
+    # A reference judges this run. For a problem of your own, leave check=False out.
+    sim = jko.Simulation(model(dimension), mesh, degree=4, check=False, **args.method)
     history = sim.run(
         times[-1], **args.steps(dt), output=folder, save_at=[0, *times], if_exists="replace"
     )

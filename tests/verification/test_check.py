@@ -32,6 +32,11 @@ def heat(cells=4, n=1, **options):
     return jko.Simulation(scalar(mode(0, n)), jko.box(UNIT, cells), **options)
 
 
+def ripples(**options):
+    """Degree 4 resolves them, and degree 2 does not."""
+    return jko.Simulation(scalar(lambda x: 0.2 + mode(0, 7)(x)), jko.box(UNIT, 6), **options)
+
+
 def silt(cells=8, steepness=1000, **options):
     """Its layer is far thinner than a cell."""
     model = scalar(1, jko.Entropy() + slope(steepness))
@@ -226,17 +231,17 @@ def test_a_large_mesh_is_judged_by_a_coarser_run_which_clears_but_does_not_conde
     monkeypatch.setattr(tuning, "FEW_POINTS", 0)
     monkeypatch.setattr(tuning, "MANY_POINTS", 0)
     assert 0 < heat(8).run(0.1)["space_error"][-1] < 1e-3
-    (said,) = said_by(lambda: heat(5, 7).run(1e-3))
+    (said,) = said_by(lambda: ripples().run(1e-3))
     assert said.startswith("the mesh may be too coarse") and "check=True" in said
-    (sim := heat(5, 7, check=True)).run(1e-3)
-    assert error(sim, mode(1e-3, 7)) < 0.01
+    (sim := ripples(check=True)).run(1e-3)
+    assert error(sim, 0.2 + mode(1e-3, 7)(sim.points)) < 0.01
     (said,) = said_by(lambda: heat(64, degree=1).run(0.01))
     assert "unchecked" in said and "check=True" in said
 
 
 def test_on_a_middling_mesh_the_finer_run_decides_what_the_coarser_has_not_cleared(monkeypatch):
     monkeypatch.setattr(tuning, "FEW_POINTS", 0)
-    assert heat(5, 7).run(1e-3)["space_error"][-1] < 0.01
+    assert ripples().run(1e-3)["space_error"][-1] < 0.01
     assert "halved cells" in said_by(lambda: silt().run(1, rtol=0.02))[0]
 
 
