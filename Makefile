@@ -1,16 +1,19 @@
 # The environment's own mpirun has to come first: under another MPI's, every rank is rank 0.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# Without bytecode, each process that a test starts takes twice as long to import its libraries.
+unexport PYTHONDONTWRITEBYTECODE
 
 PYTHON_IN_VENV := .venv/bin/python
 MPIRUN := .venv/bin/mpirun
 
 # A test that takes longer than TIMEOUT seconds counts as hung, and ends the run with its stack.
-SELECT := not slow
 TIMEOUT := 300
-PYTEST_FLAGS = -q -m "$(SELECT)" -o faulthandler_timeout=$(TIMEOUT) \
-	-o faulthandler_exit_on_timeout=true $(ARGS)
+PYTEST_FLAGS = -q -o faulthandler_timeout=$(TIMEOUT) -o faulthandler_exit_on_timeout=true $(ARGS)
+# The marks of the tests to run on one rank, and on two.
+ON_ONE := not slow
+ON_TWO := parallel and not slow
 
-.PHONY: help setup demo lint test test-full scoreboard bench reproduce lock
+.PHONY: help setup demo lint test-unit test test-full scoreboard bench reproduce lock
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -28,11 +31,16 @@ lint: setup ## Run ruff, clang-format and mypy
 	.venv/bin/clang-format --dry-run --Werror $$(find jko_dolfinx -name '*.[ch]')
 	.venv/bin/mypy
 
-test: lint ## Lint, then test on one rank and on two (ARGS goes to pytest)
-	$(PYTHON_IN_VENV) -m pytest -n 2 --dist worksteal $(PYTEST_FLAGS)
-	$(MPIRUN) -n 2 $(PYTHON_IN_VENV) scripts/mpi_pytest.py $(PYTEST_FLAGS)
+test-unit: setup ## Run the unit tests alone, on one rank
+	$(PYTHON_IN_VENV) -m pytest -n 2 --dist worksteal -m "$(ON_ONE)" $(PYTEST_FLAGS) tests/unit
 
-test-full: SELECT :=
+# Status 5 means that ARGS has selected no test for two ranks.
+test: lint ## Lint, then test on one rank and on two (ARGS goes to pytest)
+	$(PYTHON_IN_VENV) -m pytest -n 2 --dist worksteal -m "$(ON_ONE)" $(PYTEST_FLAGS)
+	$(MPIRUN) -n 2 $(PYTHON_IN_VENV) scripts/mpi_pytest.py -m "$(ON_TWO)" $(PYTEST_FLAGS) || [ $$? = 5 ]
+
+test-full: ON_ONE :=
+test-full: ON_TWO := parallel or not slow
 test-full: TIMEOUT := 3600
 test-full: test ## The same, with the slow tests
 

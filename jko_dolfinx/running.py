@@ -127,7 +127,7 @@ class Runner:
                 self._saver.rescue()
                 raise
         self.asked = min(self.t, schedule.end)
-        self._warn([unmet, *complaints])
+        self._warn([unmet, *complaints, *self.check.recall()])
 
     def _march(
         self,
@@ -145,16 +145,12 @@ class Runner:
             final = self.t == schedule.end
             progress.update(self.t, self.t - before, self._clock.state.energy)
             when = "at the end" if final else f"at t = {self.t:g}"
-            try:
-                with self._recording(report, began):
-                    if schedule.lands_on(self.t):
-                        complaints = self._judge(when, progress, interrupts) or complaints
-                    elif count == LONG_RUN and schedule.dt is None:
-                        for complaint in self._judge(when, progress, interrupts):
-                            progress.say(f"this may be why the steps are short: {complaint}")
-            except BaseException:  # as from a second Ctrl-C, which must not cost the frame
-                self._saver.write(frame=schedule.saves(before, self.t), checkpoint=True)
-                raise
+            with self._recording(report, began):
+                if schedule.lands_on(self.t):
+                    complaints = self._judge(when, progress, interrupts) or complaints
+                elif count == LONG_RUN and schedule.dt is None:
+                    for complaint in self._judge(when, progress, interrupts):
+                        progress.say(f"this may be why the steps are short: {complaint}")
             signal = int(largest(self._comm, interrupts.signal))
             last = bool(signal) or final
             self._saver.write(frame=schedule.saves(before, self.t), checkpoint=last)
@@ -169,6 +165,8 @@ class Runner:
             if signal:
                 interrupts.stop(signal)
             began, before = time.perf_counter(), self.t
+        if self.check.is_pending:  # there was no step to take, after some that were never judged
+            complaints = self._judge("at the end", progress, interrupts)
         return complaints
 
     def _judge(self, when: str, progress: Progress, interrupts: Interrupts) -> list[str]:
@@ -194,7 +192,7 @@ class Runner:
     @contextmanager
     def _recording(self, report: Report, began: float) -> Iterator[None]:
         """Add a row for the step that has just ended, after its check, however that ends."""
-        seconds = time.perf_counter() - began
+        seconds = float(largest(self._comm, time.perf_counter() - began))  # alike on every rank
         self._course.note(self.t)
         try:
             yield
@@ -203,7 +201,6 @@ class Runner:
 
     def _record(self, report: Report, seconds: float) -> None:
         state = self._clock.state
-        seconds = float(largest(self._comm, seconds))  # so that every rank has the same history
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
         self._saver.add(state.t, species, state.entered, **columns, **vars(report))

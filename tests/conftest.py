@@ -23,7 +23,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_after_first") and item.function in seen:
+            item.add_marker("slow")
+        seen.add(item.function)
+        if item.path.parent.name == "parallel":
+            item.add_marker("parallel")
     if MPI.COMM_WORLD.size > 1:
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("serial")])
         items[:] = [item for item in items if not item.get_closest_marker("serial")]

@@ -67,28 +67,32 @@ class Extremes:
 
     Attributes:
         masses: Each species' largest.
-        entered: For each opening, the most that had entered or left through it.
+        passed: For each opening, all that has gone through it, in either direction.
         made: For each species, its furthest distance from the mass that it started with.
+        duration: The time that this took, which is infinite for a steady state.
     """
 
     def __init__(self, state: State, peaks: Array) -> None:
         self.start, self.masses = state.masses, peaks
-        self.entered, self.made = np.abs(state.entered), np.zeros_like(peaks)
+        self.passed, self.made = np.abs(state.entered), np.zeros_like(peaks)
+        self._t, self._entered, self.duration = state.t, state.entered, state.t
 
     def note(self, state: State) -> None:
         """Add a state."""
         self.masses = np.maximum(self.masses, state.masses)
-        self.entered = np.maximum(self.entered, np.abs(state.entered))
+        self.passed = self.passed + np.abs(state.entered - self._entered)
         self.made = np.maximum(self.made, np.abs(state.masses - self.start))
+        self.duration = state.t if state.t > self._t else np.inf
+        self._t, self._entered = state.t, state.entered
 
 
 def compare(own: Answer, other: Answer, extremes: Extremes) -> Gaps:
     """Return how far `own` is from `other`, whose space is made from its own. Collective."""
     flow, space = own.flow, own.flow.space
     least, cells = _least_masses(own, extremes), _distances(own, other)
-    # A field's level is arbitrary, so its size is kept near its range. A linear one has a quarter.
+    # A field's level is arbitrary, so its size is kept near its range.
     most = _ranges(other) * space.volume
-    levels = np.clip(other.flow.space.integrate(np.abs(other.state.fields)), most / 4, most)
+    levels = other.flow.space.integrate(np.abs(other.state.fields)).clip(tuning.LAYER * most, most)
     sizes = np.append(np.maximum(other.state.masses, least), levels)
     names = [*map(repr, flow.names), *(f"the field {name!r}" for name in flow.laws.fields)]
     errors = map(_relative, total(flow.comm, cells.sum(axis=1)), sizes)
@@ -153,17 +157,24 @@ def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[_Total]
     assert state.inflow is not None
     rows = state.inflow, np.abs(state.inflow), state.inflow_scale + 0 * state.inflow
     net, gross, scale = map(walls.through, rows)
+    t = extremes.duration
     for k, opening in enumerate(walls.openings):
-        i = opening.owner
-        where = f"{run.flow.names[i]!r} on {opening.part!r}"
-        most = (extremes.entered * walls.owners[i]).max()
-        busiest = max((gross * walls.owners[i]).max(), most / (state.t or np.inf))
-        noise = DIED_OUT * scale[k] * masses[i] / (state.masses[i] or np.inf)
-        yield _Total(
-            f"the inflow of {where}", i, net[k], max(gross[k], tuning.TRACE * busiest, noise)
-        )
-        size = max(extremes.entered[k], tuning.TRACE * max(most, masses[i]), gross[k] * state.t)
-        yield _Total(f"the inflow so far of {where}", i, state.entered[k], size)
+        i, passed, kin = opening.owner, extremes.passed[k], walls.owners[opening.owner]
+        most = (extremes.passed * kin).max()
+        least = [
+            tuning.TRACE * max((gross * kin).max(), most / t),
+            # One that has died away, or that swings through 0, is judged by what it was.
+            max(tuning.SLIGHT * passed, passed - abs(state.entered[k])) / t,
+            # A tail that is only just arriving counts for less than a steady leak.
+            (tuning.TRACE if gross[k] > tuning.ARRIVING * passed / t else tuning.RESOLVED)
+            * masses[i]
+            / t,
+            DIED_OUT * scale[k] * masses[i] / (state.masses[i] or np.inf),
+        ]
+        name, part = repr(run.flow.names[i]), repr(opening.part)
+        yield _Total(f"the inflow of {name} on {part}", i, net[k], max(gross[k], *least))
+        size = max(passed, tuning.TRACE * max(most, masses[i]), gross[k] * state.t)
+        yield _Total(f"the mass of {name} that has crossed {part}", i, state.entered[k], size)
 
 
 def _electrodes(run: Answer) -> Iterator[_Total]:

@@ -1,4 +1,4 @@
-"""What a warning says: which quantity is off, by how much, where, and what to do."""
+"""What a warning says: what is off, by how much, where, and what to do. All is collective."""
 
 from collections.abc import Iterator
 
@@ -11,45 +11,62 @@ from ..stepping.control import Clock
 from ..stepping.tuning import FOLDS, NEWBORN
 from . import tuning
 from .comparison import Answer, Gaps
+from .route import Route
 from .trial import Findings
 from .wording import detail, percent, worst_cell
 
 
-def of_mesh(first: Answer, found: Findings, when: str, *, degree: int | None) -> str:
-    """Complain of the mesh, by a finer run, or by a coarser one of that `degree`. Collective."""
+def verdict(
+    first: Answer, found: Findings, when: str, *, route: Route, carried: Array
+) -> Iterator[str]:
+    """Complain of the mesh and of fixed steps, with the errors `carried` over a resume."""
+    own = np.array([found.of_mesh, found.of_steps])
+    whole = own + carried
+    # Two errors that are harmless apart may not be so together.
+    blamed = (whole.sum() > tuning.WARNED) & (whole >= min(whole.max(), tuning.WARNED))
+    new = blamed & (own >= carried)
+    if new[0]:
+        yield _of_mesh(first, found, when)
+    if new[1] and found.steps:
+        yield _of_steps(first, found.steps, when, route.fixed_order)
+    if route.origin:
+        yield from carried_over(whole * (blamed & ~new), route.origin.t)
+
+
+def _of_mesh(first: Answer, found: Findings, when: str) -> str:
+    degree = found.degree
     narrow = "; ".join(f"{what}, in {place}" for what, place in found.narrow.items())
-    if found.widened and found.widened.error > found.mesh.error:
+    if found.decisive is found.widened:
         return (
             f"the mesh is too coarse for data that are narrower than the spacing of its points: "
             f"{narrow}. Widened to fill their cells, they make a difference {when} of "
-            f"{_listed(found.widened)}, so the answer may be off by as much. Refine the mesh "
+            f"{_listed(found.decisive)}, so the answer may be off by as much. Refine the mesh "
             "there, and put the faces of cells on any jump."
             + " Simulation(..., check=True) looks closer."
             * (degree is not None)
         )
     row, space = _blamed(found.mesh), first.flow.space
     place = worst_cell(space, detail(space, first.state.rows[row]))
-    narrow = (
-        narrow
-        and f" The error may be far larger, since some data are narrower than a cell: {narrow}."
-    )
+    where = f"The solution is least well resolved in {place}."
+    if narrow:
+        where = f"The error may be far larger, since some data are narrower than a cell: {narrow}."
     if degree is not None:
         return (
             f"the mesh may be too coarse: {when}, a second run at degree {degree} differs by "
             f"{_listed(found.mesh)}. That is mostly its own error, so the answer may be right all "
-            f"the same. It is least well resolved in {place}.{narrow} Give Simulation(..., "
-            "check=True) to find out by a run on halved cells, which is several times dearer."
+            f"the same. {where} Give Simulation(..., check=True) to find out by a run on halved "
+            "cells, which takes several times as long."
         )
     return (
-        f"the mesh is too coarse: {when}, it leaves an error of {_listed(found.mesh)}, judged by a "
-        f"second run on halved cells. The solution is least well resolved in {place}.{narrow} "
-        "Refine the mesh, or grade it towards that cell. If the density collapses to a point "
-        "there, no mesh will resolve it."
+        f"the mesh is too coarse: {when}, it leaves an error of {_listed(found.mesh)}, or more, "
+        f"judged by a second run on halved cells. {where} Refine the mesh, or grade it towards "
+        "that cell and any wall that is named. No mesh resolves a singularity, as where a density "
+        "collapses to a point."
     )
 
 
-def of_steps(first: Answer, gaps: Gaps, when: str, *, order: int | None) -> str:
-    """Complain of fixed steps of that `order`, or of ALG2's if there is none. Collective."""
+def _of_steps(first: Answer, gaps: Gaps, when: str, order: int | None) -> str:
+    """Complain of fixed steps of that `order`, or of ALG2's if there is none."""
     place = worst_cell(first.flow.space, gaps.cells[_blamed(gaps)])
     said = f"an error of {_listed(gaps)}, most of all in {place}"
     if order is None:
@@ -60,7 +77,7 @@ def of_steps(first: Answer, gaps: Gaps, when: str, *, order: int | None) -> str:
     )
 
 
-def carried(errors: Array, t: float) -> Iterator[str]:
+def carried_over(errors: Array, t: float) -> Iterator[str]:
     """Complain of errors of the mesh and of fixed steps that date from before a resume at `t`."""
     mesh, steps = errors
     for error, cause, cure in (
@@ -69,13 +86,14 @@ def carried(errors: Array, t: float) -> Iterator[str]:
     ):
         if error:
             yield (
-                f"{cause}: it leaves an error of up to about {percent(error)}, with what it had "
-                f"left in the checkpoint at t = {t:.6g}. {cure}, and start again."
+                f"{cause}: the error may be up to about {percent(error)}. Most of that was stored "
+                f"with the checkpoint at t = {t:.6g}, and a resumed run cannot tell whether it has "
+                f"healed since. {cure}, or check by a run from t = 0."
             )
 
 
 def unchecked(first: Answer, cause: str, when: str) -> str:
-    """Say that there is no verdict. Collective."""
+    """Say that there is no verdict."""
     flow, state = first.flow, first.state
     shares = share(detail(flow.space, state.density), state.masses[:, None]).sum(axis=0)
     return (
@@ -88,7 +106,7 @@ def unchecked(first: Answer, cause: str, when: str) -> str:
 def amplified(clock: Clock, rtol: float, when: str) -> Iterator[str]:
     """Complain if the densities now change so fast that a delay of rtol × t spoils them.
 
-    A second run at the same `rtol` has the same delay, and so cannot show it. Collective.
+    A second run at the same `rtol` has the same delay, and so cannot show it.
     """
     if len(clock.past) == 1:  # the first step of rough data says nothing of their pace
         return

@@ -119,7 +119,7 @@ class NarrowData:
     def _features(self, datum: _Datum) -> tuple[np.ndarray, Array, Array]:
         """Return each patch's cell, how far its feature stands out or else 0, and where that is."""
         cells, table = self._surveyed(datum)
-        linear, logarithmic, (lowest, highest) = table[:3], table[3:6], table[6:].reshape(2, 3, -1)
+        linear, logarithmic, lowest, highest = np.split(table, 4)
         low, high, misfit = linear
         ends = largest(self._flow.comm, [row.max(initial=-np.inf) for row in (high, -low)])
         counts = high - low > tuning.SLIGHT * ends.sum() + ROUNDING * np.abs(ends).max()

@@ -1,50 +1,20 @@
 """A second run, which follows the first on other points or in other steps."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from ..arrays import Array
 from ..discretization.space import Space
 from ..errors import ConvergenceError
 from ..flow.flow import Flow
-from ..flow.state import State
 from ..solvers.interface import Report
-from ..solvers.newton.solver import Newton, NewtonSolver
+from ..solvers.newton.solver import NewtonSolver
 from ..stepping.control import Clock
-from ..stepping.schemes import Method, Schemes
+from ..stepping.schemes import Schemes
 from ..stepping.tuning import HIGHEST_ORDER
 from . import tuning
 from .borrowed import BorrowingReader, borrowed_initial
-
-
-@dataclass
-class Leg:
-    """What the first run did from one stop to the next.
-
-    Attributes:
-        method: How it stepped, or None if it went to the steady state.
-        span: The length of a run whose adaptive steps would see the same pulses in the data.
-        times: The ends of its steps.
-    """
-
-    method: Method | None
-    span: float = 0.0
-    times: list[float] = field(default_factory=list)
-
-
-@dataclass
-class Route:
-    """The first run, as far as a second one needs to know it.
-
-    Attributes:
-        newton: The solver for second runs.
-        origin: The state at which they start, or None for the initial data.
-    """
-
-    flow: Flow
-    newton: Newton
-    origin: State | None = None
-    legs: list[Leg] = field(default_factory=list)
+from .route import Leg, Route
 
 
 class Rerun:

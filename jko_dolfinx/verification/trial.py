@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from ..discretization.space import Space
 from ..flow.state import State
+from ..flow.tuning import ROUNDING
 from . import tuning
 from .comparison import Answer, Extremes, Gaps, compare
 from .narrow import NarrowData
-from .rerun import Rerun, Route
+from .rerun import Rerun
+from .route import Route
 
 
 @dataclass(frozen=True)
@@ -20,26 +22,46 @@ class Findings:
         steps: Those between fixed steps and adaptive ones, on like points.
         widened: Those that narrow data make if they fill their cells.
         narrow: Where those data are, by their names.
+        degree: That of the second run, if it was the coarser one.
+        since: The earliest time from which a run has just gone on.
     """
 
     mesh: Gaps
     steps: Gaps | None
     widened: Gaps | None
     narrow: dict[str, str]
+    degree: int | None
+    since: float
+
+    @property
+    def decisive(self) -> Gaps:
+        """Those of the mesh, or those of narrow data if they are worth a warning."""
+        return self.widened if self.widened and self.widened.error > tuning.WARNED else self.mesh
 
     @property
     def of_mesh(self) -> float:
         """The largest error that the mesh may have caused."""
-        return max(gaps.error for gaps in (self.mesh, self.widened) if gaps)
+        return self.decisive.error
+
+    @property
+    def of_steps(self) -> float:
+        """The largest that fixed steps have caused."""
+        return self.steps.error if self.steps else 0.0
+
+    @property
+    def space_error(self) -> float:
+        """The mesh's largest in a density."""
+        error = max(gap.error for gap in self.decisive.densities)
+        return error * (error > ROUNDING)
 
 
 class Trial:
     """Follows `route` on halved cells if it is `finer`, and else at half the degree. Collective."""
 
     def __init__(self, route: Route, *, finer: bool) -> None:
-        self._route, self.finer, own = route, finer, route.flow.space
-        self.space: Space = own.halved() if finer else own.at_degree(own.degree // 2)
-        self._second = Rerun(route, self.space)
+        self._route, self._finer, own = route, finer, route.flow.space
+        self._space: Space = own.halved() if finer else own.at_degree(own.degree // 2)
+        self._second = Rerun(route, self._space)
         self._narrow = NarrowData(self._second.clock.schemes.flow, self._second.reader)
         self._corner: Rerun | None = None
         self._widened: Rerun | None = None
@@ -50,33 +72,37 @@ class Trial:
     ) -> Findings:
         """Catch up with the `first` run, whose steps may have been `fixed`, and compare."""
 
+        starts = []
+
         def answer(run: Rerun) -> Answer:
+            starts.append(run.clock.state.t)
             run.catch_up(watch)
             return Answer(run.clock.schemes.flow, run.clock.state, run.start)
 
         second, steps, widened = answer(self._second), None, None
         if fixed:
             # To tell the two errors apart, a third run changes the steps on the cheaper points.
-            space = first.flow.space if self.finer else self.space
-            self._corner = self._corner or Rerun(self._route, space, replays=not self.finer)
+            space = first.flow.space if self._finer else self._space
+            self._corner = self._corner or Rerun(self._route, space, replays=not self._finer)
             corner = answer(self._corner)
             near, far = compare(first, corner, extremes), compare(corner, second, extremes)
-            steps, mesh = (near, far) if self.finer else (far, near)
+            steps, mesh = (near, far) if self._finer else (far, near)
         else:
             mesh = compare(first, second, extremes)
         if self._search(second.state):
             self._widened = None
         if (sites := self._narrow.sites) and mesh.error <= tuning.WARNED:
-            self._widened = self._widened or Rerun(self._route, self.space, sites=dict(sites))
+            self._widened = self._widened or Rerun(self._route, self._space, sites=dict(sites))
             widened = compare(answer(self._widened), second, extremes)
-        return Findings(mesh, steps, widened, self._narrow.found)
+        degree = None if self._finer else self._space.degree
+        return Findings(mesh, steps, widened, self._narrow.found, degree, min(starts))
 
     def release(self) -> None:
         """Drop what holds communicators, and most of the memory."""
         for run in filter(None, [self._second, self._corner, self._widened]):
             run.clock.schemes.release()
-        if self.finer:
-            self.space.release()
+        if self._finer:
+            self._space.release()
 
     def _search(self, state: State) -> bool:
         """Look for narrow data at some of the times since the last look."""

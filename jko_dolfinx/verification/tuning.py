@@ -11,16 +11,18 @@ RTOL = 2e-3  # beside fixed steps: far below WARNED, also if the flow amplifies 
 CRAWL, SPARE_STEPS = 4, 500  # it is cut short after so many times the first's steps, and these
 
 # When a loop of `step` is checked (check.py)
-FIRST_CHECK = 4  # steps. The very first ones are always far off, if the data are rough
+FIRST_CHECK = 2  # steps, so that a single one costs no more than itself
 CHECKS_GROW = 1.25  # the factor on the number of steps from one check to the next
 
 # The least sizes that differences are set against (comparison.py)
 TRACE = 1e-4  # of a species' largest mass in the run, or of its largest inflow
 RESOLVED = 1e-6  # the share from which all steps' solver errors together leave a tenth at most
+LAYER = 0.05  # of a field's range × the volume, where only a thin layer has any field
+ARRIVING = 4  # an inflow so many times its mean so far is the far tail of a front
 FARTHEST = 2  # the L¹ distance between two densities of equal mass, over that mass
 
 # Jumps in a potential (jumps.py)
-SLIGHT = 0.01  # a feature below this share of ρU″, or of a datum's range, changes nothing much
+SLIGHT = 0.01  # a share that changes nothing much: of ρU″, a datum's range, or a mean inflow
 PLATEAUS = 0.75  # a smooth potential rises by half its range nearby at most, between whole cells
 STEEP_TAXIS = 2.5  # the factors of e that a jump may pile mass up by, for an error of 2%
 

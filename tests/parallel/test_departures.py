@@ -47,6 +47,7 @@ def test_waiting_for_a_rank_that_has_exited_ends_the_job(folder, before, status,
     assert text.count("rank 1 exited") == 1 and "script.py" in text, text
 
 
+@slow
 @pytest.mark.parametrize(
     "work",
     [

@@ -50,6 +50,7 @@ def centre(sim):
     return total(sim.weights * sim.values() * sim.points[0]) / sim.mass()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("linear_solver", ["direct", "gamg"])
 @pytest.mark.parametrize(("steps", "dt"), [(40, 0.25), pytest.param(10_000, 0.02, marks=slow)])
 def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
@@ -94,16 +95,17 @@ def small(i, comm=WORLD):
 
 @slow
 @pytest.mark.parametrize("keep", [False, True], ids=["dropped", "kept"])
-def test_two_thousand_simulations_in_one_process(keep):
+def test_more_simulations_in_one_process_than_mpi_has_communicators_for(keep):
+    """Each mesh takes four of MPICH's 2,048."""
     kept, free, used = [], [], []
-    for i in range(2000):
+    for i in range(750):
         sim = small(i)
         kept += [sim] * keep
-        if i % 400 == 399:
+        if i % 150 == 149:
             free.append(free_communicators())
             used.append(megabytes())
     assert np.ptp(free) == 0
-    assert keep or used[-1] - used[0] < 10
+    assert keep or used[-1] - used[0] < 3.75
     for i, sim in list(enumerate(kept))[::199]:
         twin = small(i)
         assert sim.run(0.03, 0.01)["energy"] == pytest.approx(twin.run(0.03, 0.01)["energy"])
@@ -130,6 +132,7 @@ def ghosted():
     return mesh.create_unit_square(WORLD, 3, 4, ghost_mode=mesh.GhostMode.shared_facet)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "make",
     [

@@ -41,6 +41,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_model_from_picklable_parts_solves_the_same_after_pickling(kind):
     model = MODELS[kind]()
@@ -97,6 +98,7 @@ if __name__ == "__main__":
 FUTURES = sys.executable, "-m", "mpi4py.futures"
 
 
+@slow
 @pytest.mark.serial
 @pytest.mark.parametrize(
     ("pool", "ranks", "python"),

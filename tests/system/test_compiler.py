@@ -30,6 +30,7 @@ def finished(process):
     return errors if process.returncode else None
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_share_a_cache_that_later_runs_reuse(tmp_path):
     assert [finished(job) for job in [launch(tmp_path), launch(tmp_path)]] == [None, None]
     files = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}

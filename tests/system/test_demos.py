@@ -99,6 +99,7 @@ def assert_drawn(folder):
     assert all(p.read_bytes().startswith(b"\x89PNG") and p.stat().st_size > 1e4 for p in pictures)
 
 
+@pytest.mark.slow
 def test_convergence_table_prints_the_papers_errors(quick):
     process, folder = quick("convergence_table")
     for result in runs(folder).values():
@@ -114,6 +115,7 @@ def numbers(process):
     return np.array([[float(c) if c[-1].isdigit() else np.nan for c in row] for row in rows])
 
 
+@pytest.mark.slow
 def test_double_layers_charge_in_their_rc_time(quick):
     (result,) = runs(quick("double_layer")[1]).values()
     debye = np.sqrt(6.9e-10 * 2478 / 2) / 96485
@@ -136,6 +138,7 @@ def test_a_colony_spreads_or_collapses_by_its_mass(tmp_path):
         assert gap == pytest.approx(gap[0] * np.exp(-history["t"]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_permeation_has_the_known_lag(quick):
     [(_, flux, lag, _)] = numbers(quick("permeation")[0])
     assert (flux, lag) == pytest.approx((1e-5, 100 * (1 / 6 + 18 - 3.3 * np.log(11))), rel=0.01)
@@ -230,6 +233,7 @@ def test_reaction_mobilities_lose_mass_in_the_papers_order(quick):
     assert first < third < second < 0.99
 
 
+@pytest.mark.slow
 def test_keller_segel_spreads_below_and_collapses_above(quick):
     process, folder = quick("keller_segel")
     below, above = jko.load(folder / "below"), jko.load(folder / "above")
@@ -249,6 +253,7 @@ def test_two_species_meet_the_reference(quick):
         assert result.values("a", 0.5).max() == pytest.approx(peak, rel=0.1)
 
 
+@pytest.mark.slow
 def test_gray_scott_meets_the_reference(quick):
     results = runs(quick("gray_scott")[1])
     for result in results.values():
@@ -275,6 +280,7 @@ def test_mckean_vlasov_orders_only_above_the_critical_coupling(quick):
     assert order == pytest.approx(i1(4 * order) / i0(4 * order), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_gmsh_hole_settles_in_the_gibbs_state(quick):
     result = jko.load(quick("gmsh_hole")[1])
     assert_sound(result.history)
@@ -283,6 +289,7 @@ def test_gmsh_hole_settles_in_the_gibbs_state(quick):
     assert distance(result, gibbs * integral(result) / (result.weights @ gibbs)) < 0.08
 
 
+@pytest.mark.slow
 def test_escape_has_the_rate_of_the_two_state_model(quick):
     process, folder = quick("escape")
     result = jko.load(folder / "height_10")
@@ -327,6 +334,7 @@ def test_missing_gmsh_is_named_with_the_fix(tmp_path):
     assert "Traceback" not in process.stderr
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", [*few("fisher_kpp"), "reproduce"])
 def test_help_gives_the_command_and_the_options(name, tmp_path):
     process = start(name, tmp_path, "--help")
@@ -343,6 +351,7 @@ def test_bad_option_is_reported_once(tmp_path):
     assert process.stderr.count("between 0 and 1") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", few("porous_medium"))
 def test_second_run_on_two_ranks_replaces_the_first_and_agrees(name, quick, tmp_path):
     first, folder = quick(name)
@@ -357,6 +366,7 @@ def test_second_run_on_two_ranks_replaces_the_first_and_agrees(name, quick, tmp_
         assert new.history["energy"][-1] == pytest.approx(old.history["energy"][-1], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", few("porous_medium", without=RATES))
 def test_published_takes_the_papers_200_iterations(name, tmp_path):
     finish(name, tmp_path, "--published")
@@ -378,13 +388,14 @@ def test_fixed_steps_are_the_papers(name, tmp_path):
         assert result.history["dt"].max() < 10 * result.history["dt"][1]
 
 
-def test_fixed_steps_have_the_first_order_schemes_mass_and_warn_of_it(tmp_path):
-    process = finish("gray_scott", tmp_path, "--dimension", "1", "--fixed-steps")
+@pytest.mark.slow
+def test_fixed_steps_have_the_first_order_schemes_mass(tmp_path):
+    finish("gray_scott", tmp_path, "--dimension", "1", "--fixed-steps")
     (result,) = runs(tmp_path / "results").values()
     assert integral(result, name="v", t=20) == pytest.approx(10.819, rel=0.02)
-    assert "the fixed dt is too long" in process.stderr
 
 
+@pytest.mark.slow
 def test_rtol_chooses_the_steps_also_for_the_papers_solver(quick, tmp_path):
     default = jko.load(quick("porous_medium")[1]).history
     for flags in (["--rtol", "0.05"], ["--rtol", "0.05", "--published"]):

@@ -145,6 +145,7 @@ def blocking(*_):
 IMPATIENT = "jko.parallel._PATIENCE = jko.runtime._PATIENCE = 0.5\n"
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.serial
 @pytest.mark.parametrize(
     ("script", "ranks"),
@@ -186,6 +187,7 @@ def run(t_end, output="out", **options):
 """
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.serial
 @pytest.mark.parametrize(
     ("number", "ranks"),
@@ -230,6 +232,7 @@ def test_a_run_under_nohup_outlives_its_terminal(folder):
     assert finish(folder, script, 1, "nohup", sys.executable)[0] == 0
 
 
+@slow
 @pytest.mark.serial
 @pytest.mark.parametrize(
     "ranks", [(1, 2, 1), pytest.param((2, 1, 2, 2, 1, 1, 3, 1) * 2, marks=slow)], ids=len

@@ -12,6 +12,8 @@ from cases import block, everywhere, porous
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.parallel
+
 WORLD = MPI.COMM_WORLD
 
 
@@ -19,7 +21,7 @@ def assert_csv_holds(path, history):
     with open(path / "history.csv", encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file)
     assert header == list(history)
-    assert np.array_equal(np.array(rows, dtype=float).T, list(history.values()))
+    assert np.array_equal(np.array(rows, dtype=float).T, list(history.values()), equal_nan=True)
     WORLD.barrier()
 
 

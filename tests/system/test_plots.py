@@ -53,6 +53,7 @@ def test_a_live_density_is_drawn_the_right_way_up(folder):
         assert block[0].mean() < rest[0].mean() and block[1].mean() < rest[1].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_snapshots_share_their_colour_scale(folder):
     stored(folder, 2)
@@ -60,6 +61,7 @@ def test_snapshots_share_their_colour_scale(folder):
     assert pixels(file, PURPLE)[0].size / pixels(file, YELLOW)[0].size == pytest.approx(9, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_slices_show_the_inside_of_a_volume(folder):
     stored(folder, 3)
@@ -69,6 +71,7 @@ def test_slices_show_the_inside_of_a_volume(folder):
     assert ((red > 150) & (blue < 30)).mean() > 0.01 and ((blue > 150) & (red < 30)).mean() > 0.05
 
 
+@pytest.mark.slow
 def test_one_rank_alone_can_animate_a_folder(folder):
     stored(folder, 1)
     if WORLD.rank == 0:
@@ -76,6 +79,7 @@ def test_one_rank_alone_can_animate_a_folder(folder):
             assert (image.n_frames, image.info["duration"]) == (3, 100)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_a_notebook_gets_the_picture(folder, monkeypatch):
     stored(folder, 1)
@@ -139,6 +143,7 @@ def test_a_smooth_function_is_drawn_smoothly_and_a_jump_without_ripples(kind):
     assert (jump.min(), jump.max()) == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_a_field_is_drawn_below_zero_too(folder):
     field = jko.Field("phi", {}, boundary={"x-": jko.Fixed(-3), "x+": jko.Fixed(-1)})

@@ -153,6 +153,7 @@ def test_errors_are_of_the_promised_kinds():
     assert issubclass(jko.ConvergenceError, RuntimeError)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_pictures_take_all_their_arguments(folder):
     sim = heat()

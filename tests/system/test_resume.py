@@ -8,6 +8,8 @@ from cases import ordered
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.parallel
+
 WORLD = MPI.COMM_WORLD
 
 
@@ -90,8 +92,8 @@ def assert_same_run(path, other):
             assert found.values(name, t) == pytest.approx(wanted.values(name, t), abs=1e-7)
     table = np.loadtxt(path / "history.csv", delimiter=",", skiprows=1, ndmin=2)
     for column, written in zip(wanted.history, table.T, strict=True):
-        assert np.array_equal(written, found.history[column])
-        if column not in ("iterations", "residual", "seconds"):
+        assert np.array_equal(written, found.history[column], equal_nan=True)
+        if column not in ("iterations", "residual", "seconds", "space_error"):
             tolerance = 1e-15 if column in ("t", "dt") else 1e-7
             assert written == pytest.approx(wanted.history[column], abs=tolerance)
     WORLD.barrier()
@@ -235,6 +237,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 def test_a_change_of_a_millionth_is_refused_with_the_reason(folder):
     once(lambda: mixture(comm=MPI.COMM_SELF).run(0, output=folder))
     before = contents(folder)

@@ -18,7 +18,7 @@ from jko_dolfinx.stepping.tuning import FIRST_STEP
 WORLD = MPI.COMM_WORLD
 DATA = Path(__file__).parents[1] / "data"
 
-pytestmark = pytest.mark.filterwarnings("ignore:ALG2 has not converged")
+pytestmark = [pytest.mark.parallel, pytest.mark.filterwarnings("ignore:ALG2 has not converged")]
 
 
 def resumed(name, folder, t):

@@ -10,6 +10,8 @@ from dolfinx import fem
 import jko_dolfinx as jko
 from jko_dolfinx import Fixed, Influx, Outflow
 
+pytestmark = pytest.mark.parallel
+
 CROWDING = jko.LocalEnergy(lambda r: r * np.log(r) + (1 - r) * np.log(1 - r))
 
 

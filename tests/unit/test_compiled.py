@@ -96,6 +96,7 @@ def test_elimination_keeps_the_zeros_of_a_band():
     assert np.array_equal(np.vectorize(lambda node: node is ZERO)(lu), band == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 @pytest.mark.filterwarnings("ignore:ALG2 has not converged")
 def test_all_c_is_formatted_and_compiles_without_warnings(monkeypatch):

@@ -18,6 +18,8 @@ from jko_dolfinx.convolution.convolution import Convolution
 from jko_dolfinx.discretization.space import Space
 from jko_dolfinx.flow.potentials import sample_potential
 
+pytestmark = pytest.mark.parallel
+
 COMM = MPI.COMM_WORLD
 
 

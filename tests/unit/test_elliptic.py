@@ -20,6 +20,8 @@ from jko_dolfinx.solvers.blocks import Held
 from jko_dolfinx.solvers.elliptic import Elliptic
 from jko_dolfinx.solvers.incomplete import Incomplete
 
+pytestmark = pytest.mark.parallel
+
 WORLD = MPI.COMM_WORLD
 SHAPES = [
     ("interval", 4, 9),
@@ -133,6 +135,7 @@ def in_other_units(**options):
     return jko.Simulation(model, jko.box([(0, 2)] * 2, 6), **options)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("make", "name"),
     [

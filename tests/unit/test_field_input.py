@@ -22,6 +22,7 @@ def switched(volts=2.0, permittivity=0.05):
     return jko.Simulation(salt(plates, permittivity), jko.box([(0, 1)], 6))
 
 
+@pytest.mark.slow
 def test_a_field_is_stored_and_resumed_as_a_density_is(folder):
     whole = switched()
     whole.run(0.05)

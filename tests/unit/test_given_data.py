@@ -12,6 +12,8 @@ from meshes import KINDS, from_cells, unit_mesh
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.parallel
+
 slow = pytest.mark.slow
 AXES = dict(zip(KINDS, (1, 2, 2, 3, 3), strict=True))
 SOME = [*KINDS[:3], *(pytest.param(kind, marks=slow) for kind in KINDS[3:])]
@@ -23,6 +25,7 @@ def test_an_image_is_constant_on_each_pixel_with_x_first():
     assert pickle.loads(pickle.dumps(image))(x).tolist() == [1, 2, 4, 6, 0]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", SOME)
 @pytest.mark.parametrize("bounds", [(0, 1), pytest.param((0.13, 0.77), marks=slow)])
 def test_an_image_keeps_its_mass(kind, bounds):

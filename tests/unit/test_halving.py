@@ -16,6 +16,8 @@ from jko_dolfinx.discretization.parts import Parts
 from jko_dolfinx.discretization.space import Space
 from jko_dolfinx.discretization.transfer import Transfer
 
+pytestmark = pytest.mark.parallel
+
 
 def curved(kind, degree):
     """The unit cube's image under x → x + (y², xy)/4, which keeps to cells of that degree."""

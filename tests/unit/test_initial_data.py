@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import jko_dolfinx as jko
 
+pytestmark = pytest.mark.parallel
+
 WORLD = MPI.COMM_WORLD
 
 

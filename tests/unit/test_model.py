@@ -187,6 +187,7 @@ BAD = {
 }
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("message", BAD)
 def test_bad_input_is_named_on_every_rank(message):
     with pytest.raises(jko.ModelError, match=message):

@@ -23,6 +23,8 @@ from jko_dolfinx.output.result import gather, load
 from jko_dolfinx.stepping import progress
 from jko_dolfinx.stepping.interrupts import Interrupts
 
+pytestmark = pytest.mark.parallel
+
 WORLD = MPI.COMM_WORLD
 KINDS = dolfinx_mesh.CellType
 TIMES = [0.0, 0.1 + 0.2, 1e6 / 3]

@@ -21,6 +21,8 @@ from jko_dolfinx.output.folder import Folder
 from jko_dolfinx.output.history import History
 from jko_dolfinx.output.result import load
 
+pytestmark = pytest.mark.parallel
+
 WORLD = MPI.COMM_WORLD
 MODEL = {"the energy of 'u'": [1e-30, 2e-30, math.inf], "the list of reactions": "none"}
 SCALARS = {"dt": 0.1 + 0.2, "limit": math.inf}

@@ -50,6 +50,7 @@ def test_cases_2_and_3_have_clean_plateaus(case, inner, outer, cells, dt):
     assert np.pi * cases.everywhere(sim.values()).max() < 1.15
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_second_moment_of_case_2_is_second_order():
     """The mesh's own error at the disk's edge is about as large as the last of these."""
@@ -88,12 +89,14 @@ def test_case_5_meets_the_reference_energies(cells):
     assert energies == pytest.approx([-0.977, -1.115, -1.260, -1.660, -2.415], rel=0.01)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("case", [1, 2, 4, 5])
 @pytest.mark.parametrize("dt", [3, 1000])
 def test_energy_never_rises_at_large_steps(case, dt):
     assert_sound(aggregation(case, 8, degree=3).run(3 * dt, dt=dt))
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_three_reactions_lose_mass_in_the_papers_order():
     masses = []

@@ -107,6 +107,7 @@ def problems(dimension):
 RTOLS = st.sampled_from([1e-3, 1e-2, 1e-4, 1e-5, 1e-6, 1e-7])
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 @settings(max_examples=6)
 @given(problems(1), st.integers(8, 14), RTOLS)

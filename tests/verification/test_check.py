@@ -57,6 +57,7 @@ def test_another_setting_is_refused(check):
         heat(check=check)
 
 
+@pytest.mark.parallel
 def test_the_check_changes_no_answer_calls_no_callback_and_writes_no_frame(folder):
     def record(check):
         random, seen = np.random.default_rng(WORLD.rank), []
@@ -124,8 +125,36 @@ def test_a_loop_of_steps_is_checked_ever_more_rarely():
         for _ in range(40):
             sim.step(1e-4)
     checked = 1 + np.flatnonzero(np.diff(sim.history["space_error"]))
-    assert checked[0] < 5 and checked[-1] > 30 and len(checked) < 12
+    assert checked[0] < 5 and checked[-1] > 30 and len(checked) < 15
     assert 1 / 3 < sim.history["space_error"][-1] / error(sim, mode(sim.t, 3)) < 3
+
+
+def test_a_run_of_no_length_judges_the_last_steps_of_a_loop():
+    (sim := heat()).step(0.2)
+    assert said_by(lambda: sim.run(sim.t))[0].startswith("the fixed dt is too long")
+    sim.run(sim.t)
+
+
+@pytest.mark.parametrize("cells", [16, 64])
+def test_a_wall_that_nothing_has_reached_is_no_reason_to_warn(cells):
+    def exact(t):
+        return lambda x: np.exp(-(x[0] ** 2) / (1 + 4 * t)) / np.sqrt(1 + 4 * t)
+
+    sim = jko.Simulation(scalar(exact(0), boundary={"*": Fixed(0)}), jko.box([(-10, 10)], cells))
+    for t in (0.5, 1, 2):
+        sim.run(t)
+    assert error(sim, exact(2)) < 1e-3
+
+
+def test_nor_is_an_inflow_that_swings_through_zero_or_has_died_away():
+    """The flux into a deep solid leads its surface's value by an eighth of a period."""
+    tide = Fixed(lambda x, t: 1 + np.sin(2 * np.pi * t) / 2)
+    sim = jko.Simulation(scalar(1, boundary={"x-": tide}), jko.box([(0, 4)], 16))
+    sim.run(1.875, save_at=np.arange(15) / 8)
+    assert abs(sim.inflow("x-")) < 0.02 * np.sqrt(2 * np.pi) / 2
+    sim = jko.Simulation(scalar(0, boundary={"x-": Fixed(1)}), jko.box(UNIT, 16))
+    sim.run(5)
+    assert sim.inflow("x-") == pytest.approx(2 * np.exp(-5 * np.pi**2 / 4), rel=0.05)
 
 
 @pytest.mark.parametrize("kind", [*KINDS[:3], *(pytest.param(k, marks=slow) for k in KINDS[3:])])
@@ -135,6 +164,7 @@ def test_the_estimate_is_right_on_every_kind_of_cell(kind):
     assert 1 / 3 < sim.history["space_error"][-1] / error(sim, mode(0.01, 2)) < 3
 
 
+@pytest.mark.parallel
 def test_and_on_curved_cells_with_gmshs_regions_and_parts():
     root = 5.520078110286311  # J0's second
 
@@ -154,6 +184,8 @@ def as_function(domain, f):
     return function
 
 
+@pytest.mark.parallel
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", ["Function", "array", "noise", "changed"])
 def test_data_without_values_elsewhere_are_interpolated(kind):
     """They serve as initial data, potential, velocity, a wall's value and a diffusivity."""
@@ -209,12 +241,13 @@ def test_so_does_a_kernel_that_has_changed():
     assert "unchecked at the end, since an interaction kernel" in said_by(lambda: sim.run(0.1))[0]
 
 
+@pytest.mark.parallel
 def test_a_second_run_that_fails_leaves_the_answer_unchecked():
     """Only the finer run has a point at which the mobility is negative."""
     model = scalar(mode(0), mobility=lambda rho, x: rho * np.where(x[0] < 0.01, -1, 1))
     sim = jko.Simulation(model, jko.box(UNIT, 4))
     (said,) = said_by(lambda: sim.run(0.1))
-    assert "unchecked at the end, since a second run did not get there: the mobility" in said
+    assert "unchecked at the end, since a second run failed: the mobility" in said
     assert error(sim, mode(0.1)) < 1e-3 and np.isnan(sim.history["space_error"][-1])
 
 
@@ -245,6 +278,8 @@ def test_on_a_middling_mesh_the_finer_run_decides_what_the_coarser_has_not_clear
     assert "halved cells" in said_by(lambda: silt().run(1, rtol=0.02))[0]
 
 
+@pytest.mark.parallel
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("ranks", [WORLD, MPI.COMM_SELF], ids=["same", "other"])
 def test_the_stored_error_carries_over_a_resume(folder, ranks):
     """The wave's speed is wrong on the way, and no later comparison could know."""
@@ -257,6 +292,12 @@ def test_the_stored_error_carries_over_a_resume(folder, ranks):
         assert said.startswith("the mesh is too coarse") and "checkpoint at t = 25" in said
         stored, now = (sim.history["space_error"][-1] for sim in (first, second))
         assert 0.025 < stored <= now < 1.5 * stored
+
+
+def test_a_finished_run_that_is_started_again_repeats_its_warning(folder):
+    for _ in range(2):
+        (said,) = said_by(lambda: silt(4, 100).run(1, rtol=0.02, output=folder, if_exists="resume"))
+        assert said.startswith("the mesh is too coarse")
 
 
 def test_a_checkpoint_that_was_never_judged_hides_no_error(folder):
@@ -282,14 +323,19 @@ def test_ctrl_c_ends_a_check_and_keeps_the_results(folder, capsys):
 
     late, model = [], scalar(mode(0), jko.Entropy() + jko.Potential(potential))
     sim = jko.Simulation(model, jko.box(UNIT, 4))
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         sim.run(0.1, output=folder)
     assert max(late) < 0.06
     assert jko.load(folder).times[-1] == sim.history["t"][-1] == 0.1
     assert error(sim, mode(0.1)) < 1e-3
     assert "the check was interrupted" in capsys.readouterr().err
+    model = scalar(mode(0), jko.Entropy() + jko.Potential(lambda x, t: 0 * x[0]))
+    jko.Simulation(model, jko.box(UNIT, 4)).run(0.1, output=folder, if_exists="resume")
+    assert "checking t = 0.1 " in capsys.readouterr().err
 
 
+@pytest.mark.parallel
 def test_progress_names_the_check_and_can_be_silenced(capfd):
     heat().run(0.1, progress=False)
     assert capfd.readouterr() == ("", "")
@@ -310,6 +356,7 @@ def test_the_history_outlasts_an_exception_and_is_not_changed_by_later_steps():
     assert early["t"] == pytest.approx([0, 0.01, 0.02, 0.03])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("growth", "warns"), [(0, False), (8, True)])
 def test_a_trace_counts_only_if_it_can_grow_back(growth, warns):
     """Fixed steps leave twenty times too much of the prey, which is down to 1e-9."""

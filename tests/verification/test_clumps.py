@@ -70,6 +70,7 @@ def test_resolved_clumps_are_not_warned_of():
     assert gathering(40).run(10.0)["max_n"][-1] > 5
 
 
+@pytest.mark.slow
 def test_data_that_exist_only_at_the_points_do_not_hide_it():
     stored = np.ones_like(spikes(64).weights)
     sim = spikes(64, decay=jko.Coefficient(lambda x: stored))

@@ -66,6 +66,7 @@ PULSES = {
 }
 
 
+@slow
 @pytest.mark.serial
 @settings(max_examples=4)
 @given(st.sampled_from([*PULSES]), st.floats(0, 99), st.sampled_from([0, 1]))
@@ -75,6 +76,7 @@ def test_a_pulse_of_one_per_cent_of_the_run_is_seen(shape, start, initial):
     assert sim.mass() - initial == pytest.approx(1, rel=2e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.checked
 @pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
 @pytest.mark.parametrize("initial", [0, 30])
@@ -165,6 +167,7 @@ def test_two_layers_decay_at_their_exact_rate(source):
     assert error(sim, exact(0.05)) < 2e-4
 
 
+@slow
 def test_a_coefficient_serves_as_a_function_of_position():
     data, c = layers(), pickle.loads(pickle.dumps(jko.Coefficient({"clay": 1, "sand": 2})))
     for V in (c, 2 * c - c, lambda x: c(x) + 0 * x[0], lambda x: np.sqrt(c * c)):
@@ -186,6 +189,7 @@ def test_a_function_that_has_changed_since_it_was_read_is_refused():
         sim.step(1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 @pytest.mark.parametrize("axes", [1, 2, pytest.param(3, marks=slow)])
 def test_all_kinds_of_data_work_on_a_single_cell_and_so_on_a_rank_with_none(axes, folder):
@@ -212,6 +216,7 @@ def test_a_source_that_the_points_miss_is_warned_of(width):
         assert sim.mass() == pytest.approx(width * np.sqrt(np.pi) * (1 - np.exp(-5)), rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("tensor", [[[2, 1], [1, 2]], [[1, -1], [-1, 1]]])
 @pytest.mark.parametrize("steps", [{}, {"dt": 2e-3}])
 def test_a_full_tensor_damps_each_wave_by_its_own_direction(tensor, steps):
@@ -247,6 +252,7 @@ def test_a_mobility_may_hold_another_species():
     assert error(sim, mode(1 - np.exp(-2)), "u") < 2e-4
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("dt", [None, 0.002])
 def test_two_crowds_that_share_their_room_are_a_gradient_flow(dt):
     """Their sum is ½ for good, so each diffuses at ½, though their maxima add up to more."""
@@ -269,6 +275,7 @@ def driven(end=0.21, late=1.0, tensor=0.5):
     return jko.Simulation(model, jko.box([(0, 1)] * 2, 2), degree=2)
 
 
+@slow
 def test_a_checkpoint_resumes_with_the_same_data_and_notices_others(folder):
     first = driven()
     first.run(0.3, output=folder, save_at=[0.3])
@@ -280,6 +287,7 @@ def test_a_checkpoint_resumes_with_the_same_data_and_notices_others(folder):
     assert resumed.run(1, 0.1)["mass_u"][-1] == pytest.approx(1 + 0.005 + 0.2)
 
 
+@slow
 @pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 def test_a_ceiling_that_rises_with_the_time_is_refused_once_it_matters():
     def pressed(mobility):

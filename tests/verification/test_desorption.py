@@ -41,15 +41,17 @@ def fast(m, c, t):
     return 1e8 * m * (1 - c) - 1e5 * c
 
 
+@pytest.mark.slow
 def test_traps_that_empty_within_one_cell_are_warned_of():
     released = 1 - by_finite_volumes(fast, lambda t: 1, 1e-4)
-    with pytest.warns(jko.AccuracyWarning, match="inflow so far of 'm' on 'x-'.*grade"):
+    with pytest.warns(jko.AccuracyWarning, match="mass of 'm' that has crossed 'x-'.*grade"):
         coarse = desorption(fast, lambda t: 1, 20).run(1e-4)
     assert -coarse["inflow_m_x-"][-1] < 0.9 * released
     graded = desorption(fast, lambda t: 1, 20, grading=3).run(1e-4)
     assert -graded["inflow_m_x-"][-1] == pytest.approx(released, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_ramp_of_temperature_does_not_inflate_an_early_error():
     def diffusivity(t):
         return 4e3 * np.exp(-4526 / (300 + 8 * t))

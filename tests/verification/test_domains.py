@@ -26,6 +26,7 @@ def torus_exact(t):
     return lambda x: 1 + np.prod(np.sin(2 * np.pi * x[:2]), axis=0) * np.exp(-8 * np.pi**2 * t) / 2
 
 
+@pytest.mark.parallel
 @quietly
 @pytest.mark.parametrize(
     ("kind", "options"),
@@ -42,6 +43,7 @@ def test_torus(kind, options):
     assert error(sim, torus_exact(0.01)) < 3e-4
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("cells", [(8, 1), (8, 2), (8, 1, 1)])
 def test_periodic_axes_may_be_one_cell_across(cells):
     def exact(t):
@@ -80,6 +82,7 @@ def test_mckean_vlasov_mode_grows_at_the_linear_rate():
     assert amplitude == pytest.approx(1e-4 * np.exp(3 - 1), rel=3e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_order_in_space_on_a_time_dependent_solution(kind, degree):

@@ -28,6 +28,7 @@ def run(make, **options):
     return error_of(sim), history
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("make", "bound"),
     [
@@ -49,6 +50,7 @@ def test_defaults_give_the_right_answer(make, bound):
     assert run(make)[0] < bound
 
 
+@slow
 @pytest.mark.parametrize(
     ("make", "bound"), [pytest.param(time_cases.rings, 0.02, marks=slow), (time_cases.soil, 0.01)]
 )
@@ -60,6 +62,7 @@ def test_hard_start_gives_the_right_answer(make, bound):
     assert len(history["t"]) < 400
 
 
+@slow
 @serial
 def test_enzyme_that_is_fixed_apart_from_its_substrate_starts_quickly():
     steps = {"E + S <=> ES": (10, 1), "ES <=> E + P": (2, 1e-6)}
@@ -70,6 +73,7 @@ def test_enzyme_that_is_fixed_apart_from_its_substrate_starts_quickly():
     assert history["iterations"].sum() < 1000
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("rate", "cells"), [(1e6, 32), pytest.param(1e10, 17, marks=serial)])
 def test_sharp_reaction_front_does_not_crawl(rate, cells):
     known = annihilation(rate, [])
@@ -78,6 +82,7 @@ def test_sharp_reaction_front_does_not_crawl(rate, cells):
     assert sim.mass("C") == pytest.approx(0.0773, rel=0.1)
 
 
+@slow
 def test_front_on_tetrahedra_does_not_crawl_at_the_start():
     def barenblatt(t):
         return lambda x: np.maximum((1 + 20 * t) ** -0.6 - cases.square(x) / (1 + 20 * t), 0)
@@ -90,6 +95,7 @@ def test_front_on_tetrahedra_does_not_crawl_at_the_start():
     assert history["iterations"].sum() < 200
 
 
+@slow
 @serial
 def test_sink_that_is_steep_at_zero_does_not_crawl():
     """With ρ′ = −V2·μ and μ = ρ + 1, each point runs out by itself."""
@@ -120,6 +126,7 @@ def test_step_in_the_data_starts_at_any_rtol(rtol):
     assert len(history["t"]) < 600
 
 
+@pytest.mark.slow_after_first
 @serial
 @pytest.mark.parametrize("make", [time_cases.tight, time_cases.well_mixed, time_cases.clustering])
 def test_error_follows_rtol_over_seven_decades(make):
@@ -136,6 +143,7 @@ def test_high_orders_save_steps():
     assert len(history["t"]) < 150
 
 
+@pytest.mark.slow_after_first
 @serial
 @pytest.mark.parametrize(("order", "rtol"), [(1, 3e-3), (2, 1e-4), (3, 1e-5)])
 def test_error_follows_rtol_under_a_highest_order(order, rtol):
@@ -159,6 +167,7 @@ def test_rtol_that_cannot_be_met_warns_and_names_the_one_used(solver, options, u
     assert asked["t"] == pytest.approx(met["t"])
 
 
+@slow
 def test_trace_species_is_controlled():
     reactions = {"A <=> B": (1e-3, 1e-3), "X <=> Y": (5, 1)}
     model = jko.reaction_diffusion(reactions, {"A": 2, "B": 1, "X": 1e-9, "Y": 0}, {})
@@ -167,6 +176,7 @@ def test_trace_species_is_controlled():
     assert sim.mass("Y") == pytest.approx(1e-9 * 5 / 6 * (1 - np.exp(-3)), rel=1e-3, abs=0)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("make", [cases.block, lambda: cases.drift(1), lambda: cases.porous(1)])
 def test_steps_grow_without_bound_as_the_flow_settles(make):
     history = make().run(1e9)
@@ -176,6 +186,7 @@ def test_steps_grow_without_bound_as_the_flow_settles(make):
     assert len(history["t"]) < 200
 
 
+@slow
 @serial
 def test_first_step_does_not_jump_over_a_race_between_fast_reactions():
     reactions = {"A <=> C": (1e6, 1e-6), "2 A <=> D": (1e6, 1e-6)}

@@ -42,6 +42,8 @@ STATIC = {
 }
 
 
+@pytest.mark.parallel
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", STATIC)
 def test_field_of_fixed_charges(name):
     charge, field, exact = STATIC[name]

@@ -27,6 +27,7 @@ GROUNDED = {"*": Fixed(0)}
 SEALED = {"*": Influx(0)}  # the same walls, in the form of an open species
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("attractive", [False, True])
 @pytest.mark.parametrize(("screening", "dimension"), [(0, 1), (2, 1), (0, 2)])
 def test_a_mode_grows_at_the_linear_rate(attractive, screening, dimension):
@@ -57,6 +58,7 @@ def test_double_layer(how):
     assert sim.mass("m") - sim.mass("p") == pytest.approx(4 * np.sinh(2), rel=1e-5)  # Grahame's
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("ratio", "cells", "options"),
     [(1e-4, 32, {}), (1e-4, 32, {"boundary": SEALED}), (1e-7, 48, {})],
@@ -102,6 +104,7 @@ def by_finite_volumes(end, left, permittivity, diffusivities, cells=400):
     return x, {"p": c[0, :, 0], "m": c[1, :, 0], "phi": potential(end, c)[:, 0]}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("options", [{}, {"boundary": SEALED}], ids=["closed", "open"])
 @pytest.mark.parametrize(
     "left",
@@ -149,6 +152,7 @@ def test_reactions_may_change_the_net_charge_that_is_removed():
     assert distance(sim, lambda x: 1e-4 * np.exp(1 - np.e) * np.cos(x[0])) < 1e-2
 
 
+@slow
 def test_a_weak_acid_keeps_its_equilibrium_across_a_double_layer():
     net = jko.reaction_diffusion(
         {"HA <=> H + A": (2.0, 4.0)}, {"HA": 1, "H": 0, "A": 0}, dict.fromkeys(["HA", "H", "A"], 1)
@@ -223,6 +227,7 @@ def test_diode_passes_shockleys_current():
     assert -sim.inflow("x+", "p") == pytest.approx(np.expm1(bias) * least / barrier, rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("volts", "cells"), [(0.4, 40), (0, 40), (-1, 80)])
 def test_so_does_silicon_on_a_mesh_with_two_cells_to_its_junction(volts, cells):
     charge, heat, glass, doping, least, half = 1.602e-19, 4.14e-21, 1.04e-10, 1e22, 1e10, 4e-6
@@ -254,6 +259,7 @@ def test_so_does_silicon_on_a_mesh_with_two_cells_to_its_junction(volts, cells):
     assert found == pytest.approx(np.expm1(volts / thermal), rel=2e-3, abs=1e-4)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("how", ["steady", "run"])
 def test_a_membrane_has_donnans_potential_although_its_layers_are_not_resolved(how):
     def inside(x):
@@ -291,6 +297,7 @@ def test_a_star_settles_into_lane_and_emdens_profile():
     assert error(sim, lambda x: peak * np.sinc(x[0] / np.pi) * (x[0] < np.pi)) < 2e-3
 
 
+@slow
 def test_charges_that_do_not_diffuse_spread_evenly():
     warnings.simplefilter("ignore", jko.AccuracyWarning)
     cloud = jko.Species("rho", lambda x: abs(x[0]) < 0.5, jko.Potential(lambda x: 0))
@@ -324,12 +331,14 @@ def test_coefficients_and_electrodes_by_gmshs_groups(wrap):
     assert distance(sim, exact) < 1e-4
 
 
+@slow
 def test_keller_segel_on_a_disc_rests_below_its_critical_mass():
     sim = jko.Simulation(colony(6 * np.pi), disc(0.2), degree=3)
     assert_sound(sim.run(5.0))
     assert error(sim, lambda x: 24 / (1 + 3 * (x[0] ** 2 + x[1] ** 2)) ** 2) < 2e-3
 
 
+@slow
 @pytest.mark.parametrize("radial", [True, pytest.param(False, marks=slow)])
 def test_keller_segel_on_a_disc_collapses_above_it(radial):
     """The second moment falls at least at 4M(M/8π − 1), and so would reach 0 by t = 1/6."""
@@ -341,6 +350,7 @@ def test_keller_segel_on_a_disc_collapses_above_it(radial):
     assert total(sim.weights * sim.values() * central) > 8 * np.pi
 
 
+@slow
 @settings(max_examples=5)
 @given(st.tuples(*[st.integers(-12, 12)] * 5), st.booleans())
 def test_any_units_give_the_same_answer(powers, sealed):
@@ -362,6 +372,7 @@ def test_any_units_give_the_same_answer(powers, sealed):
     assert abs(steps - plain_steps) <= 0.2 * plain_steps
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("sizes", [(8, 32), pytest.param((32, 128), marks=slow)])
 @pytest.mark.parametrize("kind", ["layer", "neutral", "colony"])
 def test_iterations_stay_level_as_the_mesh_is_refined(kind, sizes, monkeypatch):
@@ -398,6 +409,7 @@ def test_iterations_stay_level_as_the_mesh_is_refined(kind, sizes, monkeypatch):
     assert values[0] == pytest.approx(values[1], rel=5e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", [mesh.CellType.hexahedron, mesh.CellType.tetrahedron])
 def test_charge_relaxes_in_three_dimensions(kind):
     def wave(x):
@@ -442,6 +454,7 @@ def test_counterions_line_a_pore_that_is_periodic_along_its_axis(options):
     assert error(sim, lambda x: 4 / (1 - x[0] ** 2 / 2) ** 2) < 1e-4
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("options", [{}, {"boundary": {"x+": Fixed(0.1)}}], ids=["closed", "open"])
 def test_crowded_ions_fill_a_layer_and_no_more(options):
     energy = jko.LocalEnergy(lambda r: r * np.log(r) + (1 - r) * np.log(1 - r))
@@ -457,6 +470,7 @@ def test_crowded_ions_fill_a_layer_and_no_more(options):
     assert total(sim.weights * abs(n - 1 / (1 + np.exp(phi - level)))) < 2e-3 * sim.mass()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("cells", "permittivity", "dilute"),
     [(32, 1e-8, 0.1), (16, 1e-12, 1e-4), pytest.param(33, 1e-10, 1e-6, marks=slow)],

@@ -95,6 +95,7 @@ def simulation(model, bounds):
     return jko.Simulation(model, jko.box(bounds, 16 if bounds is LINE else (2, 8)))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("case", "width"), [*((case, 0.004) for case in NAMED), (permittivity, 0.02), (influx, 0.04)]
 )
@@ -106,6 +107,7 @@ def test_narrow_data_are_warned_of(case, width):
     assert abs(found(sim) / exact - 1) > 0.1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("case", NAMED)
 def test_wide_data_are_not_although_their_jumps_lie_inside_cells(case):
     model, bounds, found, exact = case(0.4)

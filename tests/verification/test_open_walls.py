@@ -80,12 +80,14 @@ def trapping(rates, traps, held, cells):
     )
 
 
+@pytest.mark.parallel
 def test_traps_hold_up_a_front():
     sim = trapping((1e3, 1), 1, 0.01, 32)
     assert_balanced(sim.run(20), [{"m": 1, "c": 1}, {"e": 1, "c": 1}])
     assert sim.mass("c") == pytest.approx(0.577293, rel=1e-3)
 
 
+@slow
 @pytest.mark.parametrize("rates", [(1e15, 4.5e8), pytest.param((1e10, 1), marks=slow)])
 def test_traps_that_no_mesh_resolves_give_stefans_front(rates):
     sim = trapping(rates, 0.1, 1e-4, 16)
@@ -94,6 +96,7 @@ def test_traps_that_no_mesh_resolves_give_stefans_front(rates):
     assert sim.mass("c") == pytest.approx(np.sqrt(2 * 1e-4 * 0.1 * 200), rel=0.05)
 
 
+@slow
 def test_uptake_saturates():
     uptake = {"u -> 0": lambda c: 20 * c["u"] / (0.1 + c["u"])}
     sim = line(
@@ -103,6 +106,7 @@ def test_uptake_saturates():
     assert sim.mass() == pytest.approx(0.135668, rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
 @pytest.mark.parametrize("value", [0, 1e-4])
 def test_absorbing_walls_and_their_corners_keep_the_order(cell, value):
@@ -121,6 +125,7 @@ def test_absorbing_walls_and_their_corners_keep_the_order(cell, value):
     assert (np.log2(np.divide(wrong(3), wrong(6))) > 3.7).all()
 
 
+@slow
 @pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
 def test_every_condition_keeps_the_order_in_a_flow_that_changes(cell):
     """ρ = 2 + e^−t cos(x) sin(y + t), in the flow (1, 0), which has no slope at x = π."""
@@ -150,6 +155,7 @@ def test_every_condition_keeps_the_order_in_a_flow_that_changes(cell):
     assert np.log2(wrong(4) / wrong(8)) > 2.7
 
 
+@slow
 def test_a_value_that_touches_zero_keeps_the_order():
     def exact(x, t):
         return 1 - np.exp(-x[0]) * np.cos(2 * t - x[0])
@@ -192,6 +198,7 @@ def test_one_step_of_any_length_finds_the_flux_through():
     assert error(sim, lambda x: 1 - x[0]) < 1e-8
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("m", [0.5, 2, 4])
 def test_nonlinear_diffusion_keeps_its_infinite_slope(m):
     sim = line(scalar(0, jko.PowerLaw(m), boundary=MEMBRANE))
@@ -254,6 +261,7 @@ def test_drift_leaves_through_an_outflow_and_never_enters():
     assert history["inflow_rho_x+"][-1] == pytest.approx(-0.3, rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("diffusivity", "bound"), [(1e-2, 2e-3), (0, 0.04)])
 def test_a_front_is_carried_in_at_any_peclet_number(diffusivity, bound):
     def exact(x):
@@ -326,6 +334,7 @@ def test_an_influx_may_depend_on_species_that_have_no_condition():
     assert sim.mass("a") == pytest.approx(0.4 - 2 * np.expm1(-0.1 * np.pi**2) / np.pi**2, rel=1e-4)
 
 
+@slow
 def test_a_reaction_with_a_mobility_takes_an_open_species():
     species = [
         jko.Species("a", 0, boundary={"x-": Fixed(1)}),
@@ -421,6 +430,7 @@ def test_a_flux_through_a_layer_that_is_not_resolved_is_warned_of(options, messa
         line(scalar(0, boundary=MEMBRANE, **options), 16).steady()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("law", "squared"),
     [
@@ -457,6 +467,7 @@ def test_growth_beside_an_absorbing_wall_does_not_settle_at_zero():
     assert sim.mass() == pytest.approx(0.4)
 
 
+@slow
 def test_graetz_pipe_on_long_cells_is_not_upwinded_across_the_flow():
     walls = {"y-": Fixed(1), "x+": Fixed(0), "y+": Outflow()}
     model = scalar(0, velocity=lambda x: [0, 2000 * (1 - x[0] ** 2)], boundary=walls)
@@ -471,6 +482,7 @@ def test_the_inflow_at_the_start_comes_from_the_data():
     assert line(scalar(1)).inflow("x-") == 0
 
 
+@slow
 @settings(max_examples=10)
 @given(
     walls=st.lists(

@@ -25,6 +25,7 @@ def assert_kept(history, *names):
     assert min(history[f"min_{n}"].min() for n in names) >= 0
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("density", "time"), [(1, 1), (1e-9, 1e-3), (1e20, 1e5)])
 def test_an_irreversible_step_in_any_units(density, time):
     sim = mixed(network({"A + B → C": 1 / density / time}, {"A": density, "B": density, "C": 0}))
@@ -32,6 +33,7 @@ def test_an_irreversible_step_in_any_units(density, time):
     assert sim.mass("C") == pytest.approx(density * 100 / 101, rel=1e-4)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("rate", [3, 3e9, lambda c: np.sqrt(c["I"])])
 def test_a_species_at_zero_with_no_source_stays_there(rate):
     sim = mixed(network({"S + I -> 2 I": rate, "I -> R": 0.2}, {"S": 0.6, "I": 0, "R": 0}))
@@ -175,6 +177,7 @@ SPREADING = {
 }
 
 
+@slow
 @pytest.mark.parametrize(
     "name", ["dead core", *(pytest.param(n, marks=slow) for n in [*SPREADING][1:])]
 )
@@ -307,6 +310,7 @@ def crowded(rate, change=None):
     return mixed(jko.Model(species, [jko.Reaction(change or {"u": 1}, rate=rate)]))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("change", "dt"), [(None, None), (None, 0.3), ({"u": 1, "a": -1}, None)])
 def test_a_source_that_goes_on_at_a_ceiling_is_named_with_the_time(change, dt):
     with pytest.raises(jko.ModelError, match="'u' has reached 1.* t = 0.8"):

@@ -44,6 +44,7 @@ def test_fisher_kpp_extrapolates_to_the_reference(mu, reference):
     assert 2 * fine - coarse == pytest.approx(reference, rel=0.01)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("dt", "order"), [(1, 1), (1, 2), (0.2, 1), (None, 2)])
 def test_vacuum_ahead_of_a_front_stays_vacuum(dt, order):
     model = scalar(lambda x: x[0] < 5, reactions=[cases.logistic(1)])
@@ -73,6 +74,7 @@ def test_mobility_with_a_removable_singularity_is_solved():
     assert error(sim, lambda x: np.where(x[0] < 0.5, 1, 1 / (1 + 9 / np.e))) < 1e-4
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("diffusivity", [{}, {"A": 1}, {"A": 1, "B": 0.1, "C": 3}])
 @pytest.mark.parametrize(("steps", "deficit"), [(10, 1.01e-2), (40, 2.37e-3), (160, 5.46e-4)])
 @pytest.mark.serial
@@ -85,6 +87,7 @@ def test_binding_has_the_schemes_own_error(diffusivity, steps, deficit):
 COMPLEXES = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (2, 0, 0), (0, 1, 1), (0, 2, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 @settings(max_examples=8)
 @given(
@@ -139,6 +142,7 @@ def test_diffusing_isomers_follow_the_matrix_exponential():
         assert max(error(sim, exact(1, i), name) for i, name in enumerate("AB")) < 3e-4
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("diffusivity", [{}, {"A": 1, "B": 0.1, "C": 0.01}])
 def test_rates_a_million_apart_reach_the_slow_manifold(diffusivity):
     reactions = {"A <=> B": (1e6, 2e6), "B <=> C": (1, 0.5)}
@@ -153,6 +157,7 @@ def test_rates_a_million_apart_reach_the_slow_manifold(diffusivity):
     assert sim.mass("C") == pytest.approx(0.6 * (1 - np.exp(-5 / 6)), rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("order", [1, 2])
 def test_trace_species_is_as_exact_as_an_abundant_one(order):
     model = jko.reaction_diffusion(
@@ -165,6 +170,7 @@ def test_trace_species_is_as_exact_as_an_abundant_one(order):
     assert sim.mass("C") == pytest.approx((1 - np.exp(-2)) / 2, rel=(1e-2, 1e-4)[order - 1])
 
 
+@pytest.mark.slow
 def test_species_that_neither_moves_nor_reacts_keeps_its_values_and_still_catalyses():
     def enzyme(x):
         return np.maximum(np.sin(40 * x[0]), 0)
@@ -179,6 +185,7 @@ def test_species_that_neither_moves_nor_reacts_keeps_its_values_and_still_cataly
     assert error(sim, (1 - np.exp(-2 * start)) / 2, "P") < 1e-4
 
 
+@pytest.mark.slow
 def test_species_with_their_own_energies_share_one_chemical_potential_at_rest():
     a = jko.Species("a", 1, jko.Entropy() + jko.Potential(lambda x: x[0]))
     b = jko.Species("b", lambda x: x[0] < 0.5, jko.PowerLaw(2))
@@ -189,6 +196,7 @@ def test_species_with_their_own_energies_share_one_chemical_potential_at_rest():
     assert np.ptp(mu) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m", "reference"),
     [
@@ -212,6 +220,7 @@ def peaks(sim):
     return x[1:-1][(v[1:-1] > v[:-2]) & (v[1:-1] >= v[2:]) & (v[1:-1] > v.max() / 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t_end", [100, pytest.param(1600, marks=pytest.mark.slow)])
 @pytest.mark.serial
 def test_gray_scott_in_1d_has_the_converged_schemes_masses(t_end):
@@ -224,6 +233,7 @@ def test_gray_scott_in_1d_has_the_converged_schemes_masses(t_end):
     assert len(peaks(sim)) == (4 if t_end == 1600 else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_gray_scott_in_1d_meets_the_pde_at_second_order():
     reference = {20: 9.2864, 100: 3.714, 200: 4.143, 400: 5.528, 800: 6.609, 1600: 8.181}
@@ -271,6 +281,7 @@ def test_crowded_growth_saturates():
     assert sim.mass() == pytest.approx(1, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_reaction_of_high_order_starts_from_zero():
     model = jko.reaction_diffusion({"9 A <=> B": (1, 1)}, {"A": 0, "B": 1}, {})
     sim = jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)

@@ -222,6 +222,7 @@ def test_separate_drops_exchange_no_mass():
     assert share(sim, lambda x: x < 0) == pytest.approx(0.3456, rel=0.01)
 
 
+@slow
 @pytest.mark.parametrize(
     ("energy", "mobility", "growth"),
     [

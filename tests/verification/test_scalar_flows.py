@@ -40,6 +40,7 @@ def test_drift_is_first_order():
     assert errors[0] / errors[1] == pytest.approx(2, rel=0.15)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("degree", range(1, 9))
 def test_every_degree_follows_the_heat_equation(degree):
     def exact(t):
@@ -66,6 +67,7 @@ def test_block_starts_to_spread_in_tiny_steps():
     assert crossed == pytest.approx(np.sqrt(1e-4 / np.pi), rel=0.5)  # all within a sixth of a cell
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("steps", [80, 320, 1280])
 @pytest.mark.serial
 def test_porous_front_advances_as_dt_shrinks(steps):
@@ -81,6 +83,8 @@ def test_published_step_lets_the_front_stick():
     assert cases.porous_error(sim, 1) > 1e-2
 
 
+@pytest.mark.parallel
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("m", [1.5, 3, 4])
 @pytest.mark.parametrize("degenerate", ["energy", "mobility"])
 @pytest.mark.serial
@@ -156,6 +160,7 @@ def test_zero_everywhere_stays_zero(energy):
     assert abs(history["energy"]).max() < 1e-100
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("density", [1e-9, 1e20])
 @pytest.mark.parametrize("case", ["drift", "porous", "wave"])
 def test_units_change_neither_the_answer_nor_the_work(case, density):

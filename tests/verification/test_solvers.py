@@ -1,9 +1,4 @@
-"""The solvers against each other, and on any number of ranks."""
-
-import os
-import subprocess
-import sys
-from pathlib import Path
+"""The solvers against each other."""
 
 from mpi4py import MPI
 
@@ -53,6 +48,7 @@ def test_step_is_the_minimiser_that_scipy_finds():
     assert ordered(sim) == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("reactions", [(), (cases.logistic(1),)])
 @pytest.mark.serial
@@ -64,6 +60,7 @@ def test_alg2_run_long_reaches_the_default_solvers_answer(reactions, order):
     assert error(sims[0], sims[1].values()) < 1e-7
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("stabilize", [True, False])
 @pytest.mark.parametrize("gauss_seidel", [True, False])
 @pytest.mark.serial
@@ -126,41 +123,6 @@ def test_failed_step_raises_and_leaves_the_state():
         sim.step(0.1)
     assert sim.t == 0
     assert np.array_equal(sim.values(), before)
-
-
-def answers_on(comm):
-    """Small runs of every kind, one of them with fewer cells than ranks."""
-    kernel = jko.Interaction(jko.radial(lambda r: -np.log(r)))
-    front = scalar(cases.barenblatt(0, 2), jko.PowerLaw(2) + kernel)
-    reacting = jko.reaction_diffusion(
-        {"rho <=> 2 B": (1, 2)}, {"rho": lambda x: 1 + x[0], "B": 0}, {"rho": 1}
-    )
-    results = []
-    for model, bounds, cells, options in (
-        (front, [(-2, 2)] * 2, 4, {"degree": 2}),
-        (reacting, [(0, 1)], 1, {}),
-        (reacting, [(0, 1)], 1, {"linear_solver": "gamg", "periodic": (0,)}),
-        (reacting, [(0, 1)], 1, {"solver": jko.ALG2(iterations=5)}),
-    ):
-        sim = jko.Simulation(model, jko.box(bounds, cells, comm), **options)
-        sim.run(0.1, dt=0.05, order=2)
-        results.append(ordered(sim, "rho"))
-    return np.concatenate(results)
-
-
-@quietly
-def test_ranks_agree_with_one_rank():
-    assert answers_on(MPI.COMM_WORLD) == pytest.approx(answers_on(MPI.COMM_SELF), abs=1e-8)
-
-
-@pytest.mark.serial
-def test_three_ranks_agree_with_one_rank():
-    code = "import test_solvers; test_solvers.test_ranks_agree_with_one_rank()"
-    launcher = str(Path(sys.executable).with_name("mpirun"))
-    command = [launcher, "-n", "3", sys.executable, "-c", code]
-    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    result = subprocess.run(command, env=variables, capture_output=True, timeout=250)
-    assert result.returncode == 0, result.stderr.decode()
 
 
 @pytest.mark.serial

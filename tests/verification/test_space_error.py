@@ -27,6 +27,7 @@ def run(sim, *args, **options):
     return history, [str(w.message) for w in caught]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("name", "size"),
     [

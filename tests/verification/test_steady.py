@@ -19,6 +19,7 @@ def settled(model, bounds=(0, 1), cells=8, **options):
     return sim
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("length", "time", "density"), [(1, 1, 1), (1e-6, 1e-3, 1e20), (1e3, 1e9, 1e-9)]
 )
@@ -68,6 +69,7 @@ def test_a_swarm_with_no_diffusion_settles_with_a_warning():
     assert error(sim, lambda x: 0.5 * (abs(x[0]) < 1)) < 0.02
 
 
+@pytest.mark.slow
 def test_the_data_are_held_and_a_run_goes_on_and_resumes(folder):
     def script(end):
         model = network({"0 -> u": lambda c, x, t: t, "u -> 0": 1}, {"u": 0})

@@ -66,6 +66,7 @@ def test_each_order_shows_on_a_smooth_flow(order):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.35)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.serial
 @pytest.mark.parametrize("order", [3, 4, 5])
 def test_each_order_shows_with_a_kernel(order):
@@ -89,6 +90,7 @@ def test_high_order_keeps_a_front_in_range():
     assert cases.porous_error(sim, 1) < 2.5e-3  # half of it is the mesh's
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("make", "steps", "order", "warns"),
     [

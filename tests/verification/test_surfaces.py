@@ -25,6 +25,8 @@ def assert_refused(sim, *points):
             sim.sample(np.array(point, dtype=float)[:, None])
 
 
+@pytest.mark.parallel
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", [mesh.CellType.tetrahedron, mesh.CellType.hexahedron])
 @pytest.mark.parametrize("n", [1, 3])
 def test_sample_on_a_cubes_skin_takes_only_the_face_that_holds_the_point(kind, n):
@@ -60,6 +62,7 @@ def test_a_point_of_the_true_circle_is_sampled_on_the_nearest_segment():
     assert_refused(sim, (1.1, 0), (0, 0.9))
 
 
+@pytest.mark.slow
 def test_a_mesh_in_the_xz_plane_may_be_periodic():
     x = np.array([(i / 4, 0, j / 4) for i in range(5) for j in range(5)])
     cells = [5 * i + j + np.array([0, 1, 5, 6]) for i in range(4) for j in range(4)]

@@ -42,6 +42,7 @@ def mode(sim):
     return total(sim.weights * sim.values("n") * np.cos(sim.points[0]))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("cells", ["closed", "open"])
 @pytest.mark.parametrize("signal", SIGNALS)
 def test_cells_gather(signal, cells):
@@ -60,6 +61,7 @@ def test_a_mode_follows_linear_stability(chi):
     assert mode(sim) == pytest.approx(expected, rel=1e-2)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(-20, 20), st.integers(-20, 20), st.sampled_from(list(SIGNALS)))
 def test_each_species_may_have_units_of_its_own(cells, signal, kind):
@@ -94,6 +96,7 @@ def test_pure_transport_up_a_fixed_gradient():
     assert error(sim, lambda x: np.exp(0.5 - 2 * np.e * x[0] ** 2), "n") < 5e-3
 
 
+@pytest.mark.slow
 def test_a_block_is_carried_without_ripples():
     warnings.simplefilter("ignore", jko.AccuracyWarning)
     swarm = jko.Species(
@@ -106,6 +109,7 @@ def test_a_block_is_carried_without_ripples():
     assert error(sim, lambda x: abs(x[0] - 1) < 0.5) < 0.25 and history["max_n"].max() < 1.15
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("chi", [1, 2, 5])
 def test_taxis_up_a_jump_is_right_or_warns(chi):
     cells = jko.Species("n", 1, taxis={"a": lambda c: chi * c["n"]})
@@ -135,6 +139,7 @@ def means_and_slopes(values, x):
     return (values[:, 1:] + values[:, :-1]) / 2, np.diff(values) / (x[1] - x[0])
 
 
+@pytest.mark.parallel
 def test_tumour_invades_a_matrix_that_does_not_move():
     def start(x):
         return np.exp(-((x[0] / 0.15) ** 2))
@@ -155,6 +160,7 @@ def test_tumour_invades_a_matrix_that_does_not_move():
     follows(model, flux, source, 2.0, (0, 1), 24, 3e-3)
 
 
+@pytest.mark.slow
 def test_bacteria_travel_as_a_band_by_logarithmic_sensing():
     """Keller and Segel's exact wave, for χ = 2n/s and food that does not diffuse."""
 
@@ -172,6 +178,7 @@ def test_bacteria_travel_as_a_band_by_logarithmic_sensing():
     assert error(sim, band(0.3), "n") < 3e-3
 
 
+@pytest.mark.slow
 def test_crowded_cells_never_overfill():
     energy = jko.LocalEnergy(lambda r: 0.1 * (r * np.log(r) + (1 - r) * np.log(1 - r)))
     cells = jko.Species(
@@ -235,6 +242,7 @@ def test_taxis_carries_cells_through_an_outflow():
     assert sim.sample([[0, 1]], "n") == pytest.approx([0.84482009, 0.55636849], rel=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", ["closed", "open"])
 @pytest.mark.parametrize("start", [0, 0.05])
 def test_taxis_that_takes_what_is_not_there_is_refused(start, kind):

@@ -34,6 +34,7 @@ def test_smooth_transport_keeps_the_order():
     assert np.log2(wrong(12) / wrong(24)) > 3.7
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("length", "time"), [(1, 1), (1e-6, 1e3)])
 def test_a_plume_drifts_spreads_and_decays_in_any_units(length, time):
     def exact(t):
@@ -100,6 +101,7 @@ def test_a_flow_against_a_wall_settles_in_a_boundary_layer():
     assert error(sim, lambda x: 20 * np.exp(20 * x[0] - 20)) < 1e-7
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "element", [("Lagrange", 1, (2,)), pytest.param(("BDM", 1), marks=slow), None]
 )

@@ -1,0 +1,60 @@
+"""The way that a run has taken, as far as a second one needs to know it."""
+
+from dataclasses import dataclass, field
+
+from ..flow.flow import Flow
+from ..flow.state import State
+from ..solvers.newton.solver import Newton
+from ..stepping.schemes import Method
+from ..stepping.tuning import BELOW_PULSE
+
+
+@dataclass
+class Leg:
+    """What a run did from one stop to the next.
+
+    Attributes:
+        method: How it stepped, or None if it went to the steady state.
+        span: The length of a run whose adaptive steps would see the same pulses in the data.
+        times: The ends of its steps.
+    """
+
+    method: Method | None
+    span: float = 0.0
+    times: list[float] = field(default_factory=list)
+
+
+class Route:
+    """The legs of a run of `flow`.
+
+    Attributes:
+        newton: The solver for second runs.
+        origin: The state at which they start, or None for the initial data.
+        steps: How many the run has taken since.
+        fixed_order: The lowest order of those that were fixed, if any were.
+    """
+
+    def __init__(self, flow: Flow, newton: Newton, origin: State | None = None) -> None:
+        self.flow, self.newton, self.origin = flow, newton, origin
+        self.legs: list[Leg] = []
+        self.fixed_order: int | None = None
+        self.steps, self._t, self._stopped = 0, origin.t if origin else 0.0, True
+
+    def add(self, t: float, method: Method | None, span: float) -> None:
+        """Add a step to `t` in a run of `span`, or with no `method`, a steady state."""
+        if self._stopped or method is None or method != self.legs[-1].method:
+            self.legs.append(Leg(method))
+        leg, dt = self.legs[-1], t - self._t
+        self.steps, self._t, self._stopped = self.steps + 1, t, False
+        if method is None:
+            return
+        if method.rtol is None:  # a second run has to see every pulse that these steps see
+            span = min(span, dt / BELOW_PULSE)
+            self.fixed_order = min(method.highest, self.fixed_order or method.highest)
+        leg.span = max(leg.span, span)
+        leg.times.append(t)
+
+    def stop(self) -> Method | None:
+        """End the last leg, so that second runs land there too, and return its method."""
+        self._stopped = True
+        return self.legs[-1].method
