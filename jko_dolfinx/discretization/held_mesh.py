@@ -109,7 +109,9 @@ class HeldMesh:
         def as_before(*_: Any) -> Any:
             return graph.adjacencylist(targets, offsets)._cpp_object
 
-        mesh = create_mesh(comm, self._numbers[self.dofmap], element, self._own_x, as_before)
+        nodes = self._numbers[self.dofmap]
+        unlimited: Any = None  # cells at a facet, since a network branches
+        mesh = create_mesh(comm, nodes, element, self._own_x, as_before, unlimited)
         topology = mesh.topology
         given = topology.original_cell_index
         self._mesh, self._weak, self._cells = mesh, weakref.ref(mesh), np.argsort(given[:own])

@@ -90,7 +90,7 @@ class Check:
             return []
         clock, flow, route = self._clock, self._flow, self._route
         first, method = Answer(flow, clock.state, self._extremes.start), route.stop()
-        said = []
+        said: list[str] = []
         if found := self._findings(first, watch):
             self.error, self._of_steps = (
                 self._carried + [found.space_error, found.of_steps]
@@ -162,7 +162,7 @@ class Check:
                 collect_garbage(self._flow.comm)
                 trial = trial or Trial(self._route, finer=self._kinds[0])
                 found = trial.findings(first, self._extremes, watch, fixed=fixed)
-                if last or found.of_mesh <= tuning.CLEARED:
+                if last or found.of_mesh <= found.limit:
                     self._trial = trial
                     return found
             except (ConvergenceError, ModelError) as error:

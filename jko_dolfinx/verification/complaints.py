@@ -21,38 +21,36 @@ def verdict(
 ) -> Iterator[str]:
     """Complain of the mesh and of fixed steps, with the errors `carried` over a resume."""
     own = np.array([found.of_mesh, found.of_steps])
-    whole = own + carried
     # Two errors that are harmless apart may not be so together.
-    blamed = (whole.sum() > tuning.WARNED) & (whole >= min(whole.max(), tuning.WARNED))
+    shares = own / [found.limit, tuning.WARNED] + carried / tuning.WARNED
+    blamed = (shares.sum() > 1) & (shares >= min(shares.max(), 1))
     new = blamed & (own >= carried)
     if new[0]:
         yield _of_mesh(first, found, when)
     if new[1] and found.steps:
         yield _of_steps(first, found.steps, when, route.fixed_order)
     if route.origin:
-        yield from carried_over(whole * (blamed & ~new), route.origin.t)
+        yield from carried_over((own + carried) * (blamed & ~new), route.origin.t)
 
 
 def _of_mesh(first: Answer, found: Findings, when: str) -> str:
-    degree = found.degree
     narrow = "; ".join(f"{what}, in {place}" for what, place in found.narrow.items())
     if found.decisive is found.widened:
+        verb, closer = ("may be", " check=True looks closer.") if found.degree else ("is", "")
         return (
-            f"the mesh is too coarse for data that are narrower than the spacing of its points: "
-            f"{narrow}. Widened to fill their cells, they make a difference {when} of "
+            f"the mesh {verb} too coarse for data that are narrower than its cells: {narrow}. "
+            f"Widened to fill their cells, they make a difference {when} of "
             f"{_listed(found.decisive)}, so the answer may be off by as much. Refine the mesh "
-            "there, and put the faces of cells on any jump."
-            + " Simulation(..., check=True) looks closer."
-            * (degree is not None)
+            f"there, and put the faces of cells on any jump.{closer}"
         )
     row, space = _blamed(found.mesh), first.flow.space
     place = worst_cell(space, detail(space, first.state.rows[row]))
     where = f"The solution is least well resolved in {place}."
     if narrow:
-        where = f"The error may be far larger, since some data are narrower than a cell: {narrow}."
-    if degree is not None:
+        where = f"Some data are narrower than a cell, so the error may be far larger: {narrow}."
+    if found.degree:
         return (
-            f"the mesh may be too coarse: {when}, a second run at degree {degree} differs by "
+            f"the mesh may be too coarse: {when}, a second run at degree {found.degree} differs by "
             f"{_listed(found.mesh)}. That is mostly its own error, so the answer may be right all "
             f"the same. {where} Give Simulation(..., check=True) to find out by a run on halved "
             "cells, which takes several times as long."

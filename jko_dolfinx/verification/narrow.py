@@ -130,11 +130,14 @@ class NarrowData:
 
     def _excess(self, cells: np.ndarray, low: Array, high: Array, misfit: Array) -> Array:
         """Return by what share of their range dips and peaks pass every whole cell nearby."""
-        flow, least = self._flow, tuning.STANDS_OUT * (high - low) + ROUNDING * np.abs(high)
-        held = np.full((2, flow.space.cells), -np.inf)
-        np.maximum.at(held.T, cells, np.array([-high, low]).T)
-        excess = np.array([-low, high]) - flow.skeleton.nearby_max(held)[:, cells]
-        narrow = (excess > least) & (misfit > least)
+        flow, ends = self._flow, np.array([-low, high])
+        held = np.full((4, flow.space.cells), -np.inf)
+        np.maximum.at(held.T, cells, np.vstack([-ends[::-1], ends]).T)
+        whole, anywhere = np.split(flow.skeleton.nearby_max(held)[:, cells], 2)
+        excess, least = ends - whole, tuning.STANDS_OUT * (high - low) + ROUNDING * np.abs(high)
+        # A smooth barrier is far narrower in its effect, exp(V/kT), than in itself.
+        bump = excess > tuning.PLATEAUS * anywhere.sum(axis=0)
+        narrow = (excess > least) & (misfit > np.where(bump, tuning.IN_BUMPS, 1) * least)
         return np.divide(excess, high - low, out=np.zeros_like(excess), where=narrow)
 
     def _surveyed(self, datum: _Datum) -> tuple[np.ndarray, Array]:

@@ -22,6 +22,7 @@ class Findings:
         steps: Those between fixed steps and adaptive ones, on like points.
         widened: Those that narrow data make if they fill their cells.
         narrow: Where those data are, by their names.
+        limit: The largest difference between the points that clears the mesh.
         degree: That of the second run, if it was the coarser one.
         since: The earliest time from which a run has just gone on.
     """
@@ -30,13 +31,14 @@ class Findings:
     steps: Gaps | None
     widened: Gaps | None
     narrow: dict[str, str]
+    limit: float
     degree: int | None
     since: float
 
     @property
     def decisive(self) -> Gaps:
         """Those of the mesh, or those of narrow data if they are worth a warning."""
-        return self.widened if self.widened and self.widened.error > tuning.WARNED else self.mesh
+        return self.widened if self.widened and self.widened.error > self.limit else self.mesh
 
     @property
     def of_mesh(self) -> float:
@@ -91,11 +93,12 @@ class Trial:
             mesh = compare(first, second, extremes)
         if self._search(second.state):
             self._widened = None
-        if (sites := self._narrow.sites) and mesh.error <= tuning.WARNED:
+        limit = tuning.WARNED if self._finer else tuning.CLEARED
+        if (sites := self._narrow.sites) and mesh.error <= limit:
             self._widened = self._widened or Rerun(self._route, self._space, sites=dict(sites))
             widened = compare(answer(self._widened), second, extremes)
         degree = None if self._finer else self._space.degree
-        return Findings(mesh, steps, widened, self._narrow.found, degree, min(starts))
+        return Findings(mesh, steps, widened, self._narrow.found, limit, degree, min(starts))
 
     def release(self) -> None:
         """Drop what holds communicators, and most of the memory."""

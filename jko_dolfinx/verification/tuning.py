@@ -3,7 +3,7 @@
 # Which second run is made (check.py), by the number of points that halved cells would have
 FEW_POINTS = 12_000  # up to here, a coarser run would cost nearly as much as the finer one
 MANY_POINTS = 400_000  # from here on, the coarser run judges alone: 64² cells of degree 4
-CLEARED = 0.01  # a coarser run that is this near makes the finer one needless
+CLEARED = 0.01  # a coarser run must be this near: at a front it shows only a sixth of the error
 WARNED = 0.025  # halved cells show half of a first-order error, and one of 5% must be warned of
 
 # The second run (rerun.py)
@@ -30,6 +30,7 @@ STEEP_TAXIS = 2.5  # the factors of e that a jump may pile mass up by, for an er
 PROBES = (200, 20, 10)  # along each axis of a cell, in 1D, 2D and 3D
 SMOOTH_DEGREE = 4  # data that a polynomial of this degree follows in a cell are not narrow
 STANDS_OUT = 0.25  # of a cell's range. That fit misses a jump by a half, and a kink by a tenth
+IN_BUMPS = 0.2  # of that misfit suffices, for a bump on level ground: one of about a cell's width
 STEPS_BETWEEN_SEARCHES = 12  # for data that depend on the time
 
 AMPLIFIED_RTOL = 10  # an error of so many rtol is worth a warning, if it is over WARNED too

@@ -10,6 +10,7 @@ IMPATIENT = "jko.departures._LOOK = 0.02\n"
 LEAVE = "if world.rank == 1: sys.exit({})\n"
 
 
+@slow
 @pytest.mark.parametrize(
     ("before", "status", "after", "ranks"),
     [

@@ -128,11 +128,22 @@ def test_a_dropped_simulation_is_freed_without_the_cycle_collector(folder, solve
         gc.enable()
 
 
+@pytest.mark.checked
+def test_second_runs_keep_no_communicators_once_a_run_has_ended():
+    domain, kept, free = jko.box([(0, 1)], 4), [], []
+    for _ in range(5):
+        kept.append(sim := jko.Simulation(scalar(lambda x: 2 + x[0]), domain, degree=2))
+        sim.run(1e-3, 1e-3)
+        sim._clock.schemes.release()
+        free.append(free_communicators())
+    assert free[-1] == free[1]
+
+
 def ghosted():
     return mesh.create_unit_square(WORLD, 3, 4, ghost_mode=mesh.GhostMode.shared_facet)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     "make",
     [

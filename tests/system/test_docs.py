@@ -35,7 +35,7 @@ def test_readme_example_is_short_and_reaches_the_reference_energy(tmp_path):
     assert history["energy"][-1] == pytest.approx(-2.415, rel=0.02)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES[1:] if code_of(p)], ids=lambda page: page.name)
 def test_code_in_the_manual_runs(page, tmp_path):
     run("\n".join(code_of(page)), tmp_path)

@@ -39,6 +39,13 @@ def skin():
     return mesh.create_submesh(cube, 2, mesh.exterior_facet_indices(cube.topology))[0]
 
 
+def fork():
+    x, cells = np.array([[0.0, 0], [1, 0], [2, 0], [1, 1]]), np.array([[0, 1], [1, 2], [1, 3]])
+    element = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(2,)))
+    mine, share = slice(None if COMM.rank == 0 else 0), mesh.create_cell_partitioner
+    return mesh.create_mesh(COMM, cells[mine], element, x[mine], share(mesh.GhostMode.none, 3), 3)
+
+
 MESHES = {kind: lambda kind=kind: unit_mesh(kind, 2, distorted=True) for kind in KINDS}
 MESHES |= {f"curved {kind}": lambda kind=kind: curved(kind, 2) for kind in KINDS[1:]}
 MESHES |= {
@@ -47,6 +54,7 @@ MESHES |= {
     "one cell": lambda: from_cells("interval", np.array([[0.0], [2]]), [[0, 1]]),
     "ghosted": lambda: mesh.create_unit_square(COMM, 3, 4, ghost_mode=mesh.GhostMode.shared_facet),
     "skin": skin,
+    "fork": fork,
 }
 
 

@@ -125,6 +125,7 @@ def flip(path):
     path.write_bytes(content)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("pattern", ["checkpoint.json", "data/checkpoint*", "data/history*"])
 @pytest.mark.parametrize("harm", [flip, lambda p: p.write_bytes(b"[1]"), lambda p: p.unlink()])
 def test_a_damaged_checkpoint_is_refused_but_can_be_replaced(folder, pattern, harm):
@@ -241,6 +242,7 @@ def test_an_unwritable_folder_is_named(folder, monkeypatch):
         run(folder / "new", square(), [0])
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 @pytest.mark.parametrize("if_exists", ["resume", "replace"])
 def test_a_crash_at_any_file_operation_leaves_a_run_that_opens_and_resumes(

@@ -20,6 +20,7 @@ def moment_law(case, start, mass, t):
     return rest + (start - rest) * np.exp(-2 * mass * t)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", SIZES)
 @pytest.mark.serial
 def test_case_1_tends_to_its_ring(cells):
@@ -64,6 +65,7 @@ def test_second_moment_of_case_2_is_second_order():
     assert errors[2] < errors[1] / 3.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", SIZES)
 def test_case_4_reaches_the_bessel_state_in_ever_longer_steps(cells):
     """That state is a saddle. A shift of the drop by δ from its hole moves its centre of mass by
@@ -79,6 +81,7 @@ def test_case_4_reaches_the_bessel_state_in_ever_longer_steps(cells):
     assert second_moment(sim) == pytest.approx(0.796495, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", SIZES)
 @pytest.mark.serial
 def test_case_5_meets_the_reference_energies(cells):
@@ -89,7 +92,7 @@ def test_case_5_meets_the_reference_energies(cells):
     assert energies == pytest.approx([-0.977, -1.115, -1.260, -1.660, -2.415], rel=0.01)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [1, 2, 4, 5])
 @pytest.mark.parametrize("dt", [3, 1000])
 def test_energy_never_rises_at_large_steps(case, dt):
@@ -130,6 +133,7 @@ def test_chemotaxis_collapses_above_the_critical_mass():
     assert total((sim.weights * sim.values())[radii(sim) < 0.5]) > 0.8 * sim.mass()
 
 
+@pytest.mark.slow
 def test_species_that_attract_approach_at_the_exact_rate():
     def bump(centre, mass):
         return lambda x: mass * np.exp(-((x[0] - centre) ** 2) / 0.2) / np.sqrt(0.2 * np.pi)
@@ -144,6 +148,7 @@ def test_species_that_attract_approach_at_the_exact_rate():
     assert centres[0] + 2 * centres[1] == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("diffusivity", [1, 2])
 @pytest.mark.serial
 def test_salt_diffuses_at_the_ambipolar_rate_though_the_debye_length_is_not_resolved(diffusivity):

@@ -57,7 +57,6 @@ def test_another_setting_is_refused(check):
         heat(check=check)
 
 
-@pytest.mark.parallel
 def test_the_check_changes_no_answer_calls_no_callback_and_writes_no_frame(folder):
     def record(check):
         random, seen = np.random.default_rng(WORLD.rank), []
@@ -146,6 +145,7 @@ def test_a_wall_that_nothing_has_reached_is_no_reason_to_warn(cells):
     assert error(sim, exact(2)) < 1e-3
 
 
+@slow
 def test_nor_is_an_inflow_that_swings_through_zero_or_has_died_away():
     """The flux into a deep solid leads its surface's value by an eighth of a period."""
     tide = Fixed(lambda x, t: 1 + np.sin(2 * np.pi * t) / 2)

@@ -37,6 +37,7 @@ def by_finite_volumes():
     return finite_volumes.solve((0, 10), initial, flux, [10], source=source, cells=6000)[10][0]
 
 
+@pytest.mark.slow
 def test_a_spike_that_the_mesh_holds_in_place_is_warned_of():
     sim = spikes(64)
     with pytest.warns(jko.AccuracyWarning, match="an error of about [12]0% in 'n'"):
@@ -59,6 +60,7 @@ def gathering(cells):
     return jko.Simulation(jko.Model([n], fields=fields), jko.box([(0, 10)], cells))
 
 
+@pytest.mark.slow
 def test_clumps_in_their_own_field_are_judged_also_in_a_steady_state():
     sim = gathering(4)
     for call in (lambda: sim.run(10.0), sim.steady):

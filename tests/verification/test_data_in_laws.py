@@ -141,6 +141,7 @@ def stepped(data):
     return function
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "source",
     [
@@ -203,13 +204,14 @@ def test_all_kinds_of_data_work_on_a_single_cell_and_so_on_a_rank_with_none(axes
     assert sim.mass("w") == pytest.approx(2.5)
 
 
+@slow
 @pytest.mark.parametrize("width", [0.003, 0.1])
 @pytest.mark.checked
 def test_a_source_that_the_points_miss_is_warned_of(width):
     source = jko.Coefficient(lambda x: np.exp(-(((x[0] - 0.42) / width) ** 2)))
     sim = line(network({"0 -> u": source, "u -> 0": 1}, {"u": 0}, {"u": 1}), 4, 1)
     if width < 0.1:
-        with pytest.warns(jko.AccuracyWarning, match=r"too coarse.*x = \(0.375\)"):
+        with pytest.warns(jko.AccuracyWarning, match=r"too coarse.*x = \(0.4375\)"):
             sim.run(5)
     else:
         sim.run(5)

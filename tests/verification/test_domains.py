@@ -132,6 +132,7 @@ def test_curved_disk_from_gmsh(quadrilaterals, gdim, folder):
     assert error(sim, exact(0.05)) < 2e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [2, pytest.param(4, marks=pytest.mark.slow)])
 def test_drift_in_3d(degree):
     energy = jko.Entropy() + jko.Potential(lambda x: square(x) / 2)
@@ -143,6 +144,7 @@ def test_drift_in_3d(degree):
     assert error(sim, cases.drift_exact(0.5, 3)) < 4e-3
 
 
+@pytest.mark.slow
 def test_coulomb_repulsion_in_3d_obeys_the_virial_law():
     """For W = 1/|x|, the second moment grows at twice the energy."""
     model = scalar(lambda x: np.exp(-square(x)), jko.Interaction(jko.radial(lambda r: 1 / r)))

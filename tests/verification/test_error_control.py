@@ -28,7 +28,7 @@ def run(make, **options):
     return error_of(sim), history
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     ("make", "bound"),
     [
@@ -73,7 +73,7 @@ def test_enzyme_that_is_fixed_apart_from_its_substrate_starts_quickly():
     assert history["iterations"].sum() < 1000
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(("rate", "cells"), [(1e6, 32), pytest.param(1e10, 17, marks=serial)])
 def test_sharp_reaction_front_does_not_crawl(rate, cells):
     known = annihilation(rate, [])
@@ -126,7 +126,7 @@ def test_step_in_the_data_starts_at_any_rtol(rtol):
     assert len(history["t"]) < 600
 
 
-@pytest.mark.slow_after_first
+@slow
 @serial
 @pytest.mark.parametrize("make", [time_cases.tight, time_cases.well_mixed, time_cases.clustering])
 def test_error_follows_rtol_over_seven_decades(make):

@@ -9,6 +9,7 @@ from jko_dolfinx import Influx
 pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [1, 16, 256])
 def test_a_layer_that_the_mesh_misses_is_warned_of(cells):
     sim, _, time = cell(1e-3, mesh=jko.box([(0, 1e4 * DEBYE)], cells))

@@ -104,7 +104,7 @@ def by_finite_volumes(end, left, permittivity, diffusivities, cells=400):
     return x, {"p": c[0, :, 0], "m": c[1, :, 0], "phi": potential(end, c)[:, 0]}
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("options", [{}, {"boundary": SEALED}], ids=["closed", "open"])
 @pytest.mark.parametrize(
     "left",
@@ -227,7 +227,7 @@ def test_diode_passes_shockleys_current():
     assert -sim.inflow("x+", "p") == pytest.approx(np.expm1(bias) * least / barrier, rel=1e-3)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(("volts", "cells"), [(0.4, 40), (0, 40), (-1, 80)])
 def test_so_does_silicon_on_a_mesh_with_two_cells_to_its_junction(volts, cells):
     charge, heat, glass, doping, least, half = 1.602e-19, 4.14e-21, 1.04e-10, 1e22, 1e10, 4e-6
@@ -287,6 +287,7 @@ def test_a_steep_layer_on_a_coarse_mesh_ends_soon_and_warns():
         assert sim.steady().iterations < 200
 
 
+@slow
 def test_a_star_settles_into_lane_and_emdens_profile():
     gas = jko.Species("rho", lambda x: np.maximum(1 - (x[0] / 4) ** 2, 0), jko.PowerLaw(2, 0.5))
     gravity = Field("phi", {"rho": 1}, attractive=True, boundary={"x+": Fixed(0)})
@@ -372,7 +373,7 @@ def test_any_units_give_the_same_answer(powers, sealed):
     assert abs(steps - plain_steps) <= 0.2 * plain_steps
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("sizes", [(8, 32), pytest.param((32, 128), marks=slow)])
 @pytest.mark.parametrize("kind", ["layer", "neutral", "colony"])
 def test_iterations_stay_level_as_the_mesh_is_refined(kind, sizes, monkeypatch):
@@ -434,6 +435,7 @@ def test_a_field_and_a_kernel_add_up(strength, options):
     assert distance(sim, lambda x: 1e-4 * strength / np.e * np.cos(x[0])) < 1e-2
 
 
+@slow
 def test_a_field_follows_its_data_before_there_is_any_species():
     plates = {"x-": Fixed(0), "x+": Fixed(lambda x, t: t)}
     model = jko.Model([jko.Species("n", 0)], fields=[Field("phi", {"n": 1}, boundary=plates)])
@@ -442,6 +444,7 @@ def test_a_field_follows_its_data_before_there_is_any_species():
     assert distance(sim, lambda x: 2 * x[0]) < 1e-9
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("options", [{}, {"boundary": {"x+": Influx(0)}}], ids=["closed", "open"])
 def test_counterions_line_a_pore_that_is_periodic_along_its_axis(options):
     """Liouville's solution for the radius 1, in a flow along the pore: n = 4/(1 − r²/2)²."""
@@ -470,7 +473,7 @@ def test_crowded_ions_fill_a_layer_and_no_more(options):
     assert total(sim.weights * abs(n - 1 / (1 + np.exp(phi - level)))) < 2e-3 * sim.mass()
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     ("cells", "permittivity", "dilute"),
     [(32, 1e-8, 0.1), (16, 1e-12, 1e-4), pytest.param(33, 1e-10, 1e-6, marks=slow)],

@@ -8,6 +8,7 @@ from cases import said_by, total
 
 import jko_dolfinx as jko
 from jko_dolfinx import Fixed, Influx, running
+from jko_dolfinx.verification import tuning
 
 pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 LINE, SQUARE = [(0, 1)], [(0, 1), (0, 1)]
@@ -149,6 +150,7 @@ def test_a_long_run_says_early_what_it_will_warn_of(monkeypatch, capfd):
     assert ("why the steps are short: the mesh is too" in said) == (sim._comm.rank == 0)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("width", "warns"), [(0.02, True), (0.3, False)])
 def test_a_uniform_background_does_not_hide_a_source_that_is_missed(width, warns):
     heater = {"0 -> T": lambda c, x: 20 * band(x[0] + 0.28, width)}
@@ -160,3 +162,22 @@ def test_a_uniform_background_does_not_hide_a_source_that_is_missed(width, warns
     ):
         sim.run(1.0)
     assert (abs((sim.mass() - 300) / 20 - 1) > 0.01) == warns
+
+
+def test_a_smooth_barrier_of_one_cells_width_on_a_fine_mesh_is_warned_of(monkeypatch):
+    """The scheme lets far too much through at both degrees, so the two runs agree."""
+    monkeypatch.setattr(tuning, "FEW_POINTS", 0)
+    monkeypatch.setattr(tuning, "MANY_POINTS", 0)
+    barrier = jko.Potential(lambda x: 12 * np.exp(-(((x[0] - 0.5005) / 2.5e-4) ** 2)))
+    u = jko.Species("u", lambda x: 2 - x[0], jko.Entropy() + barrier)
+    sim = jko.Simulation(jko.Model([u]), jko.box(LINE, 1000))
+    with pytest.warns(jko.AccuracyWarning, match="narrower than .*the potential of 'u'"):
+        sim.run(1.0)
+    resistance = 2.5e-4 * np.exp(12) * np.sqrt(np.pi / 12)
+    difference = total(sim.weights * sim.values() * np.sign(0.5 - sim.points[0]))
+    assert difference < 0.9 * 0.25 * np.exp(-4 / resistance)
+
+
+def test_a_kink_is_not_narrow():
+    u = jko.Species("u", 1, jko.Entropy() + jko.Potential(lambda x: 5 * abs(x[0] - 0.47)))
+    simulation(jko.Model([u]), LINE).run(3.0)

@@ -35,6 +35,7 @@ def source(function):
     return [jko.Reaction({"rho": 1}, rate=jko.Coefficient(function))]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("symmetry", "mean"),
     [(None, 0.30211809), ("cylindrical", 0.39417581), ("spherical", 0.22952126)],
@@ -45,6 +46,7 @@ def test_a_body_drains_through_absorbing_walls(symmetry, mean):
     assert (np.diff(history["inflow_rho_*"]) < 0).all()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("length", "time", "density"), [(1, 1, 1), (1e-6, 1e3, 1e20)])
 def test_permeation_in_any_units(length, time, density):
     walls = {"x-": Fixed(density), "x+": Fixed(0)}
@@ -213,6 +215,7 @@ def test_a_diffusivity_that_grows_exponentially():
     assert error(sim, lambda x: np.log1p(np.expm1(4) * (1 - x[0])) / 4) < 1e-4
 
 
+@slow
 def test_a_rising_reservoir_drives_a_front():
     sim = line(scalar(0, jko.PowerLaw(2), boundary={"x-": Fixed(lambda x, t: t / 2)}), 16)
     run(sim, 0.7)
@@ -286,6 +289,7 @@ def test_a_layer_at_the_outlet_that_is_not_resolved_still_settles(peclet, cells)
     assert error(sim, lambda x: 1 - np.exp((x[0] - 1) * peclet)) < 0.01
 
 
+@slow
 def test_pure_transport_keeps_the_order():
     def exact(x, t):
         return 2 + np.sin(2 * np.pi * (x[0] - t))
@@ -307,6 +311,7 @@ def test_the_inflow_is_controlled_where_the_density_stands_still():
     assert run(sim, 1)["inflow_rho_x-"][-1] == pytest.approx(np.expm1(5) / 5, rel=3e-3)
 
 
+@slow
 def test_a_pulse_from_a_reservoir_comes_through_whole():
     walls = {"x-": Fixed(lambda x, t: 1.0 * (0.3 < t < 0.5)), "x+": Fixed(0)}
     history = run(line(scalar(0, boundary=walls)), 3)
@@ -393,6 +398,7 @@ def test_a_named_part_of_a_cylinder():
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("symmetry", "flux"), [("cylindrical", 2 / np.log(50)), ("spherical", 4 / 49)]
 )
@@ -430,7 +436,7 @@ def test_a_flux_through_a_layer_that_is_not_resolved_is_warned_of(options, messa
         line(scalar(0, boundary=MEMBRANE, **options), 16).steady()
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     ("law", "squared"),
     [

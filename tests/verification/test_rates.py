@@ -190,6 +190,7 @@ def test_rates_with_diffusion_agree_with_finite_volumes(name):
     assert [sim.mass(n) for n in initial] == pytest.approx(expected, rel=3e-3)
 
 
+@slow
 def test_a_rate_mixes_with_a_mobility_a_potential_and_a_kernel():
     """Both species decay alike, so their sum is Ornstein and Uhlenbeck's with a fading pull."""
     energy = jko.Entropy() + jko.Potential(lambda x: x[0] ** 2 / 2)
@@ -226,6 +227,7 @@ def assert_agrees_with_radau(seed, density, time):
 UNITS = st.integers(0, 10**6), st.integers(-20, 20), st.integers(-9, 9)
 
 
+@slow
 @pytest.mark.serial
 @settings(max_examples=2)
 @given(*UNITS)

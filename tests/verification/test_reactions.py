@@ -28,6 +28,7 @@ def test_travelling_wave_is_first_order():
     assert errors[0] / errors[1] == pytest.approx(2, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mu", "reference"),
     [
@@ -125,6 +126,7 @@ def test_random_network_follows_mass_action(network, numbers, start):
     assert [sim.mass(name) for name in "ABC"] == pytest.approx(exact.y[:, -1], rel=2e-3, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_diffusing_isomers_follow_the_matrix_exponential():
     def exact(t, i):
         rates = np.array([[-2, 1], [2, -1]])
@@ -142,7 +144,7 @@ def test_diffusing_isomers_follow_the_matrix_exponential():
         assert max(error(sim, exact(1, i), name) for i, name in enumerate("AB")) < 3e-4
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("diffusivity", [{}, {"A": 1, "B": 0.1, "C": 0.01}])
 def test_rates_a_million_apart_reach_the_slow_manifold(diffusivity):
     reactions = {"A <=> B": (1e6, 2e6), "B <=> C": (1, 0.5)}
@@ -157,7 +159,7 @@ def test_rates_a_million_apart_reach_the_slow_manifold(diffusivity):
     assert sim.mass("C") == pytest.approx(0.6 * (1 - np.exp(-5 / 6)), rel=1e-3)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_trace_species_is_as_exact_as_an_abundant_one(order):
     model = jko.reaction_diffusion(

@@ -14,6 +14,7 @@ TABLE = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("degree", TABLE)
 def test_convergence_table_matches_the_paper(degree):
     energy = jko.PowerLaw(3) + jko.Potential(lambda x: square(x) / 2)
@@ -220,6 +221,7 @@ def test_constant_potential_changes_nothing_although_it_swamps_the_pressure():
     assert error(sims[0], sims[1].values()) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_sediment_with_an_unresolved_edge_settles():
     mixing = jko.LocalEnergy(lambda r: r * np.log(r) + (1 - r) * np.log(1 - r))

@@ -90,6 +90,7 @@ def test_an_error_that_has_healed_warns_only_if_its_time_was_asked_for():
     assert "at t = 0.01," in said[0]
 
 
+@pytest.mark.slow
 def test_solid_that_has_dissolved_leaves_no_error():
     initial = {"S": block(0, 0.31, 5), "A": 0}
     model = jko.reaction_diffusion({"S <=> A": (10, 50)}, initial, {"A": 1})
@@ -134,6 +135,7 @@ def chambers(jump, cells):
     return jko.Simulation(scalar(block(0, 0.5), energy), jko.box([(0, 1)], cells))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(-10, 40), st.integers(4, 20), st.floats(-3, 0))
 def test_mass_that_crosses_a_jump_is_right_or_the_run_warns(jump, cells, decades):
@@ -152,6 +154,7 @@ def test_jump_on_a_face_is_crossed_at_the_right_rate_without_a_warning(jump):
         assert found == pytest.approx(crossed(jump, t), rel=0.03, abs=0)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("cells", [8, 9])
 def test_flow_over_bedrock_warns(cells):
     sim = KNOWN["bedrock"].simulation(cells)
@@ -162,9 +165,10 @@ def test_flow_over_bedrock_warns(cells):
 def test_wall_thinner_than_a_cell_warns():
     energy = jko.Entropy() + jko.Potential(lambda x: 1000 * (abs(x[0] - 0.51) < 0.004))
     sim = jko.Simulation(scalar(lambda x: 2 - x[0], energy), jko.box([(0, 1)], 8))
-    assert "narrower than the spacing of its points: the potential of 'rho'" in run(sim, 0.1)[1][0]
+    assert "narrower than its cells: the potential of 'rho'" in run(sim, 0.1)[1][0]
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(-9, 3), st.integers(-30, 20), st.integers(-9, 20))
 def test_estimate_has_no_units_and_is_the_same_on_any_ranks(length, time, density):

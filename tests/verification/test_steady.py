@@ -85,6 +85,7 @@ def test_the_data_are_held_and_a_run_goes_on_and_resumes(folder):
     assert history["mass_u"][-1] == pytest.approx(2 + 1 / np.e, rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("steps", [{"0 -> u": 1}, {"u -> 0": lambda c: 1}])
 def test_a_model_without_one_raises_and_keeps_its_state(steps):
     sim = jko.Simulation(network(steps, {"u": 1}, {"u": 1}), jko.box([(0, 1)], 4))

@@ -16,7 +16,7 @@ def network(**options):
     return jko.Simulation(model, jko.box([(0, np.pi)], 8), **options)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "name", "laws"),
     [
