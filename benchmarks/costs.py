@@ -71,9 +71,9 @@ def check() -> str:
     rows = []
     for label, case, cells, options in CHECKED:
         plain, auto = (trial(case, cells, **options, check=given) for given in (False, "auto"))
-        ratios = [times(auto[key] / plain[key]) for key in ("seconds", "added")]
+        ratios = [times(auto["over_unchecked"]), times(auto["added"] / plain["added"])]
         finer = trial(case, cells, **options, check=True) if label in ("16²", "32²") else None
-        halved = times(finer["seconds"] / plain["seconds"]) if finer else ""
+        halved = times(finer["over_unchecked"]) if finer else ""
         rows.append([f"`{case}`, {label}", plain["seconds"], *ratios, halved])
     header = ["Case", "Seconds unchecked", 'Time with `"auto"`', "Its memory", "Time with `True`"]
     return table(header, rows)

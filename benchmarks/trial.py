@@ -71,6 +71,21 @@ def watch(owner: Any, name: str, note: Callable[[Any], None]) -> None:
     setattr(owner, name, watched)
 
 
+def time_checks(spent: list[float]) -> None:
+    """Add the seconds of each check to `spent`."""
+    from jko_dolfinx.verification.check import Check
+
+    judge = Check.judge
+
+    def timed(*args: Any) -> list[str]:
+        began = time.perf_counter()
+        complaints = judge(*args)
+        spent.append(time.perf_counter() - began)
+        return complaints
+
+    Check.judge = timed  # type: ignore[assignment]
+
+
 def megabytes() -> float:
     return float(COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3))
 
@@ -79,9 +94,14 @@ def measure(trial: Trial) -> dict[str, float]:
     """Time set-up and run together. A tiny run goes first, so that compilation is left out."""
     imported, peak, krylov, steps = megabytes(), 0.0, [], []
     seconds: list[float] = []
-    solve(replace(trial, cells=2, steps=trial.steps and 1, end=1e-3))
+    for degree in {trial.degree, trial.degree // 2 if trial.check else trial.degree}:
+        solve(replace(trial, cells=2, degree=degree, steps=trial.steps and 1, end=1e-3))
+    checks: list[float] = []
+    if trial.check:
+        time_checks(checks)
     watch(Elliptic, "solve", lambda solver: krylov.append(solver.iterations))
     while not seconds or (len(seconds) < 3 and min(seconds) < SHORT):
+        checks.clear()
         COMM.barrier()
         began = time.perf_counter()
         sim, history = solve(trial)
@@ -90,6 +110,7 @@ def measure(trial: Trial) -> dict[str, float]:
         peak = peak or megabytes()  # of the first run, since the next overlaps with it
     result = {
         "seconds": min(seconds),
+        "over_unchecked": seconds[-1] / (seconds[-1] - sum(checks)),
         "set_up": min(
             total - (len(history["t"]) - 1) * step
             for total, step in zip(seconds, steps, strict=True)

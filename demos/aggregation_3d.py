@@ -26,7 +26,8 @@ def cloud(x):
 swarm = jko.Species("rho", cloud, energy=jko.Interaction(jko.radial(lambda r: r**2 / 2 + 1 / r)))
 cells, degree = (4, 2) if args.quick else (8, 3)
 mesh = jko.box([(-1.5, 1.5)] * 3, cells)
-sim = jko.Simulation(jko.Model([swarm]), mesh, degree=degree, **args.method)
+# A formula judges this run. For a problem of your own, leave check=False out.
+sim = jko.Simulation(jko.Model([swarm]), mesh, degree=degree, check=False, **args.method)
 
 times = [0, 0.2, 0.5, 2]
 sim.run(times[-1], **args.steps(0.1), output=args.output, save_at=times, if_exists="replace")

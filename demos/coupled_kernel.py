@@ -33,7 +33,8 @@ a = jko.Species("a", cloud(centre=-1.5, mass=1), energy=jko.Entropy(0.1) + sprin
 b = jko.Species("b", cloud(centre=1.5, mass=2), energy=jko.Entropy(0.1))
 
 mesh = jko.box([(-3, 3), (-1.5, 1.5)], cells=(10, 5) if args.quick else (32, 16))
-sim = jko.Simulation(jko.Model([a, b]), mesh, degree=4, **args.method)
+# A formula judges this run. For a problem of your own, leave check=False out.
+sim = jko.Simulation(jko.Model([a, b]), mesh, degree=4, check=False, **args.method)
 times = [0, 0.2] if args.quick else [0, 0.2, 0.5, 1]
 sim.run(times[-1], **args.steps(0.01), output=args.output, save_at=times, if_exists="replace")
 

@@ -40,7 +40,10 @@ times, dt = [0, 2, 4, 8, 40], 2.0 if args.quick else 0.25
 runs, table = {}, []
 for coupling in args.coupling:
     runs[f"K = {coupling:g}"] = folder = args.output / f"coupling_{coupling:g}"
-    sim = jko.Simulation(model(coupling), mesh, degree=4, periodic=(0, 1), **args.method)
+    # A formula judges this run. For a problem of your own, leave check=False out.
+    sim = jko.Simulation(
+        model(coupling), mesh, degree=4, periodic=(0, 1), check=False, **args.method
+    )
     sim.run(times[-1], **args.steps(dt), output=folder, save_at=times, if_exists="replace")
     result = jko.load(folder)
     order = abs(result.weights @ (np.exp(1j * result.points[0]) * result.values()))

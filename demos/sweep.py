@@ -31,7 +31,8 @@ def solve(rate):
     )
     # The communicator of this process alone: the others are busy with other cases.
     mesh = jko.box([(0, LENGTH)], cells=80 if args.quick else 160, comm=MPI.COMM_SELF)
-    sim = jko.Simulation(model, mesh, **args.method)
+    # A formula judges this run. For a problem of your own, leave check=False out.
+    sim = jko.Simulation(model, mesh, check=False, **args.method)
     folder, times = args.output / f"rate_{rate:g}", np.linspace(0, END, 6)
     sim.run(END, **args.steps(0.1), output=folder, save_at=times, if_exists="replace")
     return jko.load(folder)

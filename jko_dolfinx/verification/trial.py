@@ -79,6 +79,8 @@ class Trial:
         def answer(run: Rerun) -> Answer:
             starts.append(run.clock.state.t)
             run.catch_up(watch)
+            if fixed and not self._finer:  # so that a large mesh's coarser runs share their memory
+                run.clock.schemes.release()
             return Answer(run.clock.schemes.flow, run.clock.state, run.start)
 
         second, steps, widened = answer(self._second), None, None
