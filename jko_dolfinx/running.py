@@ -165,7 +165,8 @@ class Runner:
             if signal:
                 interrupts.stop(signal)
             began, before = time.perf_counter(), self.t
-        if self.check.is_pending:  # there was no step to take, after some that were never judged
+        # A run of no length judges the steps before it, if nothing has.
+        if self.check.is_pending and self.t == schedule.end:
             complaints = self._judge("at the end", progress, interrupts)
         return complaints
 

@@ -1,5 +1,6 @@
 """One suite for any number of ranks. docs/architecture.md explains its kinds and its marks."""
 
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -10,6 +11,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jko_dolfinx as jko
+
+# Jobs that tests start share the cores with other tests, so their waiting ranks must not spin.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 
 # Every rank has to draw the same examples.
 settings.register_profile(
@@ -40,7 +44,8 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(autouse=True)
 def check_only_where_asked(request, monkeypatch):
     """A test against a known answer needs no second run, unless it is marked `checked`."""
-    if not request.node.get_closest_marker("checked"):
+    mark = request.node.get_closest_marker("checked")
+    if mark is None or mark.args == (False,):
         monkeypatch.setitem(jko.Simulation.__init__.__kwdefaults__, "check", False)
 
 

@@ -19,9 +19,9 @@ from ..stepping.schemes import Method
 from ..stepping.tuning import HIGHEST_ORDER
 from . import complaints, tuning
 from .borrowed import noise_in_time
-from .comparison import Answer, Extremes
 from .jumps import lost_mass, steep_taxis
 from .route import Route
+from .sizes import Answer, Extremes
 from .trial import Findings, Trial
 
 Setting: TypeAlias = bool | Literal["auto"]
@@ -148,6 +148,7 @@ class Check:
             for t in times[1:].tolist():
                 self._route.add(t, method, clock.state.t)
             self._extremes.masses = clock.swings.peaks
+            self._extremes.note(clock.state)
         else:
             self._route = Route(self._flow, newton, clock.state)
             self._extremes = Extremes(clock.state, clock.swings.peaks)

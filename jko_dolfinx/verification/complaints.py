@@ -10,8 +10,9 @@ from ..flow.tuning import ROUGH
 from ..stepping.control import Clock
 from ..stepping.tuning import FOLDS, NEWBORN
 from . import tuning
-from .comparison import Answer, Gaps
+from .comparison import Gaps
 from .route import Route
+from .sizes import Answer
 from .trial import Findings
 from .wording import detail, percent, worst_cell
 

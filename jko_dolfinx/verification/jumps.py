@@ -54,16 +54,13 @@ def potential_jumps(flow: Flow, state: State) -> Iterator[Jump]:
 def lost_mass(flow: Flow, state: State, when: str) -> Iterator[str]:
     """Complain of mass that has crossed a jump, but is below the solver's error. Collective."""
     for jump in potential_jumps(flow, state):
-        i = jump.species
-        if (
-            flow.can_vanish[i]
-            or not jump.pressure
-            or not np.exp((jump.low - jump.high) / jump.pressure)
-        ):
+        i, height = jump.species, jump.high - jump.low
+        # Nothing crosses a jump whose Boltzmann factor underflows.
+        if flow.can_vanish[i] or not (jump.pressure and np.exp(-height / jump.pressure)):
             continue
         reached = jump.cells * (flow.space.cell_max(state.density[i]) > DIED_OUT * state.highest[i])
         lost = jump.masses(flow, state)[1] < tuning.RESOLVED * state.masses[i]
-        mu = flow.local_potential(state)[i] + state.outer[i]
+        mu = flow.chemical_potential(state)[i]
         spread = largest(flow.comm, [row.max(initial=-np.inf) for row in (mu, -mu)]).sum()
         if lost and spread > tuning.WARNED * jump.pressure and largest(flow.comm, reached.any()):
             yield (

@@ -7,13 +7,13 @@ Whether a feature matters is left to a run in which it is widened to fill its ce
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import basix
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.facets import Facets
+from ..discretization.facets import Facets, outer_facets
 from ..discretization.quadrature import Rule
 from ..discretization.tuning import EVALUATED_AT_ONCE
 from ..flow.flow import Flow
@@ -136,9 +136,14 @@ class NarrowData:
         whole, anywhere = np.split(flow.skeleton.nearby_max(held)[:, cells], 2)
         excess, least = ends - whole, tuning.STANDS_OUT * (high - low) + ROUNDING * np.abs(high)
         # A smooth barrier is far narrower in its effect, exp(V/kT), than in itself.
-        bump = excess > tuning.PLATEAUS * anywhere.sum(axis=0)
+        bump = (excess > tuning.PLATEAUS * anywhere.sum(axis=0)) & self._inner[cells]
         narrow = (excess > least) & (misfit > np.where(bump, tuning.IN_BUMPS, 1) * least)
         return np.divide(excess, high - low, out=np.zeros_like(excess), where=narrow)
+
+    @cached_property
+    def _inner(self) -> np.ndarray:
+        """The cells off the boundary. On it, a slope such as that of 1/r looks like a bump."""
+        return ~outer_facets(self._flow.space).any(axis=1)
 
     def _surveyed(self, datum: _Datum) -> tuple[np.ndarray, Array]:
         """Return each patch's cell, and rows for the patches.

@@ -7,10 +7,11 @@ from ..discretization.space import Space
 from ..flow.state import State
 from ..flow.tuning import ROUNDING
 from . import tuning
-from .comparison import Answer, Extremes, Gaps, compare
+from .comparison import Gaps, compare
 from .narrow import NarrowData
 from .rerun import Rerun
 from .route import Route
+from .sizes import Answer, Extremes
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,6 @@ class Trial:
         self, first: Answer, extremes: Extremes, watch: Callable[[float], None], *, fixed: bool
     ) -> Findings:
         """Catch up with the `first` run, whose steps may have been `fixed`, and compare."""
-
         starts = []
 
         def answer(run: Rerun) -> Answer:

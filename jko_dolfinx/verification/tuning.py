@@ -14,7 +14,7 @@ CRAWL, SPARE_STEPS = 4, 500  # it is cut short after so many times the first's s
 FIRST_CHECK = 2  # steps, so that a single one costs no more than itself
 CHECKS_GROW = 1.25  # the factor on the number of steps from one check to the next
 
-# The least sizes that differences are set against (comparison.py)
+# The least sizes that differences are set against (sizes.py, totals.py)
 TRACE = 1e-4  # of a species' largest mass in the run, or of its largest inflow
 RESOLVED = 1e-6  # the share from which all steps' solver errors together leave a tenth at most
 LAYER = 0.05  # of a field's range × the volume, where only a thin layer has any field

@@ -82,13 +82,11 @@ def test_wheel_leaves_an_existing_dolfinx_alone(wheel):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["from_wheel", "from_git"])
-def test_installed_package_runs_the_readme_on_two_ranks(source, request, folder):
+def test_installed_package_runs_the_readme_on_two_ranks(from_wheel, from_git, folder):
     example = re.search(r"^```python\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S)
     assert example, "the README has no Python example"
     programs = folder / "environment" / "bin"
     run(sys.executable, "-m", "venv", programs.parent)
-    run(programs / "pip", "install", "--no-compile", request.getfixturevalue(source))
 
     (folder / "example.py").write_text(
         f"{example[1]}\n"
@@ -99,7 +97,10 @@ def test_installed_package_runs_the_readme_on_two_ranks(source, request, folder)
     )
     command = programs / "mpirun", "-n", "2", programs / "python", "example.py"
     # An empty cache makes it compile from the installed C files.
-    run(*command, cwd=folder, JKO_CACHE_DIR=str(folder / "cache"))
+    for source in (from_wheel, from_git):  # which share the installed DOLFINx
+        run(programs / "pip", "install", "--no-compile", source)
+        run(*command, cwd=folder, JKO_CACHE_DIR=str(folder / "cache"))
+        run(programs / "pip", "uninstall", "--yes", "jko-dolfinx")
 
 
 @pytest.mark.parametrize("module", ["dolfinx", "mpi4py", "petsc4py"])

@@ -298,9 +298,9 @@ def test_a_star_settles_into_lane_and_emdens_profile():
     assert error(sim, lambda x: peak * np.sinc(x[0] / np.pi) * (x[0] < np.pi)) < 2e-3
 
 
+@pytest.mark.checked(False)
 @slow
 def test_charges_that_do_not_diffuse_spread_evenly():
-    warnings.simplefilter("ignore", jko.AccuracyWarning)
     cloud = jko.Species("rho", lambda x: abs(x[0]) < 0.5, jko.Potential(lambda x: 0))
     model = jko.Model([cloud], fields=[Field("phi", {"rho": 1}, boundary=GROUNDED)])
     sim = jko.Simulation(model, jko.box([(-3, 3)], 96))
@@ -351,6 +351,7 @@ def test_keller_segel_on_a_disc_collapses_above_it(radial):
     assert total(sim.weights * sim.values() * central) > 8 * np.pi
 
 
+@pytest.mark.checked(False)
 @slow
 @settings(max_examples=5)
 @given(st.tuples(*[st.integers(-12, 12)] * 5), st.booleans())
@@ -373,6 +374,7 @@ def test_any_units_give_the_same_answer(powers, sealed):
     assert abs(steps - plain_steps) <= 0.2 * plain_steps
 
 
+@pytest.mark.checked(False)
 @slow
 @pytest.mark.parametrize("sizes", [(8, 32), pytest.param((32, 128), marks=slow)])
 @pytest.mark.parametrize("kind", ["layer", "neutral", "colony"])

@@ -89,12 +89,12 @@ def test_traps_hold_up_a_front():
     assert sim.mass("c") == pytest.approx(0.577293, rel=1e-3)
 
 
+@pytest.mark.checked(False)
 @slow
 @pytest.mark.parametrize("rates", [(1e15, 4.5e8), pytest.param((1e10, 1), marks=slow)])
 def test_traps_that_no_mesh_resolves_give_stefans_front(rates):
     sim = trapping(rates, 0.1, 1e-4, 16)
-    with warnings.catch_warnings(action="ignore"):  # the densities are about 2% off
-        assert_balanced(sim.run(200, rtol=0.01), [{"m": 1, "c": 1}, {"e": 1, "c": 1}])
+    assert_balanced(sim.run(200, rtol=0.01), [{"m": 1, "c": 1}, {"e": 1, "c": 1}])
     assert sim.mass("c") == pytest.approx(np.sqrt(2 * 1e-4 * 0.1 * 200), rel=0.05)
 
 

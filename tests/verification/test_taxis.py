@@ -1,7 +1,5 @@
 """Taxis: a flux up the gradient of another species, or of a field."""
 
-import warnings
-
 import finite_volumes
 import numpy as np
 import pytest
@@ -96,9 +94,9 @@ def test_pure_transport_up_a_fixed_gradient():
     assert error(sim, lambda x: np.exp(0.5 - 2 * np.e * x[0] ** 2), "n") < 5e-3
 
 
+@pytest.mark.checked(False)
 @pytest.mark.slow
 def test_a_block_is_carried_without_ripples():
-    warnings.simplefilter("ignore", jko.AccuracyWarning)
     swarm = jko.Species(
         "n", lambda x: abs(x[0] + 1) < 0.5, mobility=None, taxis={"f": lambda c: c["n"]}
     )

@@ -1,0 +1,80 @@
+"""What a difference is set against: sizes that do not depend on units, nor overrate a trace."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..flow.flow import Flow
+from ..flow.state import State
+from ..flow.tuning import NOISE
+from ..parallel import largest
+from ..stepping.tuning import DIED_OUT
+from . import tuning
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A run's flow, its present state, and its masses at the start."""
+
+    flow: Flow
+    state: State
+    start: Array
+
+
+class Extremes:
+    """The largest amounts in a run so far. What has become a trace of them no longer matters.
+
+    Attributes:
+        masses: Each species' largest.
+        passed: For each opening, all that has gone through it, in either direction.
+        made: For each species, its furthest distance from the mass that it started with.
+        duration: The time that this took, which is infinite for a steady state.
+    """
+
+    def __init__(self, state: State, peaks: Array) -> None:
+        self.start, self.masses = state.masses, peaks
+        self.passed, self.made = np.abs(state.entered), np.zeros_like(peaks)
+        self._t, self._entered, self.duration = state.t, state.entered, state.t
+
+    def note(self, state: State) -> None:
+        """Add a state."""
+        self.masses = np.maximum(self.masses, state.masses)
+        self.passed = self.passed + np.abs(state.entered - self._entered)
+        self.made = np.maximum(self.made, np.abs(state.masses - self.start))
+        self.duration = state.t if state.t > self._t else np.inf
+        self._t, self._entered = state.t, state.entered
+
+
+def field_ranges(run: Answer) -> Array:
+    """Return each field's highest value less its lowest, with the solver's error added."""
+    flow, fields = run.flow, run.state.fields
+    if flow.fields is None or not len(fields):
+        return np.zeros(0)
+    noise = tuning.RESOLVED * flow.fields.scale(fields, flow.pressure(run.state))
+    return flow.fields.swing(fields) + noise
+
+
+def least_masses(run: Answer, extremes: Extremes) -> Array:
+    """Return for each species the mass below which it no longer matters, or is not resolved."""
+    flow, peaks = run.flow, extremes.masses
+    traces = run.state.masses < tuning.TRACE * peaks
+    least = np.where(traces & _may_grow_back(run, peaks, traces), DIED_OUT, tuning.TRACE) * peaks
+    # A product is first made where its reactants' tails overlap, which is in their noise.
+    reactants = extremes.start[flow.reacts & (extremes.start > 0)]
+    products = flow.reacts & (extremes.start == 0)
+    return np.maximum(least, tuning.RESOLVED * min(reactants, default=0) * products)
+
+
+def _may_grow_back(run: Answer, peaks: Array, traces: np.ndarray) -> bool:
+    """Whether the `traces` would multiply among the others at their peaks, or without any one."""
+    flow, state = run.flow, run.state
+    if flow.kinetics is None or not (traces.any() and state.t):
+        return False
+    where = [flow.space.by_cell(rows).mean(axis=2) for rows in (state.places, state.outer)]
+    faint, growth = np.outer(traces, np.ones(flow.space.cells)), 0.0
+    for absent in traces | np.eye(len(peaks), dtype=bool):
+        mean = np.where(absent, NOISE, 1) * peaks / flow.space.volume
+        density = flow.inside(np.outer(mean, np.ones(flow.space.cells)))
+        growth += flow.kinetics.joint_growth(density, *where, faint=faint, time=state.t)
+    return bool(largest(flow.comm, growth))

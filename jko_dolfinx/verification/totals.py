@@ -1,0 +1,88 @@
+"""The numbers that can be far off while every density and field is nearly right."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.expressions import depends_on_position
+from ..parallel import total
+from ..stepping.tuning import DIED_OUT
+from . import tuning
+from .jumps import Jump
+from .sizes import Answer, Extremes, field_ranges
+
+
+@dataclass(frozen=True)
+class Total:
+    """A number that belongs to a `row` of the state, and the size to set its error against."""
+
+    what: str
+    row: int
+    value: float
+    size: float
+
+
+def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) -> list[Total]:
+    """Return those of a run, given each species' `least` mass that matters. Collective."""
+    flow, state = run.flow, run.state
+    masses = np.maximum(state.masses, least)
+    found = [*_inflows(run, extremes, masses), *_electrodes(run)]
+    for jump in jumps:
+        i = jump.species
+        for side, mass in zip(("low", "high"), jump.masses(flow, state), strict=True):
+            what = f"the mass of {flow.names[i]!r} on the {side} side of the jump in its potential"
+            found.append(Total(what, i, mass, mass + tuning.RESOLVED * masses[i]))
+    # A uniform background, such as that of a temperature in kelvin, must not hide a source.
+    sources = np.array([depends_on_position(rate) for rate in flow.laws.rate], dtype=bool)
+    for i in np.flatnonzero(flow.changes[sources].any(axis=0)).tolist():
+        what, made = f"the mass that {flow.names[i]!r} has gained", state.masses[i] - run.start[i]
+        gross = float(flow.space.integrate(np.abs(state.density[i] - flow.initial[i])))
+        found.append(Total(what, i, made, max(gross, extremes.made[i], tuning.TRACE * masses[i])))
+    return found
+
+
+def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Total]:
+    walls, state = run.flow.walls, run.state
+    if walls is None:
+        return
+    assert state.inflow is not None
+    rows = state.inflow, np.abs(state.inflow), state.inflow_scale + 0 * state.inflow
+    net, gross, scale = map(walls.through, rows)
+    t = extremes.duration
+    for k, opening in enumerate(walls.openings):
+        i, passed, kin = opening.owner, extremes.passed[k], walls.owners[opening.owner]
+        most = (extremes.passed * kin).max()
+        arrives = gross[k] > tuning.ARRIVING * passed / t
+        least = [
+            tuning.TRACE * max((gross * kin).max(), most / t),
+            # One that has died away, or that swings through 0, is judged by what it was.
+            max(tuning.SLIGHT * passed, passed - abs(state.entered[k])) / t,
+            # A tail that is only just arriving counts for less than a steady leak.
+            (tuning.TRACE if arrives else tuning.RESOLVED) * masses[i] / t,
+            # At rest, an inflow is the rounding of the terms that cancel in it.
+            DIED_OUT * scale[k] * masses[i] / (state.masses[i] or np.inf),
+        ]
+        name, part = repr(run.flow.names[i]), repr(opening.part)
+        yield Total(f"the inflow of {name} on {part}", i, net[k], max(gross[k], *least))
+        size = max(passed, tuning.TRACE * max(most, masses[i]), gross[k] * state.t)
+        yield Total(f"the mass of {name} that has crossed {part}", i, state.entered[k], size)
+
+
+def _electrodes(run: Answer) -> Iterator[Total]:
+    """Yield the charge and the mean potential of each wall: a thin layer shows in one of them."""
+    flow, state = run.flow, run.state
+    if flow.fields is None or (walls := flow.fields.electrodes) is None:
+        return
+    jets, ranges = walls.jets(state.fields), field_ranges(run)
+    charge = walls.surface(state.t, jets, state.density).charge
+    usual = flow.fields.at(state.t).permittivity[: len(ranges), walls.facets.nearest]
+    usual = usual * ranges[:, None] / flow.fields.extent
+    rows = np.array([charge, np.abs(charge) + usual, jets[:, :, 0].T, np.ones_like(charge)])
+    sums = total(flow.comm, (walls.owners.T @ rows * walls.masks) @ walls.facets.weights)
+    for opening, (net, gross, level, area) in zip(walls.openings, sums.T, strict=True):
+        f, row = opening.owner, len(flow.names) + opening.owner
+        where = f"{flow.laws.fields[f]!r} on {opening.part!r}"
+        yield Total(f"the wall's charge for {where}", row, net, gross)
+        yield Total(f"the value of {where}", row, level / area, ranges[f])
