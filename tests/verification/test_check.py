@@ -113,6 +113,14 @@ def test_fixed_steps_enter_the_warning_and_not_the_column(monkeypatch, check):
     assert "mesh" not in said and sim.history["space_error"][-1] < 1e-3
 
 
+def test_a_pulse_that_fixed_steps_pass_over_is_warned_of():
+    dose = {"0 -> u": lambda c, x, t: 50 * ((t > 0.42) & (t < 0.44))}
+    sim = jko.Simulation(jko.reaction_diffusion(dose, {"u": 1}, {}), jko.box(UNIT, 2))
+    (said,) = said_by(lambda: sim.run(1, 0.1))
+    assert sim.mass() == pytest.approx(1)
+    assert said.startswith("the fixed dt is too long: at the end, it leaves an error of about 50%")
+
+
 def test_both_causes_are_named_if_both_matter():
     (said,) = said_by(lambda: silt(4, 100).run(0.006, 0.003))
     assert "the mesh is too coarse" in said and "the fixed dt is too long" in said
