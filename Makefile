@@ -40,7 +40,7 @@ test: lint ## Lint, then test on one rank and on two (ARGS goes to pytest)
 	$(MPIRUN) -n 2 $(PYTHON_IN_VENV) scripts/mpi_pytest.py -m "$(ON_TWO)" $(PYTEST_FLAGS) || [ $$? = 5 ]
 
 test-full: ON_ONE :=
-test-full: ON_TWO := parallel or not slow
+test-full: ON_TWO := parallel
 test-full: TIMEOUT := 3600
 test-full: test ## The same, with the slow tests
 

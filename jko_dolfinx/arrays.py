@@ -58,3 +58,8 @@ def aligned(*shape: int) -> Array:
     room = np.empty(size + _CACHE_LINE)
     first = -(room.__array_interface__["data"][0] // room.itemsize) % _CACHE_LINE
     return room[first : first + size].reshape(shape)
+
+
+def place_and_time(x: Array, dimension: int, t: float) -> str:
+    """Name a point and a time, as error messages do."""
+    return f"{position(x, dimension)} and t = {t:.6g}"

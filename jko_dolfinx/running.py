@@ -23,6 +23,7 @@ from .stepping.schemes import Method
 from .stepping.snapshots import restore, snapshot
 from .stepping.tuning import LONG_RUN
 from .verification.check import Check, Setting
+from .verification.stored import read_stored
 
 
 class _Interrupted(Exception):
@@ -111,7 +112,7 @@ class Runner:
             checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
             if checkpoint:
                 restore(self._clock, checkpoint.fields, checkpoint.scalars)
-                self.check.restore(checkpoint.scalars, self.history["t"])
+                self.check.resume(read_stored(checkpoint.scalars), self.history["t"])
                 self._course.restore(checkpoint.scalars)
             progress = Progress(self._comm, self.t, schedule.end, wanted=shows_progress)
             stack.enter_context(progress)
@@ -216,4 +217,4 @@ def _snapshot(
     clock: Clock, check: Check, course: Course
 ) -> tuple[dict[str, Array], dict[str, float]]:
     arrays, scalars = snapshot(clock)
-    return arrays, scalars | check.snapshot() | course.snapshot()
+    return arrays, scalars | check.stored().scalars() | course.snapshot()

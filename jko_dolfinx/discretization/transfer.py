@@ -1,5 +1,8 @@
 """Values at the points, carried to the same cells halved, or at a lower degree."""
 
+from functools import cache
+
+import basix
 import numpy as np
 
 from ..arrays import Array
@@ -19,17 +22,11 @@ class Transfer:
     """
 
     def __init__(self, source: Space, target: Space) -> None:
-        self._source, self._target, own, other = source, target, source.rule, target.rule
+        self._source, self._target = source, target
         self._halves = target.mesh.count > source.mesh.count
         self.coarser = source if self._halves else target
-        if target is source:
-            self._forward = self._down = np.eye(len(own.weights))
-        elif self._halves:
-            self._forward = np.vstack([*map(own.interpolation, in_parent(own.cell, other.points))])
-            self._down = _from_children(own, source.degree)
-        else:  # the L² projection, which keeps the moments
-            self._forward = other.modes(target.degree).T @ own.modes(target.degree) * own.weights
-            self._down = own.interpolation(other.points)
+        lower = None if self._halves else target.degree
+        self._forward, self._down = _matrices(source.rule.cell, source.degree, lower)
 
     def __call__(self, rows: Array, ceiling: Array | float = np.inf) -> Array:
         """Return `rows` at the target's points, with the same integral over each cell.
@@ -60,6 +57,19 @@ class Transfer:
     def _lowered(self, rows: Array) -> Array:
         values = rows.reshape(len(rows), self._source.cells, self._down.shape[1]) @ self._down.T
         return values.reshape(len(rows), len(self.coarser.weights))
+
+
+@cache
+def _matrices(cell: basix.CellType, degree: int, lower: int | None) -> tuple[Array, Array]:
+    """Return those to the target's points and to the coarser ones, for halved cells or `lower`."""
+    own, other = Rule(cell, degree), Rule(cell, lower or degree)
+    if lower is None:
+        forward = np.vstack([*map(own.interpolation, in_parent(cell, own.points))])
+        return forward, _from_children(own, degree)
+    if lower == degree:
+        return np.eye(len(own.weights)), np.eye(len(own.weights))
+    # The L² projection, which keeps the moments.
+    return other.modes(lower).T @ own.modes(lower) * own.weights, own.interpolation(other.points)
 
 
 def _from_children(rule: Rule, degree: int) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, evaluate, position
+from ..arrays import Array, evaluate, place_and_time
 from ..compiled.laws import Laws
 from ..discretization.facets import Facets
 from ..discretization.parts import Parts
@@ -63,7 +63,7 @@ class OnWalls:
 
     def where(self, point: int | np.integer, t: float) -> str:
         """Name a place and a time, as error messages do."""
-        return f"{position(self.facets.points[:, point], self._space.dimension)} and t = {t:.4g}"
+        return place_and_time(self.facets.points[:, point], self._space.dimension, t)
 
     def places(self, t: float, fields: Array) -> Array:
         """Return what the laws take beside the densities, for these fields on the walls."""
@@ -116,7 +116,7 @@ def _read(
     with together(space.comm):
         if Datum(source).needs_mesh:
             values = facets.trace(reader.on_mesh.values(source, what))[mask]
-        elif not callable(source) and not hasattr(source, "node"):
+        elif not Datum(source).is_function:
             values = np.full(mask.sum(), float(source))
         else:
             try:
@@ -127,6 +127,6 @@ def _read(
                     raise
                 values = facets.trace(evaluate(function, space.points, what))[mask]
         for q in np.flatnonzero(mask)[~np.isfinite(values)]:
-            where = f"{position(facets.points[:, q], space.dimension)} and t = {t:.4g}"
+            where = place_and_time(facets.points[:, q], space.dimension, t)
             raise ModelError(f"{what} is NaN or infinite at {where}. Mend it there.")
     return values

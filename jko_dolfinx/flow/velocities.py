@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from ..arrays import Array, position
+from ..arrays import Array, place_and_time
 from ..errors import ModelError
-from ..model.coefficients import varies_in_time
+from ..model.coefficients import Datum, varies_in_time
 from ..model.system import Model
 from ..parallel import together
 from .readings import Reader, Reading
@@ -48,7 +48,7 @@ class Velocities:
     def between(self, t: float, x: Array, fitted: Array) -> Array:
         """Return them at other points. Those without values there keep the `fitted` ones."""
         for i, reading in self._readings.items():
-            if callable(reading.source) and not isinstance(reading.source, fem.Function):
+            if Datum(reading.source).is_function:
                 with suppress(ModelError):
                     fitted[i] = velocity_at(reading.source, reading.what, self._reader, t, x)
         return fitted
@@ -69,7 +69,7 @@ def velocity_at(given: Any, what: str, reader: Reader, t: float, x: Array) -> Ar
     if isinstance(given, fem.Function):
         rows = reader.on_mesh.values(given, what, vector=True)
     try:
-        if callable(given) and not isinstance(given, fem.Function):
+        if Datum(given).is_function:
             with np.errstate(all="ignore"):
                 rows = reader.function(given, t)(x.copy())
         if axes == 1 and not isinstance(rows, list | tuple) and np.shape(rows) in ((), (count,)):
@@ -80,6 +80,6 @@ def velocity_at(given: Any, what: str, reader: Reader, t: float, x: Array) -> Ar
     if not axes <= len(values) <= 3 or values[axes:].any():
         raise ModelError(f"{what} has {len(values)} rows, and the mesh {axes} axes. {_FIX}")
     if (wrong := ~np.isfinite(values).all(axis=0)).any():
-        where = position(x[:, wrong.argmax()], axes)
-        raise ModelError(f"{what} is NaN or infinite at {where} and t = {t:.6g}. Mend it there.")
+        where = place_and_time(x[:, wrong.argmax()], axes, t)
+        raise ModelError(f"{what} is NaN or infinite at {where}. Mend it there.")
     return values[:axes]

@@ -25,6 +25,11 @@ class Datum:
         """Whether the source is a dict of regions, or a DOLFINx function."""
         return isinstance(self.source, Mapping) or hasattr(self.source, "function_space")
 
+    @property
+    def is_function(self) -> bool:
+        """Whether the source is a function of position, or arithmetic on Coefficients."""
+        return not self.needs_mesh and (callable(self.source) or isinstance(self.source, Symbol))
+
     def at(self, x: Array, t: float | None) -> Any:
         """Return the values at `x`."""
         if not self.needs_mesh:

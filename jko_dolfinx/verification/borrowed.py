@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -21,22 +21,46 @@ from ..model.initial_data import PointMasses
 from ..parallel import largest
 
 
-class BorrowingReader(Reader):
-    """Reads functions of position anew, and interpolates all other data from the `first` reader.
+class Loans(NamedTuple):
+    """The data that a second run cannot sample anew, and takes from the first run's points.
 
     Those are DOLFINx functions, numbers by region, noise, stored arrays, and functions whose
-    values have changed since the first run read them. Everything is collective.
+    values have changed since the first run read them.
+
+    Attributes:
+        sources: The `id` of each such datum's source.
+        initial: The species whose initial densities are of that kind.
+    """
+
+    sources: set[int]
+    initial: list[int]
+
+
+def loans_of(first: Flow) -> Loans:
+    """Try each of the first run's data at other points. Collective."""
+    reader = first.data.reader
+    sources = {id(own.source) for own, _ in reader.record.values() if not _is_function(reader, own)}
+    return Loans(
+        sources, [i for i in range(len(first.names)) if not _starts_from_function(first, i)]
+    )
+
+
+class BorrowingReader(Reader):
+    """Reads functions of position anew, and interpolates the `loans` from the `first` reader.
+
+    Everything is collective.
 
     Args:
         sites: By a datum's key, other places at which to read it, and NaN at the other points.
     """
 
-    def __init__(self, first: Reader, space: Space, sites: Mapping[Hashable, Array]) -> None:
+    def __init__(
+        self, first: Reader, space: Space, loans: Loans, sites: Mapping[Hashable, Array]
+    ) -> None:
         super().__init__(space)
         self._first, self._sites, self.transfer = first, sites, Transfer(first.space, space)
-        readings = [reading for reading, _ in first.record.values()]
-        self._refused = {id(own.source) for own in readings if not _is_function(first, own)}
-        self.borrowed = {own.key for own in readings if id(own.source) in self._refused}
+        self._refused, record = loans.sources, first.record.items()
+        self.borrowed = {key for key, (own, _) in record if id(own.source) in loans.sources}
 
     def function(self, source: Any, t: float) -> PositionFunction:
         """Return a user's function, or one that raises ModelError if it is borrowed."""
@@ -81,27 +105,23 @@ def probes(reader: Reader, reading: Reading, t: float, values: Array) -> list[Pr
     return [probe(partial(component, axis)) for axis in range(len(values))]
 
 
-def borrowed_initial(first: Flow, transfer: Transfer) -> dict[int, Array]:
-    """Return the initial densities that a second run cannot sample anew, by species."""
-    space, known = first.space, {}
-    for i, given in enumerate(species.initial for species in first.model.species):
-        if isinstance(given, numbers.Real | PointMasses):
-            continue
-        probe = Probe(space.comm, space.points, first.data.reader.function(given, 0.0))
-        if Datum(given).needs_mesh or not probe.depends_on_position_alone(first.sampled[i]):
-            known[i] = transfer(first.initial[i], first.ceiling[i])
-    return known
-
-
 def noise_in_time(reader: Reader) -> str | None:
     """Name a datum that is read at each step, and never gives the same values twice."""
     found = (r.what for r, _ in reader.record.values() if r.varies and not _repeats(reader, r))
     return next(found, None)
 
 
+def _starts_from_function(flow: Flow, species: int) -> bool:
+    given, space = flow.model.species[species].initial, flow.space
+    if isinstance(given, numbers.Real | PointMasses):
+        return True
+    probe = Probe(space.comm, space.points, flow.data.reader.function(given, 0.0))
+    return not Datum(given).needs_mesh and probe.depends_on_position_alone(flow.sampled[species])
+
+
 def _is_function(reader: Reader, reading: Reading) -> bool:
     source, x = reading.source, reading.points(reader.space)
-    if Datum(source).needs_mesh or not (callable(source) or hasattr(source, "node")):
+    if not Datum(source).is_function:
         return False
     own = probes(reader, reading, 0.0, reader.record[reading.key][1])
     pointwise = all(probe.depends_on_position_alone(probe(x)) for probe in own)

@@ -1,7 +1,7 @@
 """The check of an answer: which second runs are made and when, and the verdict."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -22,7 +22,8 @@ from .borrowed import noise_in_time
 from .jumps import lost_mass, steep_taxis
 from .route import Route
 from .sizes import Answer, Extremes
-from .trial import Findings, Trial
+from .stored import Errors, Stored
+from .trial import Findings, Kind, Trial
 
 Setting: TypeAlias = bool | Literal["auto"]
 Watch: TypeAlias = Callable[[float], None]
@@ -43,9 +44,6 @@ class Check:
     Args:
         newton: The solver for second runs.
         course: Tells whether the data of earlier times are still what they were.
-
-    Attributes:
-        error: The mesh's error in the species, as it was last judged. NaN if it is unknown.
     """
 
     def __init__(self, clock: Clock, course: Course, setting: Setting, newton: Newton) -> None:
@@ -53,23 +51,29 @@ class Check:
         self._clock, self._flow, self._course, self._setting = clock, flow, course, setting
         self._route, self._extremes = Route(flow, newton), Extremes(state, state.masses)
         self._trial: Trial | None = None
-        self._kinds, self._kernels = _kinds(flow, setting), _kernel_values(flow)
+        self._kinds, self._kernels = _kinds(flow, setting), _kernel_values(flow) if setting else []
         # Noise is drawn once more for this whatever the setting, so that later draws are the same.
         noise = noise_in_time(flow.data.reader)
         self._obstacle = noise and f"{noise} is random, so that no second run can repeat it"
         if not self._kinds:
             self._obstacle = "only check=True halves so large a mesh, and no degree is below 1"
-        mended = share(flow.space.integrate(np.abs(flow.initial - flow.sampled)), state.masses)
-        self.error = float(mended.max()) if setting else math.nan
-        self._of_steps, self._carried = 0.0, np.zeros(2)  # the latter is of the mesh, and of steps
-        self._steps_judged = 0
+        self._errors, self._carried = Errors(_mended(flow) if setting else math.nan), Errors()
+        self._steps_judged, self._fixed_order = 0, 0
+
+    @property
+    def error(self) -> float:
+        """The mesh's error in the species, as it was last judged. NaN if it is unknown."""
+        return self._errors.mesh
 
     def note(self, method: Method | None, span: float = math.inf) -> None:
         """Note a step in a run of `span`, or with no `method`, the way to the steady state."""
-        self._route.add(self._clock.state.t, method, span)
-        self._extremes.note(self._clock.state)
         if method is None:  # which keeps no error of the way there
-            self._carried = np.zeros(2)
+            self._carried = Errors()
+        elif method.rtol is None:
+            self._fixed_order = min(method.highest, self._fixed_order or method.highest)
+        if self._setting:
+            self._route.add(self._clock.state.t, method, span)
+            self._extremes.note(self._clock.state)
 
     @property
     def is_pending(self) -> bool:
@@ -92,18 +96,18 @@ class Check:
         first, method = Answer(flow, clock.state, self._extremes.start), route.stop()
         said: list[str] = []
         if found := self._findings(first, watch):
-            self.error, self._of_steps = (
-                self._carried + [found.space_error, found.of_steps]
-            ).tolist()
+            mesh, steps = self._carried
+            self._errors = Errors(mesh + found.space_error, steps + found.of_steps)
             said += complaints.verdict(first, found, when, route=route, carried=self._carried)
             if said and (changed := self._changed(found.since)):
                 self._obstacle = (
                     f"{changed} since the run read it, and no second run can repeat that"
                 )
         if self._obstacle:
-            self.error, self._trial = math.nan, None
+            self._errors, self._trial = Errors(math.nan), None
             said = [complaints.unchecked(first, self._obstacle, when)]
-        said += [*lost_mass(flow, clock.state, when), *steep_taxis(flow, clock.state, when)]
+        said += lost_mass(flow, clock.state, first.jumps, when)
+        said += steep_taxis(flow, clock.state, when)
         if method and method.rtol:
             said += complaints.amplified(clock, method.rtol, when)
         self._steps_judged = route.steps
@@ -111,7 +115,8 @@ class Check:
 
     def recall(self) -> list[str]:
         """Return the complaints about a checkpoint from which no step has been taken."""
-        origin, errors = self._route.origin, self._carried * (self._carried > tuning.WARNED)
+        origin = self._route.origin
+        errors = Errors(*(error * (error > tuning.WARNED) for error in self._carried))
         fresh = self._setting and not self._route.steps
         return [*complaints.carried_over(errors, origin.t)] if origin and fresh else []
 
@@ -120,37 +125,27 @@ class Check:
         if self._trial:
             self._trial.release()
 
-    def snapshot(self) -> dict[str, float]:
+    def stored(self) -> Stored:
         """Return what a checkpoint holds of this."""
-        return {
-            "mesh_error": self.error,
-            "fixed_error0": self._of_steps,
-            "fixed_order": self._route.fixed_order or 0,
-            "unchecked": float(self.is_pending or math.isnan(self.error)),
-        }
+        return Stored(self._errors, self._fixed_order, self.is_pending)
 
-    def restore(self, scalars: Mapping[str, float], times: Array) -> None:
-        """Go on from a `snapshot`, which the clock has reached by way of the `times`.
+    def resume(self, stored: Stored, times: Array) -> None:
+        """Go on from a checkpoint, which the clock has reached by way of the `times`.
 
-        Second runs start here. If the checkpoint was not judged they start at t = 0, since the
-        error of the way here is unknown, unless that way led through a steady state.
+        Second runs start there. If it was not judged they start at t = 0, since the error of the
+        way there is unknown.
         """
-        clock, newton = self._clock, self._route.newton
-        self._trial, self._steps_judged = None, 0
-        steps = max((x for key, x in scalars.items() if key.startswith("fixed_error")), default=0)
-        self._carried = np.nan_to_num([scalars.get("mesh_error", 0.0), steps])
-        self.error = float(self._carried[0]) if self._setting else math.nan
-        self._of_steps = steps
-        if scalars.get("unchecked") and np.diff(times).all():
-            order = int(scalars["fixed_order"])
+        clock, newton, order = self._clock, self._route.newton, stored.fixed_order
+        self._trial, self._steps_judged, self._fixed_order = None, 0, order
+        self._errors = stored.errors if self._setting else Errors(math.nan)
+        if stored.unchecked and self._setting:
+            self._route, self._carried = Route(self._flow, newton), Errors()
             method = Method(order) if order else Method(HIGHEST_ORDER, tuning.RTOL)
-            self._route, self._carried = Route(self._flow, newton), np.zeros(2)
-            for t in times[1:].tolist():
-                self._route.add(t, method, clock.state.t)
+            self._route.retrace(times.tolist(), method)
             self._extremes.masses = clock.swings.peaks
             self._extremes.note(clock.state)
         else:
-            self._route = Route(self._flow, newton, clock.state)
+            self._route, self._carried = Route(self._flow, newton, clock.state), stored.errors
             self._extremes = Extremes(clock.state, clock.swings.peaks)
 
     def _findings(self, first: Answer, watch: Watch) -> Findings | None:
@@ -161,7 +156,7 @@ class Check:
             trial, self._trial, last = self._trial, None, len(self._kinds) == 1
             try:
                 collect_garbage(self._flow.comm)
-                trial = trial or Trial(self._route, finer=self._kinds[0])
+                trial = trial or Trial(self._route, self._kinds[0])
                 found = trial.findings(first, self._extremes, watch, fixed=fixed)
                 if last or found.of_mesh <= found.limit:
                     self._trial = trial
@@ -182,13 +177,19 @@ class Check:
         return self._course.changed_since(since)
 
 
-def _kinds(flow: Flow, setting: Setting) -> list[bool]:
-    """Return for each kind of second run, in the order of trying them, whether it is the finer."""
+def _kinds(flow: Flow, setting: Setting) -> list[Kind]:
+    """Return the kinds of second run, in the order of trying them."""
     space = flow.space
     points = space.mesh.count * len(space.rule.weights) * 2**space.rule.dimension
     if setting is True or points <= tuning.FEW_POINTS:
-        return [True]
-    return [False] * (space.degree > 1) + [True] * (points < tuning.MANY_POINTS)
+        return [Kind.FINER]
+    return [Kind.COARSER] * (space.degree > 1) + [Kind.FINER] * (points < tuning.MANY_POINTS)
+
+
+def _mended(flow: Flow) -> float:
+    """Return the largest share of a mass that was moved to fit the initial data onto the points."""
+    moved, masses = map(flow.space.integrate, [np.abs(flow.initial - flow.sampled), flow.initial])
+    return float(share(moved, masses).max())
 
 
 def _kernel_values(flow: Flow) -> list[Array]:

@@ -9,7 +9,6 @@ from ..arrays import Array
 from ..discretization.transfer import Transfer
 from ..parallel import total
 from . import tuning
-from .jumps import potential_jumps
 from .sizes import Answer, Extremes, field_ranges, least_masses
 from .totals import totals_of
 
@@ -61,8 +60,7 @@ def compare(own: Answer, other: Answer, extremes: Extremes) -> Gaps:
     names = [*map(repr, flow.names), *(f"the field {name!r}" for name in flow.laws.fields)]
     errors = map(_relative, total(flow.comm, cells.sum(axis=1)), sizes)
     rows = [Gap(error, names[i], i) for i, error in enumerate(errors)]
-    jumps = list(potential_jumps(flow, own.state))
-    pairs = zip(*(totals_of(run, extremes, least, jumps) for run in (own, other)), strict=True)
+    pairs = zip(*(totals_of(run, extremes, least, own.jumps) for run in (own, other)), strict=True)
     totals = [Gap(_relative(abs(a.value - b.value), b.size), a.what, a.row) for a, b in pairs]
     return Gaps(rows[: len(least)], rows[len(least) :], totals, cells)
 

@@ -4,26 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
 from ..flow.floors import share
 from ..flow.tuning import ROUGH
 from ..stepping.control import Clock
 from ..stepping.tuning import FOLDS, NEWBORN
 from . import tuning
-from .comparison import Gaps
+from .comparison import Gap, Gaps
 from .route import Route
 from .sizes import Answer
+from .stored import Errors
 from .trial import Findings
 from .wording import detail, percent, worst_cell
 
 
 def verdict(
-    first: Answer, found: Findings, when: str, *, route: Route, carried: Array
+    first: Answer, found: Findings, when: str, *, route: Route, carried: Errors
 ) -> Iterator[str]:
     """Complain of the mesh and of fixed steps, with the errors `carried` over a resume."""
     own = np.array([found.of_mesh, found.of_steps])
     # Two errors that are harmless apart may not be so together.
-    shares = own / [found.limit, tuning.WARNED] + carried / tuning.WARNED
+    shares = own / [found.limit, tuning.WARNED] + np.divide(carried, tuning.WARNED)
     blamed = (shares.sum() > 1) & (shares >= min(shares.max(), 1))
     new = blamed & (own >= carried)
     if new[0]:
@@ -31,11 +31,11 @@ def verdict(
     if new[1] and found.steps:
         yield _of_steps(first, found.steps, when, route.fixed_order)
     if route.origin:
-        yield from carried_over((own + carried) * (blamed & ~new), route.origin.t)
+        yield from carried_over(Errors(*(own + carried) * (blamed & ~new)), route.origin.t)
 
 
 def _of_mesh(first: Answer, found: Findings, when: str) -> str:
-    narrow = "; ".join(f"{what}, in {place}" for what, place in found.narrow.items())
+    narrow = found.narrow
     if found.decisive is found.widened:
         verb, closer = ("may be", " check=True looks closer.") if found.degree else ("is", "")
         return (
@@ -44,7 +44,7 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
             f"{_listed(found.decisive)}, so the answer may be off by as much. Refine the mesh "
             f"there, and put the faces of cells on any jump.{closer}"
         )
-    row, space = _blamed(found.mesh), first.flow.space
+    row, space = _named(found.mesh)[0].row, first.flow.space
     place = worst_cell(space, detail(space, first.state.rows[row]))
     where = f"The solution is least well resolved in {place}."
     if narrow:
@@ -66,7 +66,7 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
 
 def _of_steps(first: Answer, gaps: Gaps, when: str, order: int | None) -> str:
     """Complain of fixed steps of that `order`, or of ALG2's if there is none."""
-    place = worst_cell(first.flow.space, gaps.cells[_blamed(gaps)])
+    place = worst_cell(first.flow.space, gaps.cells[_named(gaps)[0].row])
     said = f"an error of {_listed(gaps)}, most of all in {place}"
     if order is None:
         return f"ALG2's steps leave {said}, {when}. Give it more iterations, or leave `solver` out."
@@ -76,12 +76,11 @@ def _of_steps(first: Answer, gaps: Gaps, when: str, order: int | None) -> str:
     )
 
 
-def carried_over(errors: Array, t: float) -> Iterator[str]:
+def carried_over(errors: Errors, t: float) -> Iterator[str]:
     """Complain of errors of the mesh and of fixed steps that date from before a resume at `t`."""
-    mesh, steps = errors
     for error, cause, cure in (
-        (mesh, "the mesh is too coarse", "Refine the mesh"),
-        (steps, "the fixed dt is too long", "Leave dt out, or make it smaller"),
+        (errors.mesh, "the mesh is too coarse", "Refine the mesh"),
+        (errors.steps, "the fixed dt is too long", "Leave dt out, or make it smaller"),
     ):
         if error:
             yield (
@@ -125,11 +124,10 @@ def amplified(clock: Clock, rtol: float, when: str) -> Iterator[str]:
         )
 
 
+def _named(gaps: Gaps) -> list[Gap]:
+    """Return those that are worth a warning, or else the largest."""
+    return [gap for gap in gaps.worst if gap.error >= min(tuning.WARNED, gaps.error)]
+
+
 def _listed(gaps: Gaps) -> str:
-    named = [gap for gap in gaps.worst if gap.error >= min(tuning.WARNED, gaps.error)]
-    return " and ".join(f"about {percent(gap.error)} in {gap.what}" for gap in named)
-
-
-def _blamed(gaps: Gaps) -> int:
-    """Return the row of the first quantity that `_listed` names."""
-    return next(gap.row for gap in gaps.worst if gap.error >= min(tuning.WARNED, gaps.error))
+    return " and ".join(f"about {percent(gap.error)} in {gap.what}" for gap in _named(gaps))

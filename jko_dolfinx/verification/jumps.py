@@ -51,9 +51,9 @@ def potential_jumps(flow: Flow, state: State) -> Iterator[Jump]:
             yield Jump(i, top - most, top, pressure, height > 0)
 
 
-def lost_mass(flow: Flow, state: State, when: str) -> Iterator[str]:
+def lost_mass(flow: Flow, state: State, jumps: list[Jump], when: str) -> Iterator[str]:
     """Complain of mass that has crossed a jump, but is below the solver's error. Collective."""
-    for jump in potential_jumps(flow, state):
+    for jump in jumps:
         i, height = jump.species, jump.high - jump.low
         # Nothing crosses a jump whose Boltzmann factor underflows.
         if flow.can_vanish[i] or not (jump.pressure and np.exp(-height / jump.pressure)):
@@ -82,12 +82,11 @@ def steep_taxis(flow: Flow, state: State, when: str) -> Iterator[str]:
             continue
         density = flow.inside(np.maximum(state.density, FAINT * state.highest[:, None]))
         chi = np.abs(laws.sensitivities(density, state.places)[k])
-        spread = (
-            flow.mobilities(density, state.places)[i].max(axis=0) * laws.energies(density)[2, i]
-        )
+        mobility = flow.mobilities(density, state.places)[i].max(axis=0)
+        diffusivity = mobility * laws.energies(density)[2, i]
         low, high = _plateaus(flow, state.density[j])
         pull = space.by_cell(chi).mean(axis=1) * (high - low) / 2
-        steep = pull > tuning.STEEP_TAXIS * space.by_cell(spread * density[i]).mean(axis=1)
+        steep = pull > tuning.STEEP_TAXIS * space.by_cell(diffusivity * density[i]).mean(axis=1)
         steep &= space.cell_max(state.density[i]) > tuning.SLIGHT * state.highest[i]
         steep &= high - low > tuning.SLIGHT * state.highest[j]
         if largest(flow.comm, steep.any()):

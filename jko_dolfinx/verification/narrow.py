@@ -51,13 +51,16 @@ class NarrowData:
 
     Attributes:
         sites: For `BorrowingReader`: a place on the feature, for each point of its cell or facet.
-        found: Where each datum that has any stands out most, by its name.
     """
 
     def __init__(self, flow: Flow, reader: BorrowingReader) -> None:
         self._flow, self._reader = flow, reader
         self.sites: dict[Hashable, Array] = {}
-        self.found: dict[str, str] = {}
+        self._found: dict[str, str] = {}
+
+    def __str__(self) -> str:
+        """Name each datum that has any, and the cell in which it stands out most."""
+        return "; ".join(f"{what}, in {place}" for what, place in self._found.items())
 
     def search(self, t: float, state: State) -> bool:
         """Look at the data at the time `t`, and return whether that has added any sites.
@@ -72,7 +75,7 @@ class NarrowData:
             if not largest(space.comm, excess.any()):
                 continue
             per_cell = np.bincount(cells, excess, space.cells)
-            self.found.setdefault(datum.what, worst_cell(space, per_cell))
+            self._found.setdefault(datum.what, worst_cell(space, per_cell))
             count = datum.wall[0].per_facet if datum.wall else len(space.rule.weights)
             sites = np.where(excess > 0, sites, np.nan).repeat(count, axis=1)
             if datum.wall and datum.spans_wall:

@@ -13,7 +13,7 @@ from ..stepping.control import Clock
 from ..stepping.schemes import Schemes
 from ..stepping.tuning import HIGHEST_ORDER
 from . import tuning
-from .borrowed import BorrowingReader, borrowed_initial
+from .borrowed import BorrowingReader, Loans
 from .route import Leg, Route
 
 
@@ -28,20 +28,21 @@ class Rerun:
     def __init__(
         self,
         route: Route,
+        loans: Loans,
         space: Space,
         *,
         replays: bool = False,
         sites: Mapping[Hashable, Array] | None = None,
     ) -> None:
         self._route, self._replays, first = route, replays, route.flow
-        self.reader = BorrowingReader(first.data.reader, space, sites or {})
+        self.reader = BorrowingReader(first.data.reader, space, loans, sites or {})
         transfer = self.reader.transfer
         flow = Flow(
             first.model,
             self.reader,
             stabilize=first.stabilize,
             parts=first.parts and first.parts.on(space),
-            initial=borrowed_initial(first, transfer),
+            initial={i: transfer(first.initial[i], first.ceiling[i]) for i in loans.initial},
             laws=first.laws,
         )
         schemes = Schemes(flow, NewtonSolver(route.newton, flow, "auto"))

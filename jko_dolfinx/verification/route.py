@@ -1,5 +1,6 @@
 """The way that a run has taken, as far as a second one needs to know it."""
 
+import itertools
 from dataclasses import dataclass, field
 
 from ..flow.flow import Flow
@@ -31,14 +32,23 @@ class Route:
         newton: The solver for second runs.
         origin: The state at which they start, or None for the initial data.
         steps: How many the run has taken since.
-        fixed_order: The lowest order of those that were fixed, if any were.
     """
 
     def __init__(self, flow: Flow, newton: Newton, origin: State | None = None) -> None:
         self.flow, self.newton, self.origin = flow, newton, origin
         self.legs: list[Leg] = []
-        self.fixed_order: int | None = None
         self.steps, self._t, self._stopped = 0, origin.t if origin else 0.0, True
+
+    @property
+    def fixed_order(self) -> int | None:
+        """The lowest order of the steps that were fixed, if any were."""
+        methods = [leg.method for leg in self.legs if leg.method]
+        return min((method.highest for method in methods if method.rtol is None), default=None)
+
+    def retrace(self, times: list[float], method: Method) -> None:
+        """Add the `times` of a history, in which a repeated time is that of a steady state."""
+        for before, t in itertools.pairwise(times):
+            self.add(t, method if t > before else None, times[-1])
 
     def add(self, t: float, method: Method | None, span: float) -> None:
         """Add a step to `t` in a run of `span`, or with no `method`, a steady state."""
@@ -50,7 +60,6 @@ class Route:
             return
         if method.rtol is None:  # a second run has to see every pulse that these steps see
             span = min(span, dt / BELOW_PULSE)
-            self.fixed_order = min(method.highest, self.fixed_order or method.highest)
         leg.span = max(leg.span, span)
         leg.times.append(t)
 

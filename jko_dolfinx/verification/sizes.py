@@ -1,6 +1,7 @@
 """What a difference is set against: sizes that do not depend on units, nor overrate a trace."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..flow.tuning import NOISE
 from ..parallel import largest
 from ..stepping.tuning import DIED_OUT
 from . import tuning
+from .jumps import Jump, potential_jumps
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Answer:
     flow: Flow
     state: State
     start: Array
+
+    @cached_property
+    def jumps(self) -> list[Jump]:
+        """Those in the species' potentials. Collective."""
+        return list(potential_jumps(self.flow, self.state))
 
 
 class Extremes:

@@ -2,16 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial
 
 from ..discretization.space import Space
+from ..errors import ConvergenceError, ModelError
 from ..flow.state import State
 from ..flow.tuning import ROUNDING
 from . import tuning
+from .borrowed import loans_of
 from .comparison import Gaps, compare
 from .narrow import NarrowData
 from .rerun import Rerun
 from .route import Route
 from .sizes import Answer, Extremes
+
+
+class Kind(Enum):
+    """The points of a second run: halved cells, or the same cells at half the degree."""
+
+    FINER = auto()
+    COARSER = auto()
 
 
 @dataclass(frozen=True)
@@ -22,7 +33,7 @@ class Findings:
         mesh: The differences between the two sets of points, in like steps.
         steps: Those between fixed steps and adaptive ones, on like points.
         widened: Those that narrow data make if they fill their cells.
-        narrow: Where those data are, by their names.
+        narrow: Names those data, and says where they are.
         limit: The largest difference between the points that clears the mesh.
         degree: That of the second run, if it was the coarser one.
         since: The earliest time from which a run has just gone on.
@@ -31,7 +42,7 @@ class Findings:
     mesh: Gaps
     steps: Gaps | None
     widened: Gaps | None
-    narrow: dict[str, str]
+    narrow: str
     limit: float
     degree: int | None
     since: float
@@ -59,12 +70,13 @@ class Findings:
 
 
 class Trial:
-    """Follows `route` on halved cells if it is `finer`, and else at half the degree. Collective."""
+    """Follows `route` on the points of that `kind`. Collective."""
 
-    def __init__(self, route: Route, *, finer: bool) -> None:
-        self._route, self._finer, own = route, finer, route.flow.space
-        self._space: Space = own.halved() if finer else own.at_degree(own.degree // 2)
-        self._second = Rerun(route, self._space)
+    def __init__(self, route: Route, kind: Kind) -> None:
+        self._route, self._finer, own = route, kind is Kind.FINER, route.flow.space
+        self._space: Space = own.halved() if self._finer else own.at_degree(own.degree // 2)
+        self._rerun = partial(Rerun, route, loans_of(route.flow))
+        self._second = self._rerun(self._space)
         self._narrow = NarrowData(self._second.clock.schemes.flow, self._second.reader)
         self._corner: Rerun | None = None
         self._widened: Rerun | None = None
@@ -87,7 +99,7 @@ class Trial:
         if fixed:
             # To tell the two errors apart, a third run changes the steps on the cheaper points.
             space = first.flow.space if self._finer else self._space
-            self._corner = self._corner or Rerun(self._route, space, replays=not self._finer)
+            self._corner = self._corner or self._rerun(space, replays=not self._finer)
             corner = answer(self._corner)
             near, far = compare(first, corner, extremes), compare(corner, second, extremes)
             steps, mesh = (near, far) if self._finer else (far, near)
@@ -97,10 +109,15 @@ class Trial:
             self._widened = None
         limit = tuning.WARNED if self._finer else tuning.CLEARED
         if (sites := self._narrow.sites) and mesh.error <= limit:
-            self._widened = self._widened or Rerun(self._route, self._space, sites=dict(sites))
-            widened = compare(answer(self._widened), second, extremes)
+            try:
+                self._widened = self._widened or self._rerun(self._space, sites=dict(sites))
+                widened = compare(answer(self._widened), second, extremes)
+            except (ConvergenceError, ModelError) as error:
+                raise ConvergenceError(
+                    f"it widened data that are narrower than a cell ({self._narrow}), and {error}"
+                ) from error
         degree = None if self._finer else self._space.degree
-        return Findings(mesh, steps, widened, self._narrow.found, limit, degree, min(starts))
+        return Findings(mesh, steps, widened, str(self._narrow), limit, degree, min(starts))
 
     def release(self) -> None:
         """Drop what holds communicators, and most of the memory."""

@@ -52,7 +52,7 @@ def centre(sim):
 
 @pytest.mark.slow_after_first
 @pytest.mark.parametrize("linear_solver", ["direct", "gamg"])
-@pytest.mark.parametrize(("steps", "dt"), [(40, 0.25), pytest.param(10_000, 0.02, marks=slow)])
+@pytest.mark.parametrize(("steps", "dt"), [(40, 0.25), pytest.param(5000, 0.02, marks=slow)])
 def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
     if steps > 100 and WORLD.size == 1:
         pytest.skip("only a parallel factorisation holds communicators")
@@ -68,7 +68,7 @@ def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
         used.append(megabytes())
     assert centre(sim) == pytest.approx(3 + sim.t, rel=1e-2)
     assert max(free[:2]) - min(free) <= 2 and free[-1] >= min(free[:2])
-    assert max(used) - used[1] < 10
+    assert max(used) - used[1] < (5 if steps > 100 else 10)
 
 
 def test_a_region_that_passes_from_rank_to_rank_gives_back_what_it_took():

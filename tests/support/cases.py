@@ -54,8 +54,9 @@ def scalar(initial, *args, reactions=(), **options):
 
 def assert_sound(history, conserved=({"rho": 1},)):
     """No negative density, no rise of the energy, and each law exact."""
+    unjudged = ["space_error"] * bool(np.isnan(history["space_error"][0]))  # with check=False
     for column in history:
-        assert column == "space_error" or np.isfinite(history[column]).all()
+        assert column in unjudged or np.isfinite(history[column]).all()
         assert not column.startswith("min_") or history[column].min() >= 0
     energy = history["energy"]
     assert np.diff(energy).max() <= 1e-13 * abs(energy).max()

@@ -93,9 +93,9 @@ def assert_same_run(path, other):
     table = np.loadtxt(path / "history.csv", delimiter=",", skiprows=1, ndmin=2)
     for column, written in zip(wanted.history, table.T, strict=True):
         assert np.array_equal(written, found.history[column], equal_nan=True)
-        if column not in ("iterations", "residual", "seconds", "space_error"):
+        if column not in ("iterations", "residual", "seconds"):
             tolerance = 1e-15 if column in ("t", "dt") else 1e-7
-            assert written == pytest.approx(wanted.history[column], abs=tolerance)
+            assert written == pytest.approx(wanted.history[column], abs=tolerance, nan_ok=True)
     WORLD.barrier()
 
 

@@ -259,6 +259,12 @@ def test_a_second_run_that_fails_leaves_the_answer_unchecked():
     assert error(sim, mode(0.1)) < 1e-3 and np.isnan(sim.history["space_error"][-1])
 
 
+def test_if_it_fails_on_a_narrow_datum_that_datum_is_named():
+    model = scalar(mode(0), mobility=lambda rho, x: rho * np.where(abs(x[0] - 0.3) < 1e-3, -1, 1))
+    (said,) = said_by(lambda: jko.Simulation(model, jko.box(UNIT, 4)).run(0.1))
+    assert "unchecked" in said and "narrower than a cell (the mobility of 'rho', in the" in said
+
+
 def test_one_that_crawls_is_cut_short(monkeypatch):
     """Only the finer run has a point at which a source flickers."""
     monkeypatch.setattr(tuning, "SPARE_STEPS", 0)
@@ -319,6 +325,21 @@ def test_a_checkpoint_that_was_never_judged_hides_no_error(folder):
     sim = wave.simulation(5)
     assert said_by(lambda: sim.run(25, output=folder, if_exists="resume"))
     assert 1 / 3 < sim.history["space_error"][-1] / wave.error(sim) < 3
+
+
+def test_nor_does_one_that_lies_beyond_a_steady_state(folder):
+    """From the steady state 1, a wall that drops to 0 leaves a layer that 4 cells miss."""
+    model = scalar(0.5, boundary={"x-": jko.Fixed(lambda x, t: 1.0 * (t <= 1))})
+
+    def script(check):
+        sim = jko.Simulation(model, jko.box(UNIT, 4), check=check)
+        sim.run(1, output=folder, if_exists="resume")
+        sim.steady()
+        sim.run(1 + 1e-5, output=folder)
+
+    script(check=False)
+    (said,) = said_by(lambda: script(check=True))
+    assert said.startswith("the mesh is too coarse") and "'x-'" in said
 
 
 @pytest.mark.serial

@@ -1,4 +1,4 @@
-"""Clumps that attract themselves are right, or the second run finds them out."""
+"""Self-attracting clumps either match finite volumes, or come with a warning."""
 
 from functools import cache
 
