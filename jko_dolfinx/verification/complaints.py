@@ -52,8 +52,8 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
     if found.degree:
         return (
             f"the mesh may be too coarse: {when}, a second run at degree {found.degree} differs by "
-            f"{_listed(found.mesh)}. That is mostly its own error, so the answer may be right all "
-            f"the same. {where} Give Simulation(..., check=True) to find out by a run on halved "
+            f"{_listed(found.mesh)}. That may be its own error, and the answer right all the "
+            f"same. {where} Give Simulation(..., check=True) to find out by a run on halved "
             "cells, which takes several times as long."
         )
     return (

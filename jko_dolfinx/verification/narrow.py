@@ -20,6 +20,7 @@ from ..flow.flow import Flow
 from ..flow.on_walls import OnWalls
 from ..flow.state import State
 from ..flow.tuning import LEAST_DENSITY, ROUNDING
+from ..model.coefficients import holds_time
 from ..model.expressions import Node, in_order
 from ..model.system import describe
 from ..parallel import largest
@@ -36,13 +37,17 @@ class _Datum:
         key: Under which the reader looks for its sites.
         at: From some patches, and x of shape (3, patches, points), to the values there.
         wall: The facets and which of their points it has, if it is on a wall.
+        varies: Whether it depends on the time.
+        resists: Whether its reciprocal matters too, as that of a mobility does to a through-flow.
         spans_wall: Whether its sites are for all points of those facets, and not just its own.
     """
 
     key: Hashable
     what: str
     at: Callable[[np.ndarray, Array], Array]
+    varies: bool
     wall: tuple[Facets, np.ndarray] | None = None
+    resists: bool = False
     spans_wall: bool = False
 
 
@@ -57,25 +62,28 @@ class NarrowData:
         self._flow, self._reader = flow, reader
         self.sites: dict[Hashable, Array] = {}
         self._found: dict[str, str] = {}
+        self._resisting = set(in_order(flow.laws.mobility[flow.laws.open].flat))
 
     def __str__(self) -> str:
         """Name each datum that has any, and the cell in which it stands out most."""
         return "; ".join(f"{what}, in {place}" for what, place in self._found.items())
 
-    def search(self, t: float, state: State) -> bool:
-        """Look at the data at the time `t`, and return whether that has added any sites.
+    def search(self, t: float, state: State, *, varying: bool = False) -> bool:
+        """Look at all data at the time `t`, or the `varying` ones. Return whether sites were added.
 
         Laws are tried at the largest densities of `state`.
         """
         space, added = self._flow.space, False
         for datum in (*self._functions(t), *self._laws(t, state)):
-            if datum.wall and space.rule.dimension == 1:
+            if (datum.wall and space.rule.dimension == 1) or (varying and not datum.varies):
                 continue
             cells, excess, sites = self._features(datum)
             if not largest(space.comm, excess.any()):
                 continue
-            per_cell = np.bincount(cells, excess, space.cells)
-            self._found.setdefault(datum.what, worst_cell(space, per_cell))
+            given = self._reader.transfer.coarser  # which has the user's cells
+            parents = cells // (space.mesh.count // given.mesh.count)
+            per_cell = np.bincount(parents, excess, given.cells)
+            self._found.setdefault(datum.what, worst_cell(given, per_cell))
             count = datum.wall[0].per_facet if datum.wall else len(space.rule.weights)
             sites = np.where(excess > 0, sites, np.nan).repeat(count, axis=1)
             if datum.wall and datum.spans_wall:
@@ -91,7 +99,8 @@ class NarrowData:
         for key, (reading, values) in reader.record.items():
             if key not in reader.borrowed:
                 for probe in probes(reader, reading, t, values):
-                    yield _Datum(key, reading.what, partial(_probed, probe), reading.wall)
+                    at, resists = partial(_probed, probe), key in self._resisting
+                    yield _Datum(key, reading.what, at, reading.varies, reading.wall, resists)
 
     def _laws(self, t: float, state: State) -> Iterator[_Datum]:
         """Yield the laws that hold a coordinate. Their other data keep each patch's mean."""
@@ -107,7 +116,8 @@ class NarrowData:
         ):
             for row, (graph, what) in enumerate(zip(graphs, names, strict=True)):
                 if _holds_x(graph):
-                    yield _Datum(None, what, _law(evaluate, row, top, places))
+                    at, resists = _law(evaluate, row, top, places), graph in self._resisting
+                    yield _Datum(None, what, at, holds_time([graph]), resists=resists)
         for walls in filter(None, [flow.walls, flow.fields.electrodes if flow.fields else None]):
             yield from self._influxes(walls, walls.places(t, walls.facets.trace(state.fields)), top)
 
@@ -116,8 +126,8 @@ class NarrowData:
         for row, (opening, mask) in enumerate(zip(walls.openings, walls.masks, strict=True)):
             if _holds_x(opening.law):
                 own = facets.by_facet(places).mean(axis=2)[:, mask[:: facets.per_facet]]
-                at = _law(walls.laws, row, top, own)
-                yield _Datum(walls.key, opening.label, at, (facets, mask), spans_wall=True)
+                at, wall = _law(walls.laws, row, top, own), (facets, mask)
+                yield _Datum(walls.key, opening.label, at, opening.unsteady, wall, spans_wall=True)
 
     def _features(self, datum: _Datum) -> tuple[np.ndarray, Array, Array]:
         """Return each patch's cell, how far its feature stands out or else 0, and where that is."""
@@ -128,7 +138,8 @@ class NarrowData:
         counts = high - low > tuning.SLIGHT * ends.sum() + ROUNDING * np.abs(ends).max()
         # A dip from 0.1 to 1e-4 beside a level of 1 shows only in the logarithm.
         excess = self._excess(cells, *linear) * counts
-        excess += self._excess(cells, *logarithmic) * (misfit > tuning.STANDS_OUT * (high - low))
+        abrupt = datum.resists | (misfit > tuning.STANDS_OUT * (high - low))
+        excess += self._excess(cells, *logarithmic) * abrupt
         return cells, excess.max(axis=0), np.where(excess[0] > excess[1], lowest, highest)
 
     def _excess(self, cells: np.ndarray, low: Array, high: Array, misfit: Array) -> Array:

@@ -3,6 +3,8 @@
 import itertools
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..flow.flow import Flow
 from ..flow.state import State
 from ..solvers.newton.solver import Newton
@@ -21,8 +23,16 @@ class Leg:
     """
 
     method: Method | None
+    start: float
     span: float = 0.0
     times: list[float] = field(default_factory=list)
+
+    def spaced(self) -> list[float]:
+        """Return times back from its end, of which one lies in any pulse that a run must see."""
+        if not self.times:
+            return [self.start]
+        gap = BELOW_PULSE * max(self.span, self.times[-1] - self.start)
+        return np.arange(self.times[-1], self.start, -gap).tolist()
 
 
 class Route:
@@ -53,7 +63,7 @@ class Route:
     def add(self, t: float, method: Method | None, span: float) -> None:
         """Add a step to `t` in a run of `span`, or with no `method`, a steady state."""
         if self._stopped or method is None or method != self.legs[-1].method:
-            self.legs.append(Leg(method))
+            self.legs.append(Leg(method, self._t))
         leg, dt = self.legs[-1], t - self._t
         self.steps, self._t, self._stopped = self.steps + 1, t, False
         if method is None:

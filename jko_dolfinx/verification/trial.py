@@ -127,11 +127,11 @@ class Trial:
             self._space.release()
 
     def _search(self, state: State) -> bool:
-        """Look for narrow data at some of the times since the last look."""
+        """Look for narrow data, and again within every pulse that the steps would see."""
         legs, fresh = self._route.legs[self._searched :], not self._searched
         self._searched += len(legs)
-        times = [state.t] * fresh
+        added = [self._narrow.search(state.t, state)] if fresh else []
         if self._route.flow.data.unsteady:
-            times = [t for leg in legs for t in leg.times or [state.t]]
-        added = [self._narrow.search(t, state) for t in times[:: -tuning.STEPS_BETWEEN_SEARCHES]]
+            times = [t for leg in legs for t in leg.spaced()]
+            added += [self._narrow.search(t, state, varying=True) for t in times]
         return any(added)

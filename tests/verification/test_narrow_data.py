@@ -181,3 +181,31 @@ def test_a_smooth_barrier_of_one_cells_width_on_a_fine_mesh_is_warned_of(monkeyp
 def test_a_kink_is_not_narrow():
     u = jko.Species("u", 1, jko.Entropy() + jko.Potential(lambda x: 5 * abs(x[0] - 0.47)))
     simulation(jko.Model([u]), LINE).run(3.0)
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize(("start", "length"), [(0.55, 0.011), (0.13, 0.08)])
+def test_a_source_that_is_both_narrow_and_brief_is_warned_of_in_the_users_cell(start, length):
+    def dose(c, x, t):
+        return band(x[0] + 0.12, 0.004) * (t > start) * (t < start + length) / length
+
+    model = jko.Model([jko.Species("u", 1)], [jko.Reaction({"u": 1}, rate=dose)])
+    sim = jko.Simulation(model, jko.box(LINE, 16))
+    with pytest.warns(jko.AccuracyWarning, match=r"narrower than .*x = \(0.4062"):
+        sim.run(1.0)
+    assert sim.mass() < 1.5  # and not 2
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize(("cells", "grading"), [(256, 1), (64, 5)])
+@pytest.mark.parametrize("as_law", [False, True])
+def test_a_diffusivity_that_nearly_vanishes_on_a_wall_is_right_or_warned_of(cells, grading, as_law):
+    """On uniform cells the flux is 19% off, and so it is on their halves."""
+    diffusivity = jko.Coefficient(lambda x: 1e-6 + x[0])
+    law = (lambda u, x: u * (1e-6 + x[0])) if as_law else (lambda u: u * diffusivity)
+    mesh = jko.box(LINE, cells)
+    mesh.geometry.x[:, 0] **= grading
+    sim = jko.Simulation(jko.Model([jko.Species("u", 0, mobility=law, boundary=PLATES)]), mesh)
+    said = said_by(sim.steady)
+    right = sim.inflow("x+") * np.log(1e6 + 1) == pytest.approx(1, rel=0.01)
+    assert (right, bool(said)) == (grading > 1, grading == 1)
