@@ -56,7 +56,7 @@ def _run_case(kernel: int, dimension: int, cells: int, degree: int) -> None:
 
     from jko_dolfinx import box
     from jko_dolfinx.convolution.convolution import Convolution
-    from jko_dolfinx.discretization.space import Space
+    from jko_dolfinx.mesh.space import Space
 
     profile = (lambda r: np.exp(-(r**2)), np.log)[kernel]
     space = Space(box([(-4, 4)] * dimension, cells), degree)

@@ -18,7 +18,7 @@ import numpy as np
 
 import jko_dolfinx as jko
 from benchmarks import cases
-from jko_dolfinx.solvers.elliptic import Elliptic
+from jko_dolfinx.linear.elliptic import Elliptic
 
 COMM = MPI.COMM_WORLD
 SHORT = 10.0  # seconds, below which the best of three runs counts

@@ -1,8 +1,10 @@
 """Wasserstein gradient flows and reaction-diffusion systems on FEniCSx."""
 
-from . import runtime  # noqa: F401  (first: it starts MPI and finds DOLFINx)
-from .discretization.meshes import box
+from .runtime import startup  # noqa: F401  (first: it starts MPI and finds DOLFINx)
+
+# isort: split
 from .errors import AccuracyWarning, ConvergenceError, ModelError
+from .mesh.meshes import box
 from .model.boundaries import Fixed, Influx, Outflow
 from .model.coefficients import Coefficient
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
@@ -11,11 +13,11 @@ from .model.initial_data import gridded, point_masses
 from .model.laws import density_of, log_mean
 from .model.networks import reaction_diffusion
 from .model.system import Model, Reaction, Species
+from .nonlinear.alg2.solver import ALG2
+from .nonlinear.newton.solver import Newton
 from .output.result import load
 from .pictures import plot
 from .simulation import Simulation
-from .solvers.alg2.solver import ALG2
-from .solvers.newton.solver import Newton
 
 __all__ = [
     "ALG2",

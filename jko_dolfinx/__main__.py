@@ -21,11 +21,11 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from .compiled.compiler import cache_folder, compiler
-from .discretization.meshes import box
+from .linear.options import has_mumps
+from .mesh.meshes import box
 from .model.system import Model, Species
 from .simulation import Simulation
-from .solvers.linear import has_mumps
+from .symbolic.compiler import cache_folder, compiler
 
 _WORLD = MPI.COMM_WORLD
 _PACKAGES = ("jko-dolfinx", "mpi4py", "petsc4py", "numpy", "scipy", "h5py", "pyvista", "matplotlib")

@@ -63,3 +63,13 @@ def aligned(*shape: int) -> Array:
 def place_and_time(x: Array, dimension: int, t: float) -> str:
     """Name a point and a time, as error messages do."""
     return f"{position(x, dimension)} and t = {t:.6g}"
+
+
+def share(part: Array, whole: Array) -> Array:
+    """Return part/whole, kept between 0 and 1."""
+    return np.minimum(np.maximum(part, 0), whole) / np.where(whole > 0, whole, 1)
+
+
+def ramp(values: Array, ends: tuple[float, float]) -> Array:
+    """Go linearly from 0 at the first of `ends` to 1 at the second."""
+    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)

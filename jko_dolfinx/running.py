@@ -7,20 +7,21 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 from .arrays import Array
-from .errors import AccuracyWarning, ConvergenceError
-from .flow.course import Course
+from .errors import AccuracyWarning, ConvergenceError, ModelError
+from .flow.data_history import DataHistory
+from .flow.evolution import Evolution
+from .flow.snapshots import restore, snapshot
+from .nonlinear.interface import Need, Report
+from .nonlinear.newton.solver import Newton
 from .output.history import History, inflow_columns
 from .output.names import Names
 from .output.saving import Saver
-from .parallel import largest, side_channel, together, warn
-from .solvers.interface import Report
-from .solvers.newton.solver import Newton
+from .runtime.interrupts import Interrupts
+from .runtime.parallel import largest, side_channel, together, warn
+from .runtime.progress import Progress
 from .stepping.control import Clock
-from .stepping.interrupts import Interrupts
-from .stepping.progress import Progress
+from .stepping.dynamics import Method
 from .stepping.schedule import Schedule
-from .stepping.schemes import Method
-from .stepping.snapshots import restore, snapshot
 from .stepping.tuning import LONG_RUN
 from .verification.check import Check, Setting
 from .verification.stored import read_stored
@@ -38,19 +39,21 @@ class Runner:
         check: Judges the answer.
     """
 
-    def __init__(self, clock: Clock, names: Names, *, check: Setting, newton: Newton) -> None:
-        flow = clock.schemes.flow
-        self._clock, self._comm = clock, flow.comm
+    def __init__(
+        self, clock: Clock[Evolution], names: Names, *, check: Setting, newton: Newton
+    ) -> None:
+        flow = clock.dynamics.flow
+        self._clock, self._comm = clock, flow.space.comm
         # No cycle of references may lead back here, so that a dropped simulation is freed at once.
-        self._course = course = Course(flow)
-        self.check = Check(clock, course, check, newton)
+        self._data_history = data_history = DataHistory(flow)
+        self.check = Check(clock, data_history, check, newton)
         self._saver = Saver(
             flow.space,
             names,
-            course.fingerprint,
-            partial(_snapshot, clock, self.check, course),
-            inflows=inflow_columns(flow.model),
-            objection=course.difference,
+            data_history.fingerprint,
+            partial(_snapshot, clock, self.check, data_history),
+            inflows=inflow_columns(flow.mixture.model),
+            objection=data_history.difference,
         )
         self.asked, self._step_warned = 0.0, False
         self._record(Report(0, 0.0), 0.0)
@@ -87,6 +90,10 @@ class Runner:
         """Replace the state by the steady one."""
         if self.asked < self.t:  # a resumed run has been here before
             return Report(0, 0.0)
+        if not self._clock.dynamics.solver.converges:
+            raise ModelError(
+                "ALG2 cannot solve steps as long as `steady` takes. Use the default solver."
+            )
         began = time.perf_counter()
         report, doubt = self._clock.settle()
         self.check.note(None)
@@ -106,14 +113,16 @@ class Runner:
         shows_progress: bool,
     ) -> None:
         """Follow `schedule`, from the folder's checkpoint if it is to be resumed."""
-        unmet = schedule.limit_rtol(self._clock.schemes.solver)
+        solver = self._clock.dynamics.solver
+        solver.require(Need(0))
+        unmet = schedule.limit_rtol(solver.tolerance)
         with ExitStack() as stack:
             interrupts = stack.enter_context(Interrupts(self._comm))
             checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
             if checkpoint:
                 restore(self._clock, checkpoint.fields, checkpoint.scalars)
                 self.check.resume(read_stored(checkpoint.scalars), self.history["t"])
-                self._course.restore(checkpoint.scalars)
+                self._data_history.restore(checkpoint.scalars)
             progress = Progress(self._comm, self.t, schedule.end, wanted=shows_progress)
             stack.enter_context(progress)
             stack.callback(self.check.release)
@@ -195,7 +204,7 @@ class Runner:
     def _recording(self, report: Report, began: float) -> Iterator[None]:
         """Add a row for the step that has just ended, after its check, however that ends."""
         seconds = float(largest(self._comm, time.perf_counter() - began))  # alike on every rank
-        self._course.note(self.t)
+        self._data_history.note(self.t)
         try:
             yield
         finally:
@@ -205,7 +214,7 @@ class Runner:
         state = self._clock.state
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
-        self._saver.add(state.t, species, state.entered, **columns, **vars(report))
+        self._saver.add(state.t, species, state.integrals, **columns, **vars(report))
         self.asked = state.t
 
     def _warn(self, complaints: Iterable[str | None]) -> None:
@@ -214,7 +223,7 @@ class Runner:
 
 
 def _snapshot(
-    clock: Clock, check: Check, course: Course
+    clock: Clock[Evolution], check: Check, data_history: DataHistory
 ) -> tuple[dict[str, Array], dict[str, float]]:
     arrays, scalars = snapshot(clock)
-    return arrays, scalars | check.stored().scalars() | course.snapshot()
+    return arrays, scalars | check.stored().scalars() | data_history.snapshot()

@@ -11,30 +11,30 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from threadpoolctl import ThreadpoolController
 
-from .agreement import warn_unless_agreed
 from .arrays import Array, PositionFunction
-from .discretization.parts import Parts
-from .discretization.sampling import sample
-from .discretization.space import Space
-from .environment import check_dolfinx
+from .data.readings import Reader
 from .errors import ModelError, positive_number
+from .flow.evolution import Evolution
 from .flow.flow import Flow
-from .flow.readings import Reader
+from .linear.options import LinearSolver, check_linear_solver
+from .mesh.parts import Parts
+from .mesh.sampling import sample
+from .mesh.space import Space
 from .model.contents import contents, numbers_in
 from .model.system import Model, check_known, names_of
+from .nonlinear.alg2.solver import ALG2, ALG2Solver, Minimisation
+from .nonlinear.interface import Report, Solver
+from .nonlinear.newton.solver import Newton, NewtonSolver
 from .output.history import History
 from .output.names import Names
 from .output.result import Result, gather
-from .parallel import collect_garbage, together
-from .residency import Residency
 from .running import Runner
-from .solvers.alg2.solver import ALG2, ALG2Solver
-from .solvers.interface import Report, Solver
-from .solvers.linear import LinearSolver, check_linear_solver
-from .solvers.newton.solver import Newton, NewtonSolver
+from .runtime.agreement import warn_unless_agreed
+from .runtime.environment import check_dolfinx
+from .runtime.parallel import collect_garbage, together
+from .runtime.residency import Residency
 from .stepping.control import Clock
 from .stepping.schedule import Schedule
-from .stepping.schemes import Schemes
 from .verification.check import Setting, checked_setting
 
 if TYPE_CHECKING:
@@ -95,15 +95,10 @@ class Simulation:
             flow = Flow(model, Reader(self._space), stabilize=bool(stabilize), parts=self._parts)
             self._flow = flow
             newton = solver if isinstance(solver, Newton) else Newton()
-            method: Solver = (
-                ALG2Solver(solver, flow, linear_solver)
-                if isinstance(solver, ALG2)
-                else NewtonSolver(newton, flow, linear_solver)
-            )
-            schemes = Schemes(flow, method)
-            self._clock = Clock(schemes, schemes.start())
+            evolution = Evolution(flow, _solver(solver or newton, flow, linear_solver))
+            self._clock = Clock(evolution, evolution.start())
             self._runner = Runner(self._clock, self._names, check=check, newton=newton)
-        releases = self._space.release, schemes.release, self._runner.check.release
+        releases = self._space.release, evolution.release, self._runner.check.release
         self._residency = Residency(self._comm, *releases)
         self._running = False
 
@@ -135,13 +130,13 @@ class Simulation:
 
     def values(self, name: str | None = None) -> Array:
         """Return a copy of a species' density, or of a field, at `points`."""
-        return self._clock.state.rows[self._row(name)].copy()
+        return self._clock.state.values[self._row(name)].copy()
 
     def density(self, name: str | None = None) -> fem.Function:
         """Return a copy of a density or a field, as a function in the quadrature space."""
         row = self._row(name)
         self._residency.renew()
-        return self._space.function(self._clock.state.rows[row], self._names.all[row])
+        return self._space.function(self._clock.state.values[row], self._names.all[row])
 
     def sample(self, x: Array, name: str | None = None) -> Array:
         """Return a density or a field at the points `x`, of shape (3, n) or (axes, n).
@@ -150,7 +145,12 @@ class Simulation:
         """
         row = self._row(name)
         self._residency.renew()
-        values = sample(self._space, lambda: self._flow.neighbours, self._clock.state.rows[row], x)
+        values = sample(
+            self._space,
+            lambda: self._flow.mixture.grid.neighbours,
+            self._clock.state.values[row],
+            x,
+        )
         return values.clip(0) if row < len(self._names.species) else values
 
     def mass(self, name: str | None = None) -> float:
@@ -159,13 +159,13 @@ class Simulation:
 
     def inflow(self, part: str, name: str | None = None) -> float:
         """Return the mass of a species that enters through a part per unit time, now."""
-        index, walls = self._index(name), self._flow.walls
+        index, walls = self._index(name), self._flow.given.walls
         self._residency.renew()
         self._parts = self._parts or (walls.parts if walls else Parts(self._space, {}))
         self._parts.check(part, "inflow")
         if walls is None:
             return 0.0
-        inflow = self._clock.schemes.inflow(self._clock.state)[index]
+        inflow = self._clock.dynamics.inflow(self._clock.state)[index]
         return float(walls.integrate(inflow * walls.on_part(part, index)))
 
     def energy(self) -> float:
@@ -259,7 +259,7 @@ class Simulation:
                 "with another call."
             )
         self._residency.renew()
-        self._flow.data.check_unchanged()
+        self._flow.mixture.data.check_unchanged()
 
     def _row(self, name: str | None) -> int:
         species = self._names.species
@@ -280,5 +280,13 @@ class Simulation:
     def _result(self) -> Result | None:
         """Gather the present state on rank 0, for `plot`."""
         return gather(
-            self._space, self._names, self.t, self._clock.state.rows, self._runner.history
+            self._space, self._names, self.t, self._clock.state.values, self._runner.history
         )
+
+
+def _solver(settings: Newton | ALG2, flow: Flow, linear_solver: LinearSolver) -> Solver:
+    if isinstance(settings, Newton):
+        return NewtonSolver(settings, flow.system, linear_solver)
+    laws = flow.mixture.laws
+    graphs = laws.energies.graphs, laws.mobilities.graphs.diagonal, laws.reactions.mobility
+    return ALG2Solver(settings, flow.system, Minimisation(*graphs), linear_solver)

@@ -17,9 +17,9 @@ from functools import reduce
 import numpy as np
 
 from ..arrays import Array, PositionFunction
-from ..discretization.limits import check_memory
-from ..discretization.space import Space
-from ..parallel import together
+from ..mesh.limits import check_memory
+from ..mesh.space import Space
+from ..runtime.parallel import together
 from . import tuning
 from .couplings import tabulate
 from .kernels import Kernel

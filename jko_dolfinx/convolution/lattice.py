@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Array, position
-from ..discretization.space import Space
 from ..errors import ModelError
-from ..parallel import largest, together
+from ..mesh.space import Space
+from ..runtime.parallel import largest, together
 from . import tuning
 from .legendre import gauss
 

@@ -1,1 +1,1 @@
-"""A model on a mesh: its equations, its state, and what it conserves."""
+"""A model on a mesh: it joins the terms, and takes the steps that the stepper asks for."""

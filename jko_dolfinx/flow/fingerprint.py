@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.space import Space
-from ..parallel import largest, total
+from ..mesh.space import Space
+from ..runtime.parallel import largest, total
 from .flow import Flow
 
 
@@ -20,53 +20,69 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
     Each list is compared on the scale of its largest entry, so parts that may differ greatly in
     size get lists of their own. The first part that differs is the one that the user is told of.
     """
-    space, laws, names = flow.space, flow.laws, flow.names
+    space, laws, names = flow.space, flow.mixture.laws, flow.names
     moments = moments_on(space)
     parts: dict[str, str | list[float]] = {
-        "the setting of stabilize": str(flow.stabilize),
-        "the list of reactions": str(flow.changes.astype(float).tolist()),
+        "the setting of stabilize": str(flow.mixture.stabilize),
+        "the list of reactions": str(flow.mixture.laws.reactions.changes.astype(float).tolist()),
     }
-    if flow.walls:
-        parts["the list of conditions on the walls"] = str([o.label for o in flow.walls.openings])
+    if flow.given.walls:
+        parts["the list of conditions on the walls"] = str(
+            [o.label for o in flow.given.walls.openings]
+        )
     if laws.fields:
         parts["the list of fields"] = str(laws.fields)
-        for name, charges, field in zip(laws.fields, laws.charges, flow.model.fields, strict=False):
+        for name, charges, field in zip(
+            laws.fields, laws.charges, flow.mixture.model.fields, strict=False
+        ):
             parts[f"the list of charges of {name!r}"] = charges.tolist()
             parts[f"the setting of attractive for {name!r}"] = str(bool(field.attractive))
     # The probes depend on the initial densities, so a change in those must be found first.
-    for name, initial, potential in zip(names, flow.sampled, flow.data.potential(0.0), strict=True):
+    for name, initial, potential in zip(
+        names, flow.given.sampled, flow.mixture.data.potential(0.0), strict=True
+    ):
         parts[f"the initial density of {name!r}"] = moments(initial)
         parts[f"the potential of {name!r}"] = moments(potential)
-    for i in np.flatnonzero(laws.borne):
-        for axis, along in enumerate(flow.data.velocity(0.0)[i]):
+    for i in np.flatnonzero(laws.traits.advected):
+        for axis, along in enumerate(flow.mixture.data.velocity(0.0)[i]):
             parts[f"the velocity of {names[i]!r} along axis {axis}"] = moments(along)
     probes, fields = probes_of(flow), probing_fields(flow)
     for label, probe in probes.items():
-        places = flow.data.places(0.0, probe, fields)
+        places = flow.mixture.data.places(0.0, probe, fields)
         energies, mobilities = laws.energies(probe)[0], laws.mobilities(probe, places)
         for name, energy, mobility in zip(names, energies, mobilities, strict=True):
             parts[f"the energy of {name!r}{label}"] = moments(energy)
             for axis, along in enumerate(mobility):
                 parts[f"the mobility of {name!r} along axis {axis}{label}"] = moments(along)
         for r, rate in enumerate(laws.reactions(probe, places)):
-            kind = "rate" if laws.has_rate[r] else "mobility"
+            kind = "rate" if laws.reactions.has_rate[r] else "mobility"
             parts[f"the {kind} of reaction {r + 1}{label}"] = moments(rate)
-        for i in np.flatnonzero(laws.skewed):
-            above = laws.tensors(probe, places)[i][np.triu_indices(space.dimension, 1)]
+        for i in np.flatnonzero(laws.mobilities.graphs.skewed):
+            above = laws.mobilities.tensors(probe, places)[i][np.triu_indices(space.dimension, 1)]
             for k, entry in enumerate(above):
                 parts[f"entry {k + 1} off the diagonal for {names[i]!r}{label}"] = moments(entry)
-        if flow.walls:
-            rows = flow.walls.as_sources(probe, fields, 0.0)
-            for opening, row in zip(flow.walls.openings, rows, strict=True):
+        if flow.given.walls:
+            rows = flow.given.walls.as_sources(probe, fields, 0.0)
+            for opening, row in zip(flow.given.walls.openings, rows, strict=True):
                 parts[opening.label + label] = moments(row)
-        for what, row in flow.described(0.0, probe, fields).items():
+        for what, row in described(flow, 0.0, probe, fields).items():
             parts[what + label] = moments(row)
     for source, alone in zip(names, np.eye(len(names)), strict=True):
-        attraction = flow.attraction(alone[:, None] * probes[""]) + np.zeros_like(flow.sampled)
+        attraction = np.zeros_like(flow.given.sampled)
+        attraction += flow.given.interactions(alone[:, None] * probes[""])
         for name, felt in zip(names, attraction, strict=True):
             if any(numbers := moments(felt)):
                 parts[f"the interaction of {name!r} with {source!r}"] = numbers
     return parts
+
+
+def described(flow: Flow, t: float, density: Array, fields: Array) -> dict[str, Array]:
+    """Return each χ and the fields' data at the points, under phrases that name them."""
+    rows = flow.given.fields.described(t, density, fields) if flow.given.fields else {}
+    chi = flow.mixture.laws.taxis
+    return rows | dict(
+        zip(chi.labels, chi(density, flow.mixture.data.places(t, density, fields)), strict=True)
+    )
 
 
 def moments_on(space: Space) -> Callable[[Array], list[float]]:
@@ -86,7 +102,7 @@ def probes_of(flow: Flow) -> dict[str, Array]:
 
     A term that is negligible at the initial densities may rule those that the run comes to.
     """
-    top = largest(flow.comm, flow.sampled.max(axis=1, initial=0))
+    top = largest(flow.space.comm, flow.given.sampled.max(axis=1, initial=0))
     top = np.where(top > 0, top, top.max() or 1)
     # No round number lies near a jump from one power of 2 to the next.
     size = np.ldexp(1.0, np.frexp(top / np.e)[1])[:, None]
@@ -102,7 +118,7 @@ def probes_of(flow: Flow) -> dict[str, Array]:
 
 def probing_fields(flow: Flow) -> Array:
     """Return fields at which to try the laws, likewise."""
-    return noise(flow.space, 2 + len(flow.names), len(flow.laws.fields)) - 0.25
+    return noise(flow.space, 2 + len(flow.names), len(flow.mixture.laws.fields)) - 0.25
 
 
 def noise(space: Space, first: int, count: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, finite_number
-from .expressions import TIME, Node, in_order
+from ..symbolic.expressions import TIME, Node, in_order
 from .laws import Symbol, coordinates, required
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .expressions import Node, in_order
+from ..symbolic.expressions import Node, in_order
 from .initial_data import Gridded, PointMasses
 from .laws import Symbol
 from .system import Model, describe

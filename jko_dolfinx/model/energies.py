@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array, PositionFunction
 from ..errors import ModelError, positive_number
+from ..symbolic.expressions import in_order
 from .coefficients import check_function, varies_in_time
-from .expressions import in_order
 from .laws import Law, density_of, required, trace
 
 

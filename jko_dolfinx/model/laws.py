@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 from ..errors import ModelError
-from .expressions import ONE, SMOOTH_FUNCTIONS, TIME, Node, apply, maximum, number
+from ..symbolic.expressions import ONE, SMOOTH_FUNCTIONS, TIME, Node, apply, maximum, number
 
 Law: TypeAlias = Callable[..., Any]
 

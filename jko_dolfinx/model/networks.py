@@ -12,10 +12,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, positive_number
+from ..symbolic.conservation import null_space
 from .boundaries import Condition
 from .chemical_equations import Side, read_equation
 from .coefficients import Coefficient, Datum
-from .conservation import null_space
 from .energies import Entropy
 from .laws import Law, Symbol, log_mean
 from .system import Model, Reaction, Species, Step, check_known, check_size

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, finite_number
+from ..symbolic.expressions import ZERO, Node, number
 from .boundaries import Condition, Influx, checked_boundary, describe_condition
 from .energies import Energy, Entropy, Interaction, Local
-from .expressions import ZERO, Node, number
 from .fields import Field
 from .laws import Law, Symbol, density_of, trace
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.space import Space
 from ..errors import ModelError
+from ..mesh.space import Space
 from . import files, history_files, identity, xdmf
 from .history import History
 from .identity import Description

@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ..arrays import Array
-from ..discretization.space import Space
 from ..errors import ModelError
-from ..parallel import together
+from ..mesh.space import Space
+from ..runtime.parallel import together
 from . import checkpoint as stored
 from . import files, history_files, subcells, xdmf
 from .checkpoint import Checkpoint, Record, refusal

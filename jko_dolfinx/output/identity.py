@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.space import Space
+from ..mesh.space import Space
 
 Identity: TypeAlias = Mapping[str, str | Sequence[float]]
 Description: TypeAlias = dict[str, str | list[str]]

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.space import Space
 from ..errors import ModelError, finite_number
+from ..mesh.space import Space
 from . import files, history_files, subcells, xdmf
 from .history import History
 from .names import Names

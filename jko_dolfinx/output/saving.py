@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.space import Space
 from ..errors import ModelError
-from ..parallel import largest, together
+from ..mesh.space import Space
+from ..runtime.parallel import largest, together
 from .checkpoint import Checkpoint
 from .folder import Folder, check_if_exists
 from .history import History

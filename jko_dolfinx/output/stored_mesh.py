@@ -7,9 +7,9 @@ import basix.ufl
 import numpy as np
 
 from ..arrays import Array
-from ..discretization import tuning
-from ..discretization.locating import Locator, as_rows, nearest
-from ..discretization.quadrature import Rule
+from ..mesh.locating import Locator, as_rows, nearest
+from ..mesh.quadrature import Rule
+from ..mesh.tuning import FLAT, OTHER_MESH, SAME_PLACE, SAMPLED_AT_ONCE, STRAIGHT
 
 _CELLS = [["interval"] * 2, ["quadrilateral", "triangle"], ["hexahedron", "tetrahedron"]]
 
@@ -19,7 +19,7 @@ def rule_of(vertices: Array, axes: int) -> Rule:
     degree = round(vertices.shape[1] ** (1 / axes)) - 2
     # On a simplex, the last layer of vertices is collapsed to a point.
     apart = np.abs(vertices[0, degree + 1] - vertices[0, -1]).max()
-    kind = _CELLS[axes - 1][bool(apart <= tuning.SAME_PLACE * np.ptp(vertices[0], axis=0).max())]
+    kind = _CELLS[axes - 1][bool(apart <= SAME_PLACE * np.ptp(vertices[0], axis=0).max())]
     return Rule(basix.CellType[kind], degree)
 
 
@@ -39,20 +39,20 @@ class StoredMesh:
             table = np.asarray(element.tabulate(0, rule.subcells()[0]))[0, :, :, 0]
             arms = vertices - vertices[:, :1]
             nodes = np.linalg.pinv(table) @ arms
-            if (np.abs(table @ nodes - arms).max(axis=(1, 2)) <= tuning.STRAIGHT * size).all():
+            if (np.abs(table @ nodes - arms).max(axis=(1, 2)) <= STRAIGHT * size).all():
                 break
         edges = np.asarray(element.tabulate(1, rule.points))[1:, :, :, 0].swapaxes(0, 1)
         edges = edges @ nodes[:, None, :, :axes]
         volume = (np.abs(np.linalg.det(edges)) @ rule.weights).sum()
         extent = np.ptp(vertices, axis=(0, 1))
-        spanned = np.flatnonzero(extent > tuning.FLAT * extent.max())
+        spanned = np.flatnonzero(extent > FLAT * extent.max())
         self._dimension = max(axes, int(spanned.max()) + 1)
         self._origin = vertices[0, 0]
         # Any other shape may stand for a curved one, which another mesh cuts differently.
         is_box = len(spanned) == axes and np.isclose(
-            volume, extent[spanned].prod(), rtol=tuning.SAME_PLACE, atol=0
+            volume, extent[spanned].prod(), rtol=SAME_PLACE, atol=0
         )
-        reach = None if is_box and self._dimension == axes else tuning.OTHER_MESH
+        reach = None if is_box and self._dimension == axes else OTHER_MESH
         self._locator = Locator(rule, element, nodes + vertices[:, :1], reach)
 
     def sample(self, values: Array, x: Any) -> Array:
@@ -60,8 +60,8 @@ class StoredMesh:
         rows = as_rows(x, self._dimension, self._origin)
         cells = values.reshape(-1, len(self._rule.weights))
         result = np.empty(len(rows))
-        for start in range(0, len(rows), tuning.SAMPLED_AT_ONCE):
-            some = rows[start : start + tuning.SAMPLED_AT_ONCE]
+        for start in range(0, len(rows), SAMPLED_AT_ONCE):
+            some = rows[start : start + SAMPLED_AT_ONCE]
             found = self._locator.find(some)
             weights = nearest(some, found.point, found.distance, found.tie)
             used = weights > 0

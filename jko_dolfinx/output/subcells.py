@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..discretization.space import Space
+from ..mesh.space import Space
 
 # Basix numbers a cell's corners axis by axis, and XDMF and VTK go round each face.
 ROUND = {1: [0, 1], 2: [0, 1, 3, 2], 3: [0, 1, 3, 2, 4, 5, 7, 6]}

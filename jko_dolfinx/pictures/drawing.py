@@ -120,10 +120,8 @@ class Panels:
         """Put these frames into the columns."""
         for species, scales in enumerate(self._scales):
             for column, frame in enumerate(frames):
-                values, artist = (
-                    self._data["values"][species, frame],
-                    self._artists[species][column],
-                )
+                values = self._data["values"][species, frame]
+                artist = self._artists[species][column]
                 if self._scene:
                     artist.set_data(self._scene.render(values, scales[column]))
                 else:

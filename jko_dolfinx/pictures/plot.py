@@ -25,7 +25,7 @@ import numpy as np
 
 from ..errors import ModelError, finite_number, positive_number
 from ..output.result import Result, load
-from ..pools import shares_world_with_pool
+from ..runtime.pools import shares_world_with_pool
 from .lattice import Lattice
 
 __all__ = ["animation", "curves", "density", "snapshots"]

@@ -3,47 +3,16 @@
 import math
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..flow.flow import Flow
-from ..flow.state import State
-from ..parallel import largest
+from ..equations.state import State
+from ..equations.system import System
+from ..equations.tuning import ROUNDING
+from ..runtime.parallel import largest
 from . import tuning
-
-
-@dataclass(frozen=True, kw_only=True)
-class Formula:
-    """A step to the time `end`, as ρ − old = dt × (the rate of change at its end).
-
-    Attributes:
-        known: The states from which explicit terms are extrapolated. The step starts at the last.
-        entered: What takes the place of `old` for the masses that have come in through the walls.
-        variational: Whether it is the paper's minimisation instead.
-        viscous: Whether ripples are smoothed, which can raise the energy, or only held.
-        hold: A factor on either. They would slow the approach to a steady state, at any dt.
-    """
-
-    known: Sequence[State]
-    end: float
-    dt: float
-    old: Array
-    entered: Array
-    order: int = 1
-    variational: bool = False
-    viscous: bool = True
-    hold: float = 1
-
-    @property
-    def state(self) -> State:
-        """Where the step starts."""
-        return self.known[-1]
-
-    def expected(self) -> Array:
-        """Return the densities at `end`, along the polynomial through the known states."""
-        return self.state.density + onward(self.known, self.end)
+from .dynamics import Formula, Method
 
 
 def onward(states: Sequence[State], t: float, name: str = "density") -> Array:
@@ -57,19 +26,19 @@ def local_errors(
     orders: Sequence[int],
     *,
     lag: float = 0,
-    name: str = "density",
+    name: str = "values",
 ) -> Array:
     """Return what a step to `new` at each of `orders` adds to the run's error, by Milne's device.
 
-    That is a known share of its distance from the extrapolation, and the share `lag` of its
-    distance from the densities that the explicit terms saw.
+    That is a known share of its distance from the extrapolation. Explicit terms, which saw that
+    extrapolation, add the share `lag`.
     """
     state, others, rows = past[-1], [*past[-max(orders) - 1 : -1], new], []
     for order in orders:
         used = past[-order - 1 :]
-        share = (new.t - state.t) / (new.t - used[0].t)
-        earlier = [-(share + lag * (order > 1)) * w for w in _lagrange(used, new.t)[:-1]]
-        rows.append([0.0] * (len(others) - len(used)) + [*earlier, share + lag])
+        share = (new.t - state.t) / (new.t - used[0].t) + lag
+        earlier = [-share * w for w in _lagrange(used, new.t)[:-1]]
+        rows.append([0.0] * (len(others) - len(used)) + [*earlier, share])
     return _combined(rows, others, state, name)
 
 
@@ -80,30 +49,42 @@ def longest_step(past: Sequence[State], order: int) -> float:
 
 
 def bdf(
-    flow: Flow, known: Sequence[State], end: float, order: int, *, clip: float
+    system: System, known: Sequence[State], end: float, method: Method, *, order: int, peaks: Array
 ) -> Formula | None:
     """Return the step of that order, or None if it would not serve.
 
-    It needs its old densities in range. The share `clip` of their change may be cut to get there.
+    It needs its old densities in range, and only a small share of their change may be cut for that.
     """
     state, used = known[-1], known[-order:]
+    space, ceiling = system.grid.space, system.unknowns.ceiling
     if end - state.t > tuning.LARGEST_FIXED_GROWTH * (state.t - used[-2].t):
         return None
     dt = 1 / sum(1 / (end - s.t) for s in used)
     weights = [
         [dt * w / (end - s.t) for w, s in zip(_lagrange(used, end)[:-1], used, strict=False)]
     ]
-    (push,), (entered,) = (_combined(weights, used[:-1], state, n) for n in ("density", "entered"))
-    old, entered = state.density + push, state.entered + entered
-    outside = (old.min(axis=1, initial=0) < 0) | (old.max(axis=1, initial=0) > flow.ceiling)
-    if largest(flow.comm, outside.any()):
-        excess = old - np.clip(old, 0, flow.ceiling[:, None])
-        cut, size, masses = flow.space.integrate(np.array([np.abs(excess), np.abs(push), old]))
-        if (cut > clip * size + tuning.CLIP_ROUNDING * state.masses).any():
+    (push,), (more,) = (_combined(weights, used[:-1], state, n) for n in ("density", "integrals"))
+    old = state.density + push
+    outside = (old.min(axis=1, initial=0) < 0) | (old.max(axis=1, initial=0) > ceiling)
+    if largest(space.comm, outside.any()):
+        excess = old - np.clip(old, 0, ceiling[:, None])
+        cut, size, masses = space.integrate(np.array([np.abs(excess), np.abs(push), old]))
+        clip = tuning.LARGEST_CLIP if order == 2 else method.rtol or tuning.HIGH_ORDER_CLIP
+        if (cut > clip * size + ROUNDING * state.masses).any():
             return None
-        old = _clipped(flow, state.density, push)
-        flow.totals.restore(old, masses)
-    return Formula(known=known, end=end, dt=dt, old=old, entered=entered, order=order)
+        old = _clipped(system, state.density, push)
+        system.totals.restore(old, masses)
+    integrals = state.integrals + more
+    return Formula(
+        known=known,
+        end=end,
+        dt=dt,
+        old=old,
+        integrals=integrals,
+        order=order,
+        method=method,
+        peaks=peaks,
+    )
 
 
 def _lagrange(states: Sequence[State], t: float) -> list[float]:
@@ -120,15 +101,15 @@ def _combined(weights: list[list[float]], states: Sequence[State], base: State, 
     return sums.reshape(len(weights), *last.shape)
 
 
-def _clipped(flow: Flow, density: Array, push: Array) -> Array:
+def _clipped(system: System, density: Array, push: Array) -> Array:
     """Bring `density + push` into range, and keep what is conserved as near as possible."""
-    space = flow.space
-    # The laws of species that do not move hold at each point, so hold back all there alike.
+    space, unknowns = system.grid.space, system.unknowns
+    # The laws of rows that do not move hold at each point, so hold back all there alike.
     with np.errstate(all="ignore"):
-        allowed = np.where(density + push < 0, -density / push, 1)[~flow.moves]
+        allowed = np.where(density + push < 0, -density / push, 1)[~unknowns.moves]
     wanted = space.by_cell(density + allowed.min(axis=0, initial=1) * push)
-    clipped = np.clip(wanted, 0, flow.ceiling[:, None, None])
+    clipped = np.clip(wanted, 0, unknowns.ceiling[:, None, None])
     have, want = ((v * space.by_cell(space.weights)).sum(axis=2) for v in (clipped, wanted))
     share = np.clip(want / np.where(have > 0, have, 1), 0, 1)
-    share[~flow.moves] = 1
+    share[~unknowns.moves] = 1
     return (clipped * share[:, :, None]).reshape(density.shape)

@@ -3,34 +3,32 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Generic, TypeAlias, TypeVar
 
-import numpy as np
-
+from ..equations.state import State
 from ..errors import ConvergenceError, positive_number
-from ..flow.exhaustion import check_ahead
-from ..flow.state import State
-from ..parallel import together
-from ..solvers.interface import Need, Report
+from ..nonlinear.interface import Report
+from ..runtime.parallel import together
 from . import tuning
-from .allowance import Swings
 from .bdf import longest_step
+from .dynamics import Dynamics, Method, Step
 from .estimate import Estimate, Estimator
-from .first_step import first_step
 from .giving_up import Patience, collapse
 from .jumps import find_jump
-from .schemes import Carry, Method, Schemes, Step
+from .norm import Span, Swings
+from .schemes import take_step
 from .steady import steady_state
 
 Say: TypeAlias = Callable[[str], None]
+_Dynamics = TypeVar("_Dynamics", bound=Dynamics)
 
 
-class Clock:
-    """Advances a flow in time. Each step is either taken whole or leaves no trace.
+class Clock(Generic[_Dynamics]):
+    """Advances a system in time. Each step is either taken whole or leaves no trace.
 
     Attributes:
         past: The last states, as many as the order needs, oldest first.
-        carry: What the last step left for the next.
+        memory: What the last step left for the next.
         proposal: The next adaptive step, or 0 if there is none yet.
         order: Its order.
         swings: What the masses have done.
@@ -39,11 +37,9 @@ class Clock:
         jump: The time of the next one, if that is known, and else 0.
     """
 
-    def __init__(self, schemes: Schemes, state: State) -> None:
-        self.schemes, self._flow = schemes, schemes.flow
-        self.past = [state]
-        self.carry = Carry(schemes.solver.recalled({}))
-        self._estimator = Estimator(schemes, state)
+    def __init__(self, dynamics: _Dynamics, state: State) -> None:
+        self.dynamics, self.past, self.memory = dynamics, [state], dynamics.fresh_memory()
+        self._names, self._comm = dynamics.system.unknowns.names, dynamics.system.grid.space.comm
         self.proposal, self.order = 0.0, 1
         self.swings = Swings(state.masses)
         self.pending: list[float] = []
@@ -59,16 +55,16 @@ class Clock:
 
         From order 3 on, it is made of shorter ones until the past is long enough to keep the order.
         """
-        method, past, carry, iterations = Method(order), self.past, self.carry, 0
-        self.schemes.solver.require(Need())
+        method, past, memory, iterations = Method(order), self.past, self.memory, 0
         while (t := past[-1].t) < end:
             longest = longest_step(past, order) if order > 2 else math.inf
             if order > 2 and len(past) == 1:
                 longest = (end - t) * tuning.FIRST_PART[order]
             # While the steps keep doubling, BDF5 would amplify its errors. They are short and few.
             own = min(order, tuning.GROWING_ORDER) if 4 * longest < end - self.state.t else order
-            step = self.schemes.step(past, carry, _towards(t, end, longest), method, order=own)
-            past, carry = _extended(past, step.state, order), step.carry
+            until, peaks = _towards(t, end, longest), self.swings.peaks
+            step = take_step(self.dynamics, past, memory, until, method, order=own, peaks=peaks)
+            past, memory = _extended(past, step.state, order), step.memory
             iterations += step.report.iterations
         self._accept(step, past)
         return Report(iterations, step.report.residual)
@@ -85,10 +81,10 @@ class Clock:
             try:
                 report = self.step(end, order)
             except ConvergenceError as error:
-                check_ahead(self._flow, self.state)
+                self.dynamics.explain(self.state)
                 if len(self.pending) > tuning.MOST_SPLITS or not t < (t + end) / 2 < end:
                     self.pending = []
-                    raise collapse(self._flow.names, self.past, end - t, str(error)) from None
+                    raise collapse(self._names, self.past, end - t, str(error)) from None
                 if len(self.pending) == 1:
                     say(f"splitting the step of {end - t:.3g} at t = {t:.6g}: {error}")
                 self.pending.append((t + end) / 2)
@@ -102,13 +98,14 @@ class Clock:
 
         If the data depend on the time, the steps are short enough to see pulses in a run of `span`.
         """
-        method, patience = Method(highest, rtol), Patience(self._flow.names, self.state, stop)
-        watchful = tuning.BELOW_PULSE * span if self._flow.data.unsteady else math.inf
+        estimate = Estimator(self.dynamics, Method(highest, rtol))
+        patience = Patience(self.dynamics.system, self.state, stop, rtol)
+        watchful = tuning.BELOW_PULSE * span if self.dynamics.unsteady else math.inf
         while (t := self.state.t) < stop:
             if t == self.jump > self.began:
                 self._restart()
             order = min(self.order, highest)
-            dt = self.proposal or _rung(first_step(self._flow, self.state, stop - t, rtol))
+            dt = self.proposal or _rung(self._first_step(stop - t, rtol))
             goal = self.jump if t < self.jump < stop else stop
             end = _towards(t, goal, min(dt, longest_step(self.past, order), watchful))
             if end != self.jump and self._meets_jump(end, stop, least=tuning.PLAIN_JUMP):
@@ -116,19 +113,18 @@ class Clock:
                 continue
             self.proposal = 0.0  # for a later run, if this one gives up
             try:
-                tried = self._estimator.step(
-                    self.past, self.carry, end, method, order=order, swings=self.swings
-                )
+                so_far = Span(self.began, stop, self.swings)
+                tried = estimate(self.past, self.memory, end, order, so_far)
             except ConvergenceError as failure:
-                check_ahead(self._flow, self.state)
+                self.dynamics.explain(self.state)
                 dt = (end - t) * patience.failed(self.past, end - t, str(failure))
                 self.order, accepted = min(order, 2), False
             else:
-                if accepted := tried.errors[tried.step.order] <= 1:
+                if accepted := tried.error <= 1:
+                    # The first step resets what of the data no continuous function can test. That
+                    # change must not be extrapolated.
                     past = _extended(self.past, tried.step.state, highest)
-                    self._accept(
-                        tried.step, past[-1:] if tried.resets and t == self.began else past
-                    )
+                    self._accept(tried.step, past[-1:] if t == self.began else past)
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)
             if not accepted and self._meets_jump(end, stop, least=0):
                 dt, self.order = end - t, order
@@ -141,22 +137,31 @@ class Clock:
 
     def settle(self) -> tuple[Report, str | None]:
         """Replace the state by the steady one, forget the way there, and return any complaint."""
-        state, report, complaint = steady_state(self.schemes, self.state)
-        self._flow.check(state)
-        state = replace(state, entered=self.state.entered)
-        self.past, self.carry = [state], Carry(self.schemes.solver.recalled({}))
+        state, report, complaint = steady_state(self.dynamics, self.state)
+        self.dynamics.check(state)
+        state = replace(state, integrals=self.state.integrals)
+        self.past, self.memory = [state], self.dynamics.fresh_memory()
         self.proposal, self.order, self.began, self.pending = 0.0, 1, state.t, []
         self.swings = Swings(state.masses)
         return report, complaint
+
+    def _first_step(self, span: float, rtol: float) -> float:
+        """Return the length to try in a run of `span`. Its error is checked like any other's.
+
+        A rough density changes at once, however short the step. Steps in which it cannot diffuse to
+        the next point resolve nothing, and are the hardest to solve, since nothing smooths their ψ.
+        """
+        longest = tuning.FIRST_ROUGH_STEP * math.sqrt(rtol) * span
+        return max(tuning.FIRST_STEP * span, min(self.dynamics.mesh_time(self.state), longest))
 
     def _meets_jump(self, end: float, stop: float, *, least: float) -> bool:
         """Look for a jump in the data before `end`, and make it the next goal."""
         t = self.state.t
         near = tuning.REACHES_STOP * (t or end)
         start = t if len(self.past) > 1 else t + near
-        if not (self._flow.data.unsteady and start < end):
+        if not (self.dynamics.unsteady and start < end):
             return False
-        jump = find_jump(self._flow, self.state, start, end, least=least)
+        jump = find_jump(self.dynamics, self.state, start, end, least=least)
         if jump is None or jump > min(end, stop - near) or (jump <= t + near and t == self.began):
             return False
         known, self.jump = self.jump, jump if jump > t + near else t
@@ -167,24 +172,21 @@ class Clock:
         self.proposal = max(tuning.AFTER_JUMP * self.proposal, tuning.REACHES_STOP * self.began)
 
     def _accept(self, step: Step, past: list[State]) -> None:
-        self._flow.check(step.state)
+        self.dynamics.check(step.state)
         self.swings = self.swings.after(self.state, step.state)
-        self.past, self.carry = past, step.carry
+        self.past, self.memory = past, step.memory
 
     def _choice(self, tried: Estimate, dt: float, *, accepted: bool) -> tuple[float, int]:
         """Return the longest step that any order promises after one of `dt`, and that order."""
         own, choices = tried.step.order, []
-        for order, error in tried.errors.items():
-            if (order <= own or accepted) and not tried.is_unstable(order):
+        for order, error in tried.by_order.items():
+            if order <= own or accepted:
                 error *= 1 if order == own else tuning.CHANGE_OF_ORDER
                 # Growth is the more cautious, since a long step upsets the next estimates too.
                 power = 1 / (order + (2 if error < tuning.SAFETY else 0))
                 wanted = (tuning.SAFETY / error) ** power if error else math.inf
-                factor = np.clip(
-                    wanted,
-                    tuning.LARGEST_SHRINK,
-                    tuning.LARGEST_GROWTH if accepted else tuning.AFTER_REJECTION,
-                )
+                most = tuning.LARGEST_GROWTH if accepted else tuning.AFTER_REJECTION
+                factor = min(max(wanted, tuning.LARGEST_SHRINK), most)
                 choices.append((min(dt * factor, longest_step(self.past, order)), order))
         dt, order = max(choices)
         return float(dt), order
@@ -192,16 +194,16 @@ class Clock:
     def _next_time(self, stop: float, dt: float | Callable[[float], float]) -> float:
         t = self.state.t
         if callable(dt):
-            with together(self._flow.comm):
+            with together(self._comm):
                 dt = positive_number(dt(t), f"the step dt({t:g})")
-            dt = float(self._flow.comm.bcast(dt))
+            dt = float(self._comm.bcast(dt))
         self._check_size(dt, "it is the dt that was asked for")
         return stop if t + dt >= stop - tuning.SLIVER * dt else t + dt
 
     def _check_size(self, dt: float, cause: str) -> None:
         if dt < tuning.LOST_IN_TIME * self.state.t:
             self.pending = []
-            raise collapse(self._flow.names, self.past, dt, cause)
+            raise collapse(self._names, self.past, dt, cause)
 
 
 def _towards(t: float, stop: float, dt: float) -> float:
@@ -224,4 +226,4 @@ def _extended(past: list[State], state: State, order: int) -> list[State]:
 
 
 def _rung(dt: float) -> float:
-    return float(2 ** (math.floor(tuning.RUNGS * math.log2(dt) + tuning.ON_RUNG) / tuning.RUNGS))
+    return float(2 ** (math.floor(tuning.RUNGS * math.log2(dt) + tuning.SLIVER) / tuning.RUNGS))

@@ -1,17 +1,22 @@
 """The error of an adaptive step."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..flow.state import State
-from ..flow.tuning import NOISE, ROUGH
-from ..parallel import largest
+from ..arrays import Array
+from ..equations.state import State
+from ..errors import ConvergenceError
 from . import tuning
-from .allowance import Allowance, Swings, Tolerances
 from .bdf import local_errors
-from .schemes import Carry, Method, Schemes, Step
+from .dynamics import Dynamics, Method, Step
+from .growth import faint_growth
+from .norm import Norm, Span
+from .schemes import take_step
 
 
 @dataclass(frozen=True)
@@ -19,122 +24,97 @@ class Estimate:
     """A step, and its error over what is allowed.
 
     Attributes:
-        errors: By order: the step's own, and those that the orders beside it would have made.
-        resets: Whether later steps must not look back past this one, if it is the first of all.
-        waves: Whether mass is carried, and no limiter has added its noise to the errors.
+        by_order: The errors of its own order and those beside it, as far as they are stable.
     """
 
     step: Step
-    errors: dict[int, float]
-    resets: bool = False
-    waves: bool = False
-
-    def is_unstable(self, order: int) -> bool:
-        """Above order 2, BDF amplifies waves that a step carries far. No order then gains much."""
-        if not (self.waves and order > 2 and order - 1 in self.errors):
-            return False
-        return self.errors[order] > tuning.GAIN_OF_ORDER * self.errors[order - 1]
+    error: float
+    by_order: dict[int, float]
 
 
 class Estimator:
-    """Takes steps, and estimates their errors."""
+    """Takes the adaptive steps of one `method`. Collective."""
 
-    def __init__(self, schemes: Schemes, start: State) -> None:
-        self._schemes = schemes
-        self._allowance = Allowance(schemes.flow, start)
+    def __init__(self, dynamics: Dynamics, method: Method) -> None:
+        assert method.rtol is not None
+        self._dynamics, self._method, self._rtol = dynamics, method, method.rtol
+        self._system = dynamics.system
 
-    def step(
-        self,
-        past: Sequence[State],
-        carry: Carry,
-        end: float,
-        method: Method,
-        *,
-        order: int,
-        swings: Swings,
+    def __call__(
+        self, past: Sequence[State], memory: Any, end: float, order: int, span: Span
     ) -> Estimate:
-        """Step towards `end`."""
-        state, schemes, used, rtol = past[-1], self._schemes, self._allowance.used, method.rtol
-        assert rtol is not None
-        schemes.solver.require(self._allowance.for_solver(past, end, rtol))
-        whole = schemes.step(past, carry, end, method, order=min(order, len(past) - 1))
-        solved = schemes.solver.tolerance or 0
-        noise = tuning.ABOVE_SOLVER * solved
-        if schemes.solver.tolerance is None:  # its error does not fall with the step
-            noise = rtol + tuning.ABOVE_SOLVER * whole.report.residual
-        tolerances = Tolerances(rtol, solved, noise, whole.faint, whole.limited, swings)
-        if len(past) == 1:  # nothing to extrapolate: compare with half steps
-            first = schemes.step(past, carry, (state.t + end) / 2, method, order=1)
-            # The first step resets the part of the data that no continuous function tests,
-            # however short it is. That change must not be extrapolated.
-            seen, change = self._allowance.changes(state, first.state, first.limited)
-            rough = max(state.roughest, first.state.roughest) > ROUGH[0]
-            # So does a jump in a field's data.
-            resets = rough or seen > 2 * change or schemes.flow.data.switched
-            fine = schemes.step([first.state], first.carry, end, method, order=1).state
-            error = fine.density - whole.state.density
-            (size,) = used([error], [state, first.state, fine], tolerances)
-            if len(state.fields):
-                states, error = [state, first.state, fine], fine.fields - whole.state.fields
-                size = max(size, *self._allowance.for_fields([error], states, tolerances))
-            # Steps far longer than a transient all land on one state, which may be the wrong one.
-            return Estimate(first, {1: max(size, change**2 / rtol)}, resets)
+        """Step from the last of `past` towards `end`, at up to `order`."""
+        if len(past) == 1:
+            return self._first(past[0], memory, end, span)
+        method, rtol, dt = self._method, self._rtol, end - past[-1].t
+        order, peaks = min(order, len(past) - 1), span.swings.peaks
+        step = take_step(self._dynamics, past, memory, end, method, order=order, peaks=peaks)
+        new, weights = step.state, step.weigh(rtol)
+        orders = range(
+            max(step.order - 1, 1), min(step.order + 1, method.highest, len(past) - 1) + 1
+        )
+        norm = Norm(self._system, [*past[-2:], new], weights, rtol, span)
+        errors, own = local_errors(past, new, orders, lag=step.lag), orders.index(step.order)
+        sizes = norm(errors)
+        # Where each order does far better than the last, no stiff part rules the error.
+        if len(sizes) == 1 or (sizes[1:] >= tuning.SMOOTH * sizes[:-1]).any():
+            sizes *= _left(step, norm, errors[own], sizes[own])
+        # Above order 2, BDF amplifies waves that a step carries far. No order then gains much.
+        gains = zip(orders[1:], sizes[1:] < tuning.SAFETY * sizes[:-1], strict=True)
+        unstable = [order for order, gain in gains if weights.waves and order > 2 and not gain]
+        if len(new.integrals):
+            errors = local_errors(past, new, orders, name="integrals")
+            sizes = np.maximum(sizes, norm.of_integrals(errors))
 
-        own, new = whole.order, whole.state
-        orders = range(max(own - 1, 1), min(own + 1, method.highest, len(past) - 1) + 1)
-        errors = [*local_errors(past, new, orders, lag=whole.lag)]
-        # Upwinding looks at the old state, so a reaction that empties a point can switch it on and
-        # off in turn. That cancels over two steps, and shorter ones would not end it.
-        rough = max(state.roughest, new.roughest) > ROUGH[0] and schemes.flow.reacts.any()
-        if flickers := rough and own == 1 and len(past) > 3:
-            (double,) = local_errors(past[-4::2], new, [1], lag=whole.lag)
-            errors.append(double * ((end - state.t) / (end - past[-2].t)) ** 2)
-        sizes = used(errors, [*past[-2:], new], tolerances)
-        if flickers:
-            sizes[0] = min(sizes[0], sizes.pop())
-        folds = self._growth_of_tails(new, end - state.t) * (end - state.t)
-        for i, k in enumerate(max(order, tuning.ORDER_IN_TAILS) for order in orders):
-            sizes[i] = max(sizes[i], folds**k / (k + 1) / (tuning.LASTING * rtol))
-        if schemes.flow.walls and schemes.flow.data.unsteady:
-            passed = [self._allowance.for_inflows(past, new, k, tolerances) for k in orders]
-            sizes = np.maximum(sizes, passed).tolist()
-        if len(state.fields):
-            errors = [*local_errors(past, new, orders, name="fields")]
-            in_fields = self._allowance.for_fields(errors, [*past[-2:], new], tolerances)
-            sizes = np.maximum(sizes, in_fields).tolist()
-        if self._is_born(state, whole, swings):
-            sizes = np.maximum(sizes, (end - state.t) / (tuning.BIRTH * rtol * end)).tolist()
-        waves = schemes.flow.laws.upwinded & (whole.limited <= solved * new.masses)
-        return Estimate(whole, dict(zip(orders, sizes, strict=True)), waves=bool(waves.any()))
+        sizes = np.maximum(sizes, self._unseen(weights.growth * dt, orders, tuning.ORDER_IN_TAILS))
+        if len(past) > 2 and weights.unstable.any():
+            smooth = True if weights.rough is None else weights.rough[: len(new.masses)] == 0
+            watched = weights.unstable[:, None] & smooth
+            noise = np.where(watched, step.tolerance * new.masses[:, None], np.inf)
+            growth = faint_growth(self._system.grid, [*past[-3:], new], noise)
+            sizes = np.maximum(sizes, self._unseen(growth * dt, orders, 2))
+        if weights.born:
+            sizes = np.maximum(sizes, dt / (tuning.BIRTH * rtol * end))
+        stable = {
+            k: float(size) for k, size in zip(orders, sizes, strict=True) if k not in unstable
+        }
+        return Estimate(step, float(sizes[own]), stable)
 
-    def _is_born(self, state: State, step: Step, swings: Swings) -> bool:
-        """Whether a rate or a wall has begun to make a species. Only its moment can be judged."""
-        least = np.maximum(step.faint * (step.state.t - state.t), tuning.REBORN * swings.peaks)
-        born = (state.masses == 0) & (step.state.masses > least)
-        flow = self._schemes.flow
-        return bool((flow.laws.has_rate.any() or flow.walls) and born.any())
+    def _unseen(self, folds: float, orders: range, least: int) -> Array:
+        """Return each order's error in so many factors of e, as at the `least` one or above."""
+        k = np.array(orders)
+        return folds ** np.maximum(k, least) / (k + 1) / (tuning.LASTING * self._rtol)
 
-    def _growth_of_tails(self, state: State, dt: float) -> float:
-        """Return the largest rate at which a faint tail would multiply itself.
+    def _first(self, state: State, memory: Any, end: float, span: Span) -> Estimate:
+        """With nothing to extrapolate, compare a whole step with two halves, and keep the first."""
+        take = partial(
+            take_step, self._dynamics, method=self._method, order=1, peaks=span.swings.peaks
+        )
+        whole, first = take([state], memory, end), take([state], memory, (state.t + end) / 2)
+        second = take([first.state], first.memory, end)
+        weights = second.weigh(self._rtol)
+        norm = Norm(self._system, [state, first.state, second.state], weights, self._rtol, span)
+        error = second.state.values - whole.state.values
+        (size,) = norm(error[None])
+        size *= _left(second, norm, error, size)
 
-        What grows there has come by diffusion, in a tail that rises at that same rate. It has too
-        little mass to show in any norm, so the step must follow that exponential as such.
-        """
-        flow, faint = self._schemes.flow, tuning.TAIL * state.highest
-        tailed = flow.moves & flow.reacts & ~flow.can_vanish & (state.lowest < faint)
-        if not tailed.any():
-            return 0.0
-        mean = flow.space.by_cell(state.density).mean(axis=2)
-        rates = flow.growth(state, mean, faint[:, None] + 0 * mean)
-        fastest = (rates * (mean < faint[:, None]))[tailed].max(initial=0)
-        if flow.kinetics and flow.laws.has_rate.any():
-            # As in an epidemic, where the exposed and the infectious make each other.
-            where = (flow.space.by_cell(rows).mean(axis=2) for rows in (state.places, state.outer))
-            among = np.where(mean < faint[:, None], 1.0, 0.0)
-            among *= among[tailed].any(axis=0)
-            density = flow.inside(np.maximum(mean, NOISE * state.highest[:, None]))
-            joint = flow.kinetics.joint_growth(
-                density, *where, faint=among, time=dt / tuning.SLOW_GROWTH
-            )
-            fastest = max(fastest, joint)
-        return float(largest(flow.comm, fastest))
+        # Steps far longer than a transient all land on one state, which may be the wrong one.
+        change = (first.state.values - state.values)[None]
+        moved = np.minimum(norm.tested(change), self._system.grid.space.integrate(np.abs(change)))
+        masses = np.where(state.masses > 0, np.maximum(state.masses, first.state.masses), np.inf)
+        changed = ((moved[0] - weights.noise)[: len(masses)] / masses).max(initial=0)
+        size = float(max(size, changed**2 / self._rtol))
+        return Estimate(first, size, {1: size})
+
+
+def _left(step: Step, norm: Norm, error: Array, size: float) -> float:
+    """Return the share of an error of that `size` that outlasts a step, if that matters.
+
+    The estimate holds the jitter of stiff modes, such as those of tiny cells. The next step damps
+    them, however long it is, so they are filtered out by the step's own Jacobian.
+    """
+    if step.response and size > tuning.SAFETY / 2:
+        with suppress(ConvergenceError):
+            left = float(norm(step.response(error)[None])[0]) / size
+            return left if left < 0.5 else 1.0  # a mode is stiff if it decays within a step
+    return 1.0

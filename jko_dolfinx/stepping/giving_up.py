@@ -5,21 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import Array, share
+from ..equations.state import State
+from ..equations.system import System
 from ..errors import ConvergenceError
-from ..flow.floors import share
-from ..flow.state import State
 from . import tuning
 
 TOO_INEXACT = "the estimated error stays above rtol"
+_INTACT = "The state and the output up to this time are intact."
 
 
 class Patience:
     """Watches the steps towards `stop`, and raises ConvergenceError if they get nowhere."""
 
-    def __init__(self, names: Sequence[str], state: State, stop: float) -> None:
-        self._names, self._stop = names, stop
-        self._in_a_row = self._taken = 0
-        self._mark, self._pace = state.t, 0.0
+    def __init__(self, system: System, state: State, stop: float, rtol: float) -> None:
+        self._space, self._names = system.grid.space, system.unknowns.names
+        self._stop, self._rtol = stop, rtol
+        self._in_a_row = self._taken = self._idle = 0
+        self._mark, self._pace = state, 0.0
         self._causes: list[str] = []
 
     def failed(self, past: Sequence[State], dt: float, cause: str) -> float:
@@ -36,26 +39,50 @@ class Patience:
             raise collapse(self._names, past, dt, self._cause())
 
     def accepted(self, past: Sequence[State]) -> None:
-        """Note a step. Steps crawl if they do not grow, and very many of them are still to go."""
+        """Note a step. Steps crawl if they do not grow, and very many of them are still to go.
+
+        That is no fault while they follow the solution. It is one if failures hold them back, or if
+        they move no row by more than its error.
+        """
         state, self._in_a_row, self._taken = past[-1], 0, self._taken + 1
         if self._taken % tuning.CRAWL_STEPS:
             return
-        dt = (state.t - self._mark) / tuning.CRAWL_STEPS
-        if len(self._causes) > tuning.OFTEN * tuning.CRAWL_STEPS:
-            crawls = dt < 2 * self._pace and self._stop - state.t > tuning.MOST_FORCED_STEPS * dt
-        else:
-            crawls = dt < tuning.CRAWL * state.t and self._stop - state.t > tuning.MAX_STEPS * dt
-        if crawls:
+        space, dt = self._space, (state.t - self._mark.t) / tuning.CRAWL_STEPS
+        rough = state.roughness.repeat(len(space.rule.weights), axis=1)
+        moved, unresolved = space.integrate(
+            np.array([np.abs(state.density - self._mark.density), rough * state.density])
+        )
+        shares = share(unresolved, state.masses)
+        idle = (moved <= (self._rtol + shares.max()) * state.masses).all()
+        stuck = dt < 2 * self._pace and self._stop - state.t > tuning.TOO_MANY * dt
+        self._idle = self._idle + 1 if idle and stuck else 0
+        if stuck and len(self._causes) > tuning.OFTEN * tuning.CRAWL_STEPS:
             raise collapse(self._names, past, dt, self._cause())
-        self._mark, self._pace, self._causes = state.t, dt, []
+        if self._idle == tuning.IDLE_LOOKS:
+            raise self._idling(state, dt, shares)
+        self._mark, self._pace, self._causes = state, self._pace if self._idle else dt, []
+
+    def _idling(self, state: State, dt: float, unresolved: Array) -> ConvergenceError:
+        cause = (
+            "the solution changes by less than rtol, yet not smoothly. Check that the laws and the "
+            "data are smooth, or raise rtol"
+        )
+        if unresolved.max() > self._rtol:
+            i, space = int(unresolved.argmax()), self._space
+            place = space.worst_cell(state.roughness[i] * space.cell_max(state.density[i]))
+            cause = (
+                f"the mesh does not resolve {self._names[i]!r} in {place}, and the steps follow "
+                "its jitter there. Refine the mesh"
+            )
+        return ConvergenceError(
+            f"the steps crawl: at t = {state.t:.6g} they stay near {dt:.2g}, and "
+            f"{(self._stop - state.t) / dt:.1g} more would be needed, since {cause}. {_INTACT}"
+        )
 
     def _cause(self) -> str:
         """Return the latest failure of the commonest kind, if failures hold the steps back."""
-        if not (
-            self._in_a_row
-            or len(self._causes)
-            > tuning.OFTEN * (self._taken % tuning.CRAWL_STEPS or tuning.CRAWL_STEPS)
-        ):
+        steps = self._taken % tuning.CRAWL_STEPS or tuning.CRAWL_STEPS
+        if not (self._in_a_row or len(self._causes) > tuning.OFTEN * steps):
             return TOO_INEXACT
         kinds = [tuple(cause.split()[:3]) for cause in self._causes]
         return dict(zip(kinds, self._causes, strict=True))[Counter(kinds).most_common(1)[0][0]]
@@ -81,6 +108,5 @@ def collapse(
             "If a residual stops just above the tolerance, give Newton(tolerance=1e-7)"
         )
     return ConvergenceError(
-        f"the step size collapsed to {dt:.2g} at t = {state.t:.9g}: {cause}. {advice}. The state "
-        "and the output up to this time are intact."
+        f"the step size collapsed to {dt:.2g} at t = {state.t:.9g}: {cause}. {advice}. {_INTACT}"
     )

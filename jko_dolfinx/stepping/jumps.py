@@ -2,32 +2,21 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..flow.flow import Flow
-from ..flow.state import State
-from ..flow.tuning import FAINT, ROUNDING
+from ..equations.state import State
+from ..equations.tuning import ROUNDING
 from . import tuning
+from .dynamics import Dynamics
 
 
-def find_jump(flow: Flow, state: State, start: float, end: float, *, least: float) -> float | None:
+def find_jump(
+    dynamics: Dynamics, state: State, start: float, end: float, *, least: float
+) -> float | None:
     """Return the last time before a jump that makes much of the data's change. Collective.
 
     Args:
         least: The smallest jump that counts, as a share of the data that jump.
     """
-    density = flow.inside(np.maximum(state.density, FAINT * flow.typical[:, None]))
-    laws, integrate = flow.laws, flow.space.integrate
-
-    def data(t: float) -> Array:
-        places = flow.data.places(t, density, state.fields)
-        mobilities = laws.tensors(density, places).reshape(laws.tensor.size, -1)
-        rows = [flow.data.potential(t), mobilities, laws.reactions(density, places)]
-        rows += list(flow.data.velocity(t)[laws.borne])
-        if flow.walls:
-            rows.append(flow.walls.as_sources(density, state.fields, t))
-        rows += [row[None] for row in flow.described(t, density, state.fields).values()]
-        return np.nan_to_num(np.concatenate(rows), posinf=0, neginf=0)
-
+    data, integrate = dynamics.sampler(state), dynamics.system.grid.space.integrate
     first, last, bar = data(start), data(end), None
     while start < (middle := (start + end) / 2) < end:
         between = data(middle)

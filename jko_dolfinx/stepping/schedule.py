@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable
 
 from ..errors import ModelError, finite_number, positive_number, whole_number
-from ..solvers.interface import Need, Solver
 from . import tuning
 
 
@@ -47,12 +46,15 @@ class Schedule:
             )
         self._saves = None if save_at is None else self._checked(save_at)
 
-    def limit_rtol(self, solver: Solver) -> str | None:
-        """Raise `rtol` to the least that adaptive steps can meet, with a complaint if it rises."""
+    def limit_rtol(self, tolerance: float) -> str | None:
+        """Raise `rtol` to the least that adaptive steps can meet, with a complaint if it rises.
+
+        Args:
+            tolerance: The tightest that the solver will take.
+        """
         if self.dt is not None:
             return None
-        solver.require(Need(0))
-        by_solver = tuning.RTOL_ABOVE_SOLVER * (solver.tolerance or 0)
+        by_solver = tuning.RTOL_ABOVE_SOLVER * tolerance
         by_order = tuning.LEAST_MET[min(self.order, len(tuning.LEAST_MET)) - 1]
         if (used := max(by_solver, by_order)) <= self.rtol * (1 + tuning.SAME_TIME):
             return None

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ..arrays import Array, PositionFunction
-from ..discretization.space import Space
-from ..discretization.transfer import Transfer
+from ..data.probe import Probe
+from ..data.readings import Reader, Reading
+from ..data.velocities import velocity_at
+from ..equations.tuning import ROUNDING
 from ..errors import ModelError
 from ..flow.flow import Flow
-from ..flow.probe import Probe
-from ..flow.readings import Reader, Reading
-from ..flow.tuning import ROUNDING
-from ..flow.velocities import velocity_at
+from ..mesh.space import Space
+from ..mesh.transfer import Transfer
 from ..model.coefficients import Datum
 from ..model.initial_data import PointMasses
-from ..parallel import largest
+from ..runtime.parallel import largest
 
 
 class Loans(NamedTuple):
@@ -38,10 +38,11 @@ class Loans(NamedTuple):
 
 def loans_of(first: Flow) -> Loans:
     """Try each of the first run's data at other points. Collective."""
-    reader = first.data.reader
+    reader = first.mixture.data.reader
     sources = {id(own.source) for own, _ in reader.record.values() if not _is_function(reader, own)}
     return Loans(
-        sources, [i for i in range(len(first.names)) if not _starts_from_function(first, i)]
+        sources,
+        [i for i in range(len(first.system.unknowns.names)) if not _starts_from_function(first, i)],
     )
 
 
@@ -112,11 +113,13 @@ def noise_in_time(reader: Reader) -> str | None:
 
 
 def _starts_from_function(flow: Flow, species: int) -> bool:
-    given, space = flow.model.species[species].initial, flow.space
+    given, space = flow.mixture.model.species[species].initial, flow.space
     if isinstance(given, numbers.Real | PointMasses):
         return True
-    probe = Probe(space.comm, space.points, flow.data.reader.function(given, 0.0))
-    return not Datum(given).needs_mesh and probe.depends_on_position_alone(flow.sampled[species])
+    probe = Probe(space.comm, space.points, flow.mixture.data.reader.function(given, 0.0))
+    return not Datum(given).needs_mesh and probe.depends_on_position_alone(
+        flow.given.sampled[species]
+    )
 
 
 def _is_function(reader: Reader, reading: Reading) -> bool:

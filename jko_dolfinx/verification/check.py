@@ -6,16 +6,16 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, evaluate
+from ..arrays import Array, evaluate, share
 from ..errors import ConvergenceError, ModelError
-from ..flow.course import Course
-from ..flow.floors import share
+from ..flow.data_history import DataHistory
+from ..flow.evolution import Evolution
 from ..flow.flow import Flow
 from ..model.energies import Interaction
-from ..parallel import collect_garbage, largest, together
-from ..solvers.newton.solver import Newton
+from ..nonlinear.newton.solver import Newton
+from ..runtime.parallel import collect_garbage, largest, together
 from ..stepping.control import Clock
-from ..stepping.schemes import Method
+from ..stepping.dynamics import Method
 from ..stepping.tuning import HIGHEST_ORDER
 from . import complaints, tuning
 from .borrowed import noise_in_time
@@ -23,6 +23,7 @@ from .jumps import lost_mass, steep_taxis
 from .route import Route
 from .sizes import Answer, Extremes
 from .stored import Errors, Stored
+from .totals import lost_inflows
 from .trial import Findings, Kind, Trial
 
 Setting: TypeAlias = bool | Literal["auto"]
@@ -43,17 +44,20 @@ class Check:
 
     Args:
         newton: The solver for second runs.
-        course: Tells whether the data of earlier times are still what they were.
+        data_history: Tells whether the data of earlier times are still what they were.
     """
 
-    def __init__(self, clock: Clock, course: Course, setting: Setting, newton: Newton) -> None:
-        flow, state = clock.schemes.flow, clock.state
-        self._clock, self._flow, self._course, self._setting = clock, flow, course, setting
+    def __init__(
+        self, clock: Clock[Evolution], data_history: DataHistory, setting: Setting, newton: Newton
+    ) -> None:
+        flow, state = clock.dynamics.flow, clock.state
+        self._clock, self._flow = clock, flow
+        self._data_history, self._setting = data_history, setting
         self._route, self._extremes = Route(flow, newton), Extremes(state, state.masses)
         self._trial: Trial | None = None
         self._kinds, self._kernels = _kinds(flow, setting), _kernel_values(flow) if setting else []
         # Noise is drawn once more for this whatever the setting, so that later draws are the same.
-        noise = noise_in_time(flow.data.reader)
+        noise = noise_in_time(flow.mixture.data.reader)
         self._obstacle = noise and f"{noise} is random, so that no second run can repeat it"
         if not self._kinds:
             self._obstacle = "only check=True halves so large a mesh, and no degree is below 1"
@@ -108,7 +112,9 @@ class Check:
             said = [complaints.unchecked(first, self._obstacle, when)]
         said += lost_mass(flow, clock.state, first.jumps, when)
         said += steep_taxis(flow, clock.state, when)
-        if method and method.rtol:
+        if method is None:
+            said += lost_inflows(first)
+        elif method.rtol:
             said += complaints.amplified(clock, method.rtol, when)
         self._steps_judged = route.steps
         return said
@@ -150,12 +156,12 @@ class Check:
 
     def _findings(self, first: Answer, watch: Watch) -> Findings | None:
         """Try each kind of second run in turn, until one settles the matter."""
-        fixed = bool(self._route.fixed_order) or self._clock.schemes.solver.tolerance is None
+        fixed = bool(self._route.fixed_order) or not self._clock.dynamics.solver.converges
         while not self._obstacle:
             # An interrupt leaves no trial behind, and the next check starts a new one.
             trial, self._trial, last = self._trial, None, len(self._kinds) == 1
             try:
-                collect_garbage(self._flow.comm)
+                collect_garbage(self._flow.space.comm)
                 trial = trial or Trial(self._route, self._kinds[0])
                 found = trial.findings(first, self._extremes, watch, fixed=fixed)
                 if last or found.of_mesh <= found.limit:
@@ -171,10 +177,10 @@ class Check:
         """Say which datum the script has changed behind the run's back, if any."""
         kernels = zip(self._kernels, _kernel_values(self._flow), strict=True)
         if largest(
-            self._flow.comm, not all(np.array_equal(a, b, equal_nan=True) for a, b in kernels)
+            self._flow.space.comm, not all(np.array_equal(a, b, equal_nan=True) for a, b in kernels)
         ):
             return "an interaction kernel has changed"
-        return self._course.changed_since(since)
+        return self._data_history.changed_since(since)
 
 
 def _kinds(flow: Flow, setting: Setting) -> list[Kind]:
@@ -188,7 +194,9 @@ def _kinds(flow: Flow, setting: Setting) -> list[Kind]:
 
 def _mended(flow: Flow) -> float:
     """Return the largest share of a mass that was moved to fit the initial data onto the points."""
-    moved, masses = map(flow.space.integrate, [np.abs(flow.initial - flow.sampled), flow.initial])
+    moved, masses = map(
+        flow.space.integrate, [np.abs(flow.given.initial - flow.given.sampled), flow.given.initial]
+    )
     return float(share(moved, masses).max())
 
 
@@ -196,8 +204,8 @@ def _kernel_values(flow: Flow) -> list[Array]:
     """Return each interaction kernel at a few distances."""
     space = flow.space
     x = np.outer(space.high - space.low, space.rule.weights) / 2
-    terms = [term for species in flow.model.species for term in species.energy.terms]
-    with together(flow.comm):
+    terms = [term for species in flow.mixture.model.species for term in species.energy.terms]
+    with together(flow.space.comm):
         values = [
             evaluate(term.W, x, "a kernel") for term in terms if isinstance(term, Interaction)
         ]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.transfer import Transfer
-from ..parallel import total
+from ..mesh.transfer import Transfer
+from ..runtime.parallel import total
 from . import tuning
 from .sizes import Answer, Extremes, field_ranges, least_masses
 from .totals import totals_of
@@ -57,8 +57,11 @@ def compare(own: Answer, other: Answer, extremes: Extremes) -> Gaps:
     most = field_ranges(other) * space.volume
     levels = other.flow.space.integrate(np.abs(other.state.fields)).clip(tuning.LAYER * most, most)
     sizes = np.append(np.maximum(other.state.masses, least), levels)
-    names = [*map(repr, flow.names), *(f"the field {name!r}" for name in flow.laws.fields)]
-    errors = map(_relative, total(flow.comm, cells.sum(axis=1)), sizes)
+    names = [
+        *map(repr, flow.names),
+        *(f"the field {name!r}" for name in flow.mixture.laws.fields),
+    ]
+    errors = map(_relative, total(flow.space.comm, cells.sum(axis=1)), sizes)
     rows = [Gap(error, names[i], i) for i, error in enumerate(errors)]
     pairs = zip(*(totals_of(run, extremes, least, own.jumps) for run in (own, other)), strict=True)
     totals = [Gap(_relative(abs(a.value - b.value), b.size), a.what, a.row) for a, b in pairs]
@@ -77,7 +80,7 @@ def _distances(own: Answer, other: Answer) -> Array:
     def norms(pair: Iterable[Array]) -> Array:
         return space.by_cell(np.abs(np.subtract(*pair)) * space.weights).sum(axis=2)
 
-    cells = norms(transfer.side_by_side(own.state.rows, other.state.rows))
+    cells = norms(transfer.side_by_side(own.state.values, other.state.values))
     with np.errstate(all="ignore"):
         logs = transfer.side_by_side(np.log(own.state.density), np.log(other.state.density))
         steep = np.ptp(space.by_cell(logs[0]), axis=2) > space.degree

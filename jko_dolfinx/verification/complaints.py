@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..flow.floors import share
-from ..flow.tuning import ROUGH
+from ..arrays import share
+from ..flow.evolution import Evolution
+from ..flow.tuning import NEWBORN
+from ..stabilization.tuning import ROUGH
 from ..stepping.control import Clock
-from ..stepping.tuning import FOLDS, NEWBORN
 from . import tuning
 from .comparison import Gap, Gaps
 from .route import Route
 from .sizes import Answer
 from .stored import Errors
 from .trial import Findings
-from .wording import detail, percent, worst_cell
+from .wording import detail, percent
 
 
 def verdict(
@@ -45,7 +46,7 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
             f"there, and put the faces of cells on any jump.{closer}"
         )
     row, space = _named(found.mesh)[0].row, first.flow.space
-    place = worst_cell(space, detail(space, first.state.rows[row]))
+    place = space.worst_cell(detail(space, first.state.values[row]))
     where = f"The solution is least well resolved in {place}."
     if narrow:
         where = f"Some data are narrower than a cell, so the error may be far larger: {narrow}."
@@ -66,7 +67,7 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
 
 def _of_steps(first: Answer, gaps: Gaps, when: str, order: int | None) -> str:
     """Complain of fixed steps of that `order`, or of ALG2's if there is none."""
-    place = worst_cell(first.flow.space, gaps.cells[_named(gaps)[0].row])
+    place = first.flow.space.worst_cell(gaps.cells[_named(gaps)[0].row])
     said = f"an error of {_listed(gaps)}, most of all in {place}"
     if order is None:
         return f"ALG2's steps leave {said}, {when}. Give it more iterations, or leave `solver` out."
@@ -96,27 +97,27 @@ def unchecked(first: Answer, cause: str, when: str) -> str:
     shares = share(detail(flow.space, state.density), state.masses[:, None]).sum(axis=0)
     return (
         f"the answer is unchecked {when}, since {cause.rstrip('.')}. It is least well resolved in "
-        f"{worst_cell(flow.space, shares)}. Compare it with a run on a finer mesh yourself, and "
+        f"{flow.space.worst_cell(shares)}. Compare it with a run on a finer mesh yourself, and "
         "give Simulation(..., check=False) to silence this."
     )
 
 
-def amplified(clock: Clock, rtol: float, when: str) -> Iterator[str]:
+def amplified(clock: Clock[Evolution], rtol: float, when: str) -> Iterator[str]:
     """Complain if the densities now change so fast that a delay of rtol × t spoils them.
 
     A second run at the same `rtol` has the same delay, and so cannot show it.
     """
     if len(clock.past) == 1:  # the first step of rough data says nothing of their pace
         return
-    (before, state), flow = clock.past[-2:], clock.schemes.flow
+    (before, state), flow = clock.past[-2:], clock.dynamics.flow
     change = np.abs(state.density - before.density)
     size = np.maximum(state.masses, NEWBORN * state.masses.max())
     moved = share(flow.space.integrate(change), size)
-    delay = rtol * (state.t - clock.began) / (1 + clock.swings.folds / FOLDS)
+    delay = rtol * (state.t - clock.began) / (1 + clock.swings.folds)
     errors = moved * (state.roughest < ROUGH[0]) * delay / (state.t - before.t)
     if errors[i := errors.argmax()] > max(tuning.WARNED, tuning.AMPLIFIED_RTOL * rtol):
-        place = worst_cell(
-            flow.space, flow.space.by_cell(change[i] * flow.space.weights).sum(axis=1)
+        place = flow.space.worst_cell(
+            flow.space.by_cell(change[i] * flow.space.weights).sum(axis=1)
         )
         yield (
             f"the flow amplifies the errors of its steps: {when}, they may leave an error of about "

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ramp
+from ..equations.state import State
+from ..equations.tuning import FAINT, ROUNDING
 from ..flow.flow import Flow
-from ..flow.roughness import ramp
-from ..flow.state import State
-from ..flow.tuning import FAINT, ROUNDING
-from ..parallel import largest
+from ..runtime.parallel import largest
 from ..stepping.tuning import DIED_OUT
 from . import tuning
-from .wording import worst_cell
 
 
 @dataclass(frozen=True)
@@ -42,12 +40,12 @@ class Jump:
 
 def potential_jumps(flow: Flow, state: State) -> Iterator[Jump]:
     """Yield one for each moving species whose potential has any. Collective."""
-    for i in np.flatnonzero(flow.moves & flow.laws.tilted).tolist():
-        pressure = float(flow.pressure(state)[i, 0])
+    for i in np.flatnonzero(flow.mixture.unknowns.moves & flow.mixture.laws.traits.forced).tolist():
+        pressure = float(flow.mixture.pressure(state)[i, 0])
         low, high = _plateaus(flow, state.potential[i])
         height = (high - low) * (high - low > tuning.SLIGHT * pressure)
-        if most := float(largest(flow.comm, height.max(initial=0))):
-            top = float(largest(flow.comm, high[height == most].max(initial=-np.inf)))
+        if most := float(largest(flow.space.comm, height.max(initial=0))):
+            top = float(largest(flow.space.comm, high[height == most].max(initial=-np.inf)))
             yield Jump(i, top - most, top, pressure, height > 0)
 
 
@@ -56,16 +54,22 @@ def lost_mass(flow: Flow, state: State, jumps: list[Jump], when: str) -> Iterato
     for jump in jumps:
         i, height = jump.species, jump.high - jump.low
         # Nothing crosses a jump whose Boltzmann factor underflows.
-        if flow.can_vanish[i] or not (jump.pressure and np.exp(-height / jump.pressure)):
+        if flow.mixture.unknowns.can_vanish[i] or not (
+            jump.pressure and np.exp(-height / jump.pressure)
+        ):
             continue
         reached = jump.cells * (flow.space.cell_max(state.density[i]) > DIED_OUT * state.highest[i])
         lost = jump.masses(flow, state)[1] < tuning.RESOLVED * state.masses[i]
-        mu = flow.chemical_potential(state)[i]
-        spread = largest(flow.comm, [row.max(initial=-np.inf) for row in (mu, -mu)]).sum()
-        if lost and spread > tuning.WARNED * jump.pressure and largest(flow.comm, reached.any()):
+        mu = (flow.mixture.local_potential(state) + state.outer)[i]
+        spread = largest(flow.space.comm, [row.max(initial=-np.inf) for row in (mu, -mu)]).sum()
+        if (
+            lost
+            and spread > tuning.WARNED * jump.pressure
+            and largest(flow.space.comm, reached.any())
+        ):
             yield (
                 f"{when}, the mass of {flow.names[i]!r} that has crossed the jump in its potential "
-                f"in {worst_cell(flow.space, reached)} is below {tuning.RESOLVED:g} of the whole, "
+                f"in {flow.space.worst_cell(reached)} is below {tuning.RESOLVED:g} of the whole, "
                 "and may be off by any factor, since the solver's error is as large. If the jump "
                 "is meant as a wall, make it 1000 times the energy of diffusion (kT)."
             )
@@ -76,23 +80,25 @@ def steep_taxis(flow: Flow, state: State, when: str) -> Iterator[str]:
 
     The jump's projection onto Q^k has ripples that hinder the mass alike on every mesh.
     """
-    laws, space = flow.laws, flow.space
-    for k, (i, j) in enumerate(laws.attractions):
+    laws, space = flow.mixture.laws, flow.space
+    for k, (i, j) in enumerate(laws.taxis.pairs):
         if not (i != j < len(flow.names)):
             continue
-        density = flow.inside(np.maximum(state.density, FAINT * state.highest[:, None]))
-        chi = np.abs(laws.sensitivities(density, state.places)[k])
-        mobility = flow.mobilities(density, state.places)[i].max(axis=0)
+        density = flow.mixture.unknowns.inside(
+            np.maximum(state.density, FAINT * state.highest[:, None])
+        )
+        chi = np.abs(laws.taxis(density, state.places)[k])
+        mobility = flow.mixture.mobility(density, state.places)[i].max(axis=0)
         diffusivity = mobility * laws.energies(density)[2, i]
         low, high = _plateaus(flow, state.density[j])
         pull = space.by_cell(chi).mean(axis=1) * (high - low) / 2
         steep = pull > tuning.STEEP_TAXIS * space.by_cell(diffusivity * density[i]).mean(axis=1)
         steep &= space.cell_max(state.density[i]) > tuning.SLIGHT * state.highest[i]
         steep &= high - low > tuning.SLIGHT * state.highest[j]
-        if largest(flow.comm, steep.any()):
+        if largest(flow.space.comm, steep.any()):
             yield (
                 f"the mesh is too coarse: {when}, {flow.names[i]!r} follows a jump in "
-                f"{flow.names[j]!r}, in {worst_cell(space, steep * pull)}, and the mass that "
+                f"{flow.names[j]!r}, in {space.worst_cell(steep * pull)}, and the mass that "
                 "crosses it is in doubt. Spread that jump over a few cells."
             )
 
@@ -100,7 +106,8 @@ def steep_taxis(flow: Flow, state: State, when: str) -> Iterator[str]:
 def _plateaus(flow: Flow, values: Array) -> tuple[Array, Array]:
     """Return the levels on both sides of a jump in or beside each cell, and else two zeros."""
     ends = np.array([flow.space.cell_max(values), flow.space.cell_max(-values)])
-    below, above = flow.skeleton.nearby_max(-ends)
-    least = tuning.PLATEAUS * flow.skeleton.nearby_max(ends).sum(axis=0) + ROUNDING * np.abs(above)
+    nearby = flow.mixture.grid.skeleton.nearby_max
+    below, above = nearby(-ends)
+    least = tuning.PLATEAUS * nearby(ends).sum(axis=0) + ROUNDING * np.abs(above)
     jumps = above + below > least
     return -below * jumps, above * jumps

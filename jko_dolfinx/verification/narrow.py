@@ -13,20 +13,19 @@ import basix
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.facets import Facets, outer_facets
-from ..discretization.quadrature import Rule
-from ..discretization.tuning import EVALUATED_AT_ONCE
+from ..data.on_walls import OnWalls
+from ..equations.state import State
+from ..equations.tuning import LEAST_DENSITY, ROUNDING
 from ..flow.flow import Flow
-from ..flow.on_walls import OnWalls
-from ..flow.state import State
-from ..flow.tuning import LEAST_DENSITY, ROUNDING
+from ..mesh.facets import Facets, outer_facets
+from ..mesh.quadrature import Rule
+from ..mesh.tuning import EVALUATED_AT_ONCE
 from ..model.coefficients import holds_time
-from ..model.expressions import Node, in_order
 from ..model.system import describe
-from ..parallel import largest
+from ..runtime.parallel import largest
+from ..symbolic.expressions import Node, in_order
 from . import tuning
 from .borrowed import BorrowingReader, probes
-from .wording import worst_cell
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,11 @@ class NarrowData:
         self._flow, self._reader = flow, reader
         self.sites: dict[Hashable, Array] = {}
         self._found: dict[str, str] = {}
-        self._resisting = set(in_order(flow.laws.mobility[flow.laws.open].flat))
+        self._resisting = set(
+            in_order(
+                flow.mixture.laws.mobilities.graphs.diagonal[flow.mixture.laws.traits.open].flat
+            )
+        )
 
     def __str__(self) -> str:
         """Name each datum that has any, and the cell in which it stands out most."""
@@ -83,7 +86,7 @@ class NarrowData:
             given = self._reader.transfer.coarser  # which has the user's cells
             parents = cells // (space.mesh.count // given.mesh.count)
             per_cell = np.bincount(parents, excess, given.cells)
-            self._found.setdefault(datum.what, worst_cell(given, per_cell))
+            self._found.setdefault(datum.what, given.worst_cell(per_cell))
             count = datum.wall[0].per_facet if datum.wall else len(space.rule.weights)
             sites = np.where(excess > 0, sites, np.nan).repeat(count, axis=1)
             if datum.wall and datum.spans_wall:
@@ -104,21 +107,30 @@ class NarrowData:
 
     def _laws(self, t: float, state: State) -> Iterator[_Datum]:
         """Yield the laws that hold a coordinate. Their other data keep each patch's mean."""
-        flow, laws = self._flow, self._flow.laws
-        top = np.minimum(np.where(state.highest > 0, state.highest, flow.typical), flow.ceiling / 2)
-        places = flow.space.by_cell(flow.data.places(t, state.density, state.fields)).mean(axis=2)
-        mobilities = [f"the mobility of {name!r}" for name in flow.names for _ in laws.mobility.T]
-        chis = [laws.describe_taxis(*pair) for pair in laws.attractions]
+        flow, laws = self._flow, self._flow.mixture.laws
+        top = np.minimum(
+            np.where(state.highest > 0, state.highest, flow.mixture.typical),
+            flow.mixture.unknowns.ceiling / 2,
+        )
+        places = flow.mixture.data.places(t, state.density, state.fields)
+        places = flow.space.by_cell(places).mean(axis=2)
+        mobilities = [
+            f"the mobility of {name!r}"
+            for name in flow.names
+            for _ in laws.mobilities.graphs.diagonal.T
+        ]
+        chis = laws.taxis.labels
         for evaluate, graphs, names in (
-            (laws.mobilities, laws.mobility.flat, mobilities),
-            (laws.reactions, flow.model._laws, map(describe, flow.model.reactions)),
-            (laws.sensitivities, [laws.taxis[pair] for pair in laws.attractions], chis),
+            (laws.mobilities, laws.mobilities.graphs.diagonal.flat, mobilities),
+            (laws.reactions, flow.mixture.model._laws, map(describe, flow.mixture.model.reactions)),
+            (laws.taxis, [laws.taxis.graphs[pair] for pair in laws.taxis.pairs], chis),
         ):
             for row, (graph, what) in enumerate(zip(graphs, names, strict=True)):
                 if _holds_x(graph):
                     at, resists = _law(evaluate, row, top, places), graph in self._resisting
                     yield _Datum(None, what, at, holds_time([graph]), resists=resists)
-        for walls in filter(None, [flow.walls, flow.fields.electrodes if flow.fields else None]):
+        electrodes = flow.given.fields.electrodes if flow.given.fields else None
+        for walls in filter(None, [flow.given.walls, electrodes]):
             yield from self._influxes(walls, walls.places(t, walls.facets.trace(state.fields)), top)
 
     def _influxes(self, walls: OnWalls, places: Array, top: Array) -> Iterator[_Datum]:
@@ -134,7 +146,7 @@ class NarrowData:
         cells, table = self._surveyed(datum)
         linear, logarithmic, lowest, highest = np.split(table, 4)
         low, high, misfit = linear
-        ends = largest(self._flow.comm, [row.max(initial=-np.inf) for row in (high, -low)])
+        ends = largest(self._flow.space.comm, [row.max(initial=-np.inf) for row in (high, -low)])
         counts = high - low > tuning.SLIGHT * ends.sum() + ROUNDING * np.abs(ends).max()
         # A dip from 0.1 to 1e-4 beside a level of 1 shows only in the logarithm.
         excess = self._excess(cells, *linear) * counts
@@ -147,7 +159,7 @@ class NarrowData:
         flow, ends = self._flow, np.array([-low, high])
         held = np.full((4, flow.space.cells), -np.inf)
         np.maximum.at(held.T, cells, np.vstack([-ends[::-1], ends]).T)
-        whole, anywhere = np.split(flow.skeleton.nearby_max(held)[:, cells], 2)
+        whole, anywhere = np.split(flow.mixture.grid.skeleton.nearby_max(held)[:, cells], 2)
         excess, least = ends - whole, tuning.STANDS_OUT * (high - low) + ROUNDING * np.abs(high)
         # A smooth barrier is far narrower in its effect, exp(V/kT), than in itself.
         bump = (excess > tuning.PLATEAUS * anywhere.sum(axis=0)) & self._inner[cells]

@@ -4,13 +4,13 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 
 from ..arrays import Array
-from ..discretization.space import Space
 from ..errors import ConvergenceError
+from ..flow.evolution import Evolution
 from ..flow.flow import Flow
-from ..solvers.interface import Report
-from ..solvers.newton.solver import NewtonSolver
+from ..mesh.space import Space
+from ..nonlinear.interface import Report
+from ..nonlinear.newton.solver import NewtonSolver
 from ..stepping.control import Clock
-from ..stepping.schemes import Schemes
 from ..stepping.tuning import HIGHEST_ORDER
 from . import tuning
 from .borrowed import BorrowingReader, Loans
@@ -35,25 +35,28 @@ class Rerun:
         sites: Mapping[Hashable, Array] | None = None,
     ) -> None:
         self._route, self._replays, first = route, replays, route.flow
-        self.reader = BorrowingReader(first.data.reader, space, loans, sites or {})
+        self.reader = BorrowingReader(first.mixture.data.reader, space, loans, sites or {})
         transfer = self.reader.transfer
         flow = Flow(
-            first.model,
+            first.mixture.model,
             self.reader,
-            stabilize=first.stabilize,
+            stabilize=first.mixture.stabilize,
             parts=first.parts and first.parts.on(space),
-            initial={i: transfer(first.initial[i], first.ceiling[i]) for i in loans.initial},
-            laws=first.laws,
+            initial={
+                i: transfer(first.given.initial[i], first.system.unknowns.ceiling[i])
+                for i in loans.initial
+            },
+            laws=first.mixture.laws,
         )
-        schemes = Schemes(flow, NewtonSolver(route.newton, flow, "auto"))
+        evolution = Evolution(flow, NewtonSolver(route.newton, flow.system, "auto"))
         if (origin := route.origin) is None:
-            state = schemes.start()
+            state = evolution.start()
         else:
-            density = transfer(origin.density, first.ceiling)
-            density[flow.frozen] = flow.initial[flow.frozen]
+            density = transfer(origin.density, first.system.unknowns.ceiling)
+            density[flow.mixture.unknowns.frozen] = flow.given.initial[flow.mixture.unknowns.frozen]
             state = flow.state(origin.t, density, transfer(origin.fields))
-            state = replace(state, entered=origin.entered)
-        self.clock, self.start = Clock(schemes, state), state.masses
+            state = replace(state, integrals=origin.integrals)
+        self.clock, self.start = Clock(evolution, state), state.masses
         self.clock.began = state.t
         self._legs, self._spare = 0, tuning.SPARE_STEPS
 

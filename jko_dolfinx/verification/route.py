@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..equations.state import State
 from ..flow.flow import Flow
-from ..flow.state import State
-from ..solvers.newton.solver import Newton
-from ..stepping.schemes import Method
+from ..nonlinear.newton.solver import Newton
+from ..stepping.dynamics import Method
 from ..stepping.tuning import BELOW_PULSE
 
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..equations.state import State
+from ..equations.tuning import NOISE
 from ..flow.flow import Flow
-from ..flow.state import State
-from ..flow.tuning import NOISE
-from ..parallel import largest
+from ..runtime.parallel import largest
 from ..stepping.tuning import DIED_OUT
 from . import tuning
 from .jumps import Jump, potential_jumps
@@ -41,16 +41,16 @@ class Extremes:
 
     def __init__(self, state: State, peaks: Array) -> None:
         self.start, self.masses = state.masses, peaks
-        self.passed, self.made = np.abs(state.entered), np.zeros_like(peaks)
-        self._t, self._entered, self.duration = state.t, state.entered, state.t
+        self.passed, self.made = np.abs(state.integrals), np.zeros_like(peaks)
+        self._t, self._entered, self.duration = state.t, state.integrals, state.t
 
     def note(self, state: State) -> None:
         """Add a state."""
         self.masses = np.maximum(self.masses, state.masses)
-        self.passed = self.passed + np.abs(state.entered - self._entered)
+        self.passed = self.passed + np.abs(state.integrals - self._entered)
         self.made = np.maximum(self.made, np.abs(state.masses - self.start))
         self.duration = state.t if state.t > self._t else np.inf
-        self._t, self._entered = state.t, state.entered
+        self._t, self._entered = state.t, state.integrals
 
 
 def field_ranges(run: Answer) -> Array:
@@ -58,8 +58,8 @@ def field_ranges(run: Answer) -> Array:
     flow, fields = run.flow, run.state.fields
     if flow.fields is None or not len(fields):
         return np.zeros(0)
-    noise = tuning.RESOLVED * flow.fields.scale(fields, flow.pressure(run.state))
-    return flow.fields.swing(fields) + noise
+    noise = tuning.RESOLVED * flow.fields.sizes.scale(run.state)
+    return flow.fields.sizes.range(fields) + noise
 
 
 def least_masses(run: Answer, extremes: Extremes) -> Array:
@@ -68,20 +68,20 @@ def least_masses(run: Answer, extremes: Extremes) -> Array:
     traces = run.state.masses < tuning.TRACE * peaks
     least = np.where(traces & _may_grow_back(run, peaks, traces), DIED_OUT, tuning.TRACE) * peaks
     # A product is first made where its reactants' tails overlap, which is in their noise.
-    reactants = extremes.start[flow.reacts & (extremes.start > 0)]
-    products = flow.reacts & (extremes.start == 0)
+    reactants = extremes.start[flow.mixture.unknowns.reacts & (extremes.start > 0)]
+    products = flow.mixture.unknowns.reacts & (extremes.start == 0)
     return np.maximum(least, tuning.RESOLVED * min(reactants, default=0) * products)
 
 
 def _may_grow_back(run: Answer, peaks: Array, traces: np.ndarray) -> bool:
     """Whether the `traces` would multiply among the others at their peaks, or without any one."""
     flow, state = run.flow, run.state
-    if flow.kinetics is None or not (traces.any() and state.t):
+    if flow.mixture.kinetics is None or not (traces.any() and state.t):
         return False
-    where = [flow.space.by_cell(rows).mean(axis=2) for rows in (state.places, state.outer)]
+    where = flow.mixture.cell_means(state)
     faint, growth = np.outer(traces, np.ones(flow.space.cells)), 0.0
     for absent in traces | np.eye(len(peaks), dtype=bool):
         mean = np.where(absent, NOISE, 1) * peaks / flow.space.volume
-        density = flow.inside(np.outer(mean, np.ones(flow.space.cells)))
-        growth += flow.kinetics.joint_growth(density, *where, faint=faint, time=state.t)
-    return bool(largest(flow.comm, growth))
+        density = flow.mixture.unknowns.inside(np.outer(mean, np.ones(flow.space.cells)))
+        growth += flow.mixture.kinetics.joint_growth(density, *where, faint=faint, time=state.t)
+    return bool(largest(flow.space.comm, growth))

@@ -1,14 +1,17 @@
 """The numbers that can be far off while every density and field is nearly right."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..model.expressions import depends_on_position
-from ..parallel import total
+from ..equations.tuning import ROUNDING
+from ..model.boundaries import Fixed
+from ..runtime.parallel import total
 from ..stepping.tuning import DIED_OUT
+from ..symbolic.expressions import depends_on_position
 from . import tuning
 from .jumps import Jump
 from .sizes import Answer, Extremes, field_ranges
@@ -35,16 +38,19 @@ def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) 
             what = f"the mass of {flow.names[i]!r} on the {side} side of the jump in its potential"
             found.append(Total(what, i, mass, mass + tuning.RESOLVED * masses[i]))
     # A uniform background, such as that of a temperature in kelvin, must not hide a source.
-    sources = np.array([depends_on_position(rate) for rate in flow.laws.rate], dtype=bool)
-    for i in np.flatnonzero(flow.changes[sources].any(axis=0)).tolist():
-        what, made = f"the mass that {flow.names[i]!r} has gained", state.masses[i] - run.start[i]
-        gross = float(flow.space.integrate(np.abs(state.density[i] - flow.initial[i])))
+    sources = np.array(
+        [depends_on_position(rate) for rate in flow.mixture.laws.reactions.rate], dtype=bool
+    )
+    for i in np.flatnonzero(flow.mixture.laws.reactions.changes[sources].any(axis=0)).tolist():
+        what = f"the mass that {flow.names[i]!r} has gained"
+        made = state.masses[i] - run.start[i]
+        gross = float(flow.space.integrate(np.abs(state.density[i] - flow.given.initial[i])))
         found.append(Total(what, i, made, max(gross, extremes.made[i], tuning.TRACE * masses[i])))
     return found
 
 
 def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Total]:
-    walls, state = run.flow.walls, run.state
+    walls, state = run.flow.given.walls, run.state
     if walls is None:
         return
     assert state.inflow is not None
@@ -58,7 +64,7 @@ def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Total]:
         least = [
             tuning.TRACE * max((gross * kin).max(), most / t),
             # One that has died away, or that swings through 0, is judged by what it was.
-            max(tuning.SLIGHT * passed, passed - abs(state.entered[k])) / t,
+            max(tuning.SLIGHT * passed, passed - abs(state.integrals[k])) / t,
             # A tail that is only just arriving counts for less than a steady leak.
             (tuning.TRACE if arrives else tuning.RESOLVED) * masses[i] / t,
             # At rest, an inflow is the rounding of the terms that cancel in it.
@@ -67,22 +73,48 @@ def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Total]:
         name, part = repr(run.flow.names[i]), repr(opening.part)
         yield Total(f"the inflow of {name} on {part}", i, net[k], max(gross[k], *least))
         size = max(passed, tuning.TRACE * max(most, masses[i]), gross[k] * state.t)
-        yield Total(f"the mass of {name} that has crossed {part}", i, state.entered[k], size)
+        yield Total(f"the mass of {name} that has crossed {part}", i, state.integrals[k], size)
+
+
+def lost_inflows(run: Answer) -> Iterator[str]:
+    """Complain of a steady flow between fixed walls that is all rounding. Collective."""
+    walls, mixture, state = run.flow.given.walls, run.flow.mixture, run.state
+    if walls is None or state.inflow is None:
+        return
+    mu = (mixture.local_potential(state) + state.outer)[:, walls.facets.nearest]
+    rows = state.inflow, state.inflow_scale + 0 * mu, mu, np.ones_like(mu)
+    net, scale, levels, areas = map(walls.through, rows)
+    fixed = np.array([isinstance(opening.condition, Fixed) for opening in walls.openings])
+    for i in np.flatnonzero(~mixture.laws.traits.advected):
+        lost = (walls.owners[i] * fixed > 0) & (np.abs(net) < ROUNDING * scale)
+        if (
+            lost.sum() > 1
+            and np.ptp(levels[lost] / areas[lost]) > tuning.WARNED * mixture.pressure(state)[i, 0]
+        ):
+            parts = " and ".join(repr(o.part) for o in itertools.compress(walls.openings, lost))
+            yield (
+                f"in the steady state, the inflow of {run.flow.names[i]!r} on {parts} is lost in "
+                f"rounding: it is known only to be below {ROUNDING * scale[lost].max():.0e}, "
+                "although those walls are out of equilibrium. Find it from the gradient where the "
+                "density or the mobility is lowest."
+            )
 
 
 def _electrodes(run: Answer) -> Iterator[Total]:
     """Yield the charge and the mean potential of each wall: a thin layer shows in one of them."""
     flow, state = run.flow, run.state
-    if flow.fields is None or (walls := flow.fields.electrodes) is None:
+    if flow.fields is None or (term := flow.fields.electrodes) is None:
         return
-    jets, ranges = walls.jets(state.fields), field_ranges(run)
-    charge = walls.surface(state.t, jets, state.density).charge
-    usual = flow.fields.at(state.t).permittivity[: len(ranges), walls.facets.nearest]
-    usual = usual * ranges[:, None] / flow.fields.extent
-    rows = np.array([charge, np.abs(charge) + usual, jets[:, :, 0].T, np.ones_like(charge)])
-    sums = total(flow.comm, (walls.owners.T @ rows * walls.masks) @ walls.facets.weights)
+    walls, ranges = term.walls, field_ranges(run)
+    charge = term.of_state(state.t, state.density, state.fields).inflow[0]
+    usual = flow.fields.data.at(state.t).permittivity[: len(ranges), walls.facets.nearest]
+    usual = usual * ranges[:, None] / flow.space.extent
+    rows = np.array(
+        [charge, np.abs(charge) + usual, walls.facets.trace(state.fields), np.ones_like(charge)]
+    )
+    sums = total(flow.space.comm, (walls.owners.T @ rows * walls.masks) @ walls.facets.weights)
     for opening, (net, gross, level, area) in zip(walls.openings, sums.T, strict=True):
         f, row = opening.owner, len(flow.names) + opening.owner
-        where = f"{flow.laws.fields[f]!r} on {opening.part!r}"
+        where = f"{flow.mixture.laws.fields[f]!r} on {opening.part!r}"
         yield Total(f"the wall's charge for {where}", row, net, gross)
         yield Total(f"the value of {where}", row, level / area, ranges[f])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 
-from ..discretization.space import Space
+from ..equations.state import State
+from ..equations.tuning import ROUNDING
 from ..errors import ConvergenceError, ModelError
-from ..flow.state import State
-from ..flow.tuning import ROUNDING
+from ..mesh.space import Space
 from . import tuning
 from .borrowed import loans_of
 from .comparison import Gaps, compare
@@ -77,7 +77,7 @@ class Trial:
         self._space: Space = own.halved() if self._finer else own.at_degree(own.degree // 2)
         self._rerun = partial(Rerun, route, loans_of(route.flow))
         self._second = self._rerun(self._space)
-        self._narrow = NarrowData(self._second.clock.schemes.flow, self._second.reader)
+        self._narrow = NarrowData(self._second.clock.dynamics.flow, self._second.reader)
         self._corner: Rerun | None = None
         self._widened: Rerun | None = None
         self._searched = 0  # of the route's legs
@@ -92,8 +92,8 @@ class Trial:
             starts.append(run.clock.state.t)
             run.catch_up(watch)
             if fixed and not self._finer:  # so that a large mesh's coarser runs share their memory
-                run.clock.schemes.release()
-            return Answer(run.clock.schemes.flow, run.clock.state, run.start)
+                run.clock.dynamics.release()
+            return Answer(run.clock.dynamics.flow, run.clock.state, run.start)
 
         second, steps, widened = answer(self._second), None, None
         if fixed:
@@ -122,7 +122,7 @@ class Trial:
     def release(self) -> None:
         """Drop what holds communicators, and most of the memory."""
         for run in filter(None, [self._second, self._corner, self._widened]):
-            run.clock.schemes.release()
+            run.clock.dynamics.release()
         if self._finer:
             self._space.release()
 
@@ -131,7 +131,7 @@ class Trial:
         legs, fresh = self._route.legs[self._searched :], not self._searched
         self._searched += len(legs)
         added = [self._narrow.search(state.t, state)] if fresh else []
-        if self._route.flow.data.unsteady:
+        if self._route.flow.mixture.data.unsteady:
             times = [t for leg in legs for t in leg.spaced()]
             added += [self._narrow.search(t, state, varying=True) for t in times]
         return any(added)

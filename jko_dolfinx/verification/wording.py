@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, position
-from ..discretization.space import Space
+from ..arrays import Array
+from ..mesh.space import Space
 
 
 def percent(error: float) -> str:
@@ -19,13 +19,3 @@ def detail(space: Space, values: Array) -> Array:
     cells, modes = space.by_cell(values), space.rule.modes(space.degree - 1)
     rest = cells - (cells * space.rule.weights) @ modes.T @ modes
     return (np.abs(rest) * space.by_cell(space.weights)).sum(axis=-1)
-
-
-def worst_cell(space: Space, per_cell: Array) -> str:
-    """Name the cell with the largest value on any rank. Collective."""
-    mine = []
-    if len(per_cell):
-        cell = per_cell.argmax()
-        mine = [(per_cell[cell], *space.by_cell(space.points)[:, cell].mean(axis=1))]
-    _, *x = max(found for part in space.comm.allgather(mine) for found in part)
-    return f"the cell round {position(np.array(x), space.dimension)}"

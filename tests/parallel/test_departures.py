@@ -6,7 +6,7 @@ from jobs import finish
 pytestmark = pytest.mark.serial
 slow = pytest.mark.slow
 
-IMPATIENT = "jko.departures._LOOK = 0.02\n"
+IMPATIENT = "jko.runtime.departures._LOOK = 0.02\n"
 LEAVE = "if world.rank == 1: sys.exit({})\n"
 
 

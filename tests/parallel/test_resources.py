@@ -14,9 +14,9 @@ from dolfinx import mesh
 from meshes import unit_mesh
 
 import jko_dolfinx as jko
-from jko_dolfinx import residency
-from jko_dolfinx.discretization.operators import Operators
-from jko_dolfinx.solvers.elliptic import Elliptic
+from jko_dolfinx.linear.elliptic import Elliptic
+from jko_dolfinx.mesh.operators import Operators
+from jko_dolfinx.runtime import residency
 
 WORLD = MPI.COMM_WORLD
 slow = pytest.mark.slow
@@ -58,7 +58,7 @@ def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
         pytest.skip("only a parallel factorisation holds communicators")
     # From MUMPS's first use, PETSc keeps a communicator to lend it, while any object of its lives.
     first = small(0)
-    first._clock.schemes.release()
+    first._clock.dynamics.release()
     length = steps * dt + 20
     sim = front(round(5 * length), length, linear_solver=linear_solver)
     free, used = [], []
@@ -76,7 +76,7 @@ def test_a_region_that_passes_from_rank_to_rank_gives_back_what_it_took():
     x, free = flow.space.by_cell(flow.space.points[0]).mean(axis=1), []
     for middle in [10, 17, 10, 3] * 4:
         cells = np.flatnonzero(abs(x - middle) < 2)
-        operators = Operators(flow.space, flow.skeleton, 1, cells)
+        operators = Operators(flow.space, flow.mixture.grid.skeleton, 1, cells)
         elliptic = Elliptic(operators, "direct", symmetric=True)
         if between := elliptic._direct._between:
             between.update(np.eye(size := len(elliptic._direct._left)).ravel())
@@ -134,7 +134,7 @@ def test_second_runs_keep_no_communicators_once_a_run_has_ended():
     for _ in range(5):
         kept.append(sim := jko.Simulation(scalar(lambda x: 2 + x[0]), domain, degree=2))
         sim.run(1e-3, 1e-3)
-        sim._clock.schemes.release()
+        sim._clock.dynamics.release()
         free.append(free_communicators())
     assert free[-1] == free[1]
 

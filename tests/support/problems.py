@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import crawlers
 import standard_problems
 import time_cases
 from known_solutions import KNOWN
@@ -64,6 +65,7 @@ PROBLEMS |= {
         (standard_problems.pellet, 28),
     )
 }
+PROBLEMS |= {make.__name__: partial(from_standard, make) for make in crawlers.ALL}
 PROBLEMS |= {make.__name__: partial(from_time_case, make) for make in time_cases.ALL}
 PROBLEMS |= {
     f"{name}, {label(size)}, t = {t:g}": partial(from_known, known, size, t)

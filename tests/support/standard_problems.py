@@ -30,10 +30,13 @@ class Standard:
     options: dict = field(default_factory=dict)
     cells: int = 0
     stops: tuple = ()
+    grading: Callable | None = None  # of the nodes along x
 
     def simulation(self, cells=0, **options):
-        cells = cells or self.cells or 32 // len(self.bounds)
-        return jko.Simulation(self.model, jko.box(self.bounds, cells), **self.options | options)
+        mesh = jko.box(self.bounds, cells or self.cells or 32 // len(self.bounds))
+        if self.grading:
+            mesh.geometry.x[:, 0] = self.grading(mesh.geometry.x[:, 0])
+        return jko.Simulation(self.model, mesh, **self.options | options)
 
     def error(self, sim):
         return max(error(sim) for error in self.errors)
@@ -189,7 +192,7 @@ def akzo():
     return Standard(model, [(0, 10)], 20, [bound, off(integral("u"), 0.0010317)])
 
 
-def diode():
+def diode(volts=0.5):
     """An abrupt pn junction of 100 nm at 0.5 V forward, with recombination. Currents in A/cm²."""
     q, thermal, intrinsic, doping = 1.6e-19, 0.025887, 1e10, 1e18
     few, built = intrinsic**2 / doping, thermal * np.log(doping / intrinsic)
@@ -211,7 +214,7 @@ def diode():
         {"p": q, "n": -q},
         permittivity=11.1 * 8.85e-14,
         background=lambda x: q * doping * np.sign(x[0] - 5e-6),
-        boundary=walls(0.5 - built, built),
+        boundary=walls(volts - built, built),
     )
     carriers = [carrier("n", 400, few, doping), carrier("p", 200, doping, few)]
     errors = [

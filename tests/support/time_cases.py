@@ -7,7 +7,7 @@ import finite_volumes as fv
 import numpy as np
 from cases import scalar, square, total
 from dolfinx.mesh import create_rectangle
-from known_solutions import block, slope
+from known_solutions import KNOWN, block, slope
 from scipy.integrate import solve_ivp
 from scipy.special import erfc
 
@@ -117,7 +117,7 @@ def tight(**options):
 
 
 def drift():
-    sim = jko.Simulation(cases.drift(1)._flow.model, jko.box([(-8, 8)], 24))
+    sim = jko.Simulation(KNOWN["drift"].model, jko.box([(-8, 8)], 24))
     return sim, 1, lambda s: cases.error(s, cases.drift_exact(1, 1))
 
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from jko_dolfinx.compiled import compiler
+from jko_dolfinx.symbolic import compiler
 
 pytestmark = pytest.mark.serial
 

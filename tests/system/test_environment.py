@@ -19,8 +19,8 @@ from jobs import finish
 from petsc4py import PETSc
 
 import jko_dolfinx as jko
-from jko_dolfinx import environment
-from jko_dolfinx.solvers import linear
+from jko_dolfinx.linear import options as linear
+from jko_dolfinx.runtime import environment
 
 ROOT = Path(__file__).parents[2]
 slow = pytest.mark.slow

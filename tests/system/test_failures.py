@@ -69,7 +69,7 @@ def test_a_callback_cannot_step_its_own_simulation():
 
 @pytest.mark.parametrize("dt", [0.01, None])
 def test_a_step_that_cannot_be_solved_leaves_the_output_intact(folder, monkeypatch, dt):
-    solve = jko.solvers.newton.solver.NewtonSolver.solve
+    solve = jko.nonlinear.newton.solver.NewtonSolver.solve
 
     def failing(solver, problem, memory):
         if problem.state.t >= 0.02:
@@ -78,7 +78,7 @@ def test_a_step_that_cannot_be_solved_leaves_the_output_intact(folder, monkeypat
 
     sim = block(2)
     with monkeypatch.context() as patch, pytest.raises(jko.ConvergenceError, match="intact"):
-        patch.setattr(jko.solvers.newton.solver.NewtonSolver, "solve", failing)
+        patch.setattr(jko.nonlinear.newton.solver.NewtonSolver, "solve", failing)
         sim.run(0.1, dt, rtol=0.05, output=folder, save_at=[0, 0.01])
     result = jko.load(folder)
     assert list(result.times) == [0, 0.01]
@@ -142,7 +142,7 @@ def fault(*_, ranks=(1,), waiting=False):
 def blocking(*_):
     return fault(waiting=True)
 """
-IMPATIENT = "jko.parallel._PATIENCE = jko.runtime._PATIENCE = 0.5\n"
+IMPATIENT = "jko.runtime.parallel._PATIENCE = jko.runtime.startup._PATIENCE = 0.5\n"
 
 
 @pytest.mark.slow_after_first

@@ -11,7 +11,7 @@ from meshes import unit_mesh
 
 import jko_dolfinx as jko
 from jko_dolfinx import ModelError, box
-from jko_dolfinx.discretization.space import Space
+from jko_dolfinx.mesh.space import Space
 from jko_dolfinx.output.folder import Folder
 from jko_dolfinx.output.history import History
 from jko_dolfinx.output.names import Names

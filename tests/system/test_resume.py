@@ -124,14 +124,14 @@ def test_a_run_resumed_on_any_ranks_equals_an_unbroken_one(folder, case):
 
 
 def test_a_run_resumed_inside_a_split_step_keeps_its_times(folder, monkeypatch):
-    solve = jko.solvers.newton.solver.NewtonSolver.solve
+    solve = jko.nonlinear.newton.solver.NewtonSolver.solve
 
     def only_small_steps(solver, problem, memory):
         if problem.dt > 0.015:
             raise jko.ConvergenceError("too large")
         return solve(solver, problem, memory)
 
-    monkeypatch.setattr(jko.solvers.newton.solver.NewtonSolver, "solve", only_small_steps)
+    monkeypatch.setattr(jko.nonlinear.newton.solver.NewtonSolver, "solve", only_small_steps)
     options = {"dt": 0.04, "output": folder, "save_at": [0, 0.04], "if_exists": "resume"}
     with pytest.raises(Break):
         heat().run(0.1, callback=break_after(5), **options)

@@ -136,6 +136,7 @@ def test_open_walls_and_a_field_go_on_to_their_exact_solution(folder):
     assert_balanced(history, [{"u": 1}])
 
 
+@pytest.mark.checked
 def test_a_salt_goes_on_to_debye_and_hueckels_potential(folder):
     """The Debye length is 0.2."""
     sim, history, result = resumed("format2-field", folder, 2.0)

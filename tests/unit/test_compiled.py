@@ -15,10 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jko_dolfinx as jko
-from jko_dolfinx.compiled import library
-from jko_dolfinx.compiled.sparse import backward, factorised, forward, graphs
-from jko_dolfinx.model.expressions import ZERO, number
-from jko_dolfinx.solvers import tuning
+from jko_dolfinx.linear import tuning
+from jko_dolfinx.symbolic import library
+from jko_dolfinx.symbolic.expressions import ZERO, number
+from jko_dolfinx.symbolic.sparse import backward, factorised, forward, graphs
 
 SCALE = """
 int scale(long n, double factor, const double values[M][n], double out[M][n + 1]) {

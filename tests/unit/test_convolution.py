@@ -15,8 +15,8 @@ from scipy import special
 
 from jko_dolfinx import ModelError, box
 from jko_dolfinx.convolution.convolution import Convolution
-from jko_dolfinx.discretization.space import Space
-from jko_dolfinx.flow.potentials import sample_potential
+from jko_dolfinx.data.potentials import sample_potential
+from jko_dolfinx.mesh.space import Space
 
 pytestmark = pytest.mark.parallel
 

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from meshes import unit_mesh
 
 import jko_dolfinx as jko
-from jko_dolfinx.discretization.condensation import Condensed
-from jko_dolfinx.discretization.numbering import Skeleton
-from jko_dolfinx.discretization.operators import Operators
-from jko_dolfinx.discretization.space import Space
-from jko_dolfinx.solvers import tuning, two_levels
-from jko_dolfinx.solvers.blocks import Held
-from jko_dolfinx.solvers.elliptic import Elliptic
-from jko_dolfinx.solvers.incomplete import Incomplete
+from jko_dolfinx.linear import tuning, two_levels
+from jko_dolfinx.linear.blocks import Held
+from jko_dolfinx.linear.elliptic import Elliptic
+from jko_dolfinx.linear.incomplete import Incomplete
+from jko_dolfinx.mesh.condensation import Condensed
+from jko_dolfinx.mesh.numbering import Skeleton
+from jko_dolfinx.mesh.operators import Operators
+from jko_dolfinx.mesh.space import Space
 
 pytestmark = pytest.mark.parallel
 

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from meshes import COMM, KINDS, from_cells, unit_mesh
 
-from jko_dolfinx.discretization.facets import Facets, outer_facets
-from jko_dolfinx.discretization.numbering import Skeleton
-from jko_dolfinx.discretization.parts import Parts
-from jko_dolfinx.discretization.space import Space
-from jko_dolfinx.discretization.transfer import Transfer
+from jko_dolfinx.mesh.facets import Facets, outer_facets
+from jko_dolfinx.mesh.numbering import Skeleton
+from jko_dolfinx.mesh.parts import Parts
+from jko_dolfinx.mesh.space import Space
+from jko_dolfinx.mesh.transfer import Transfer
 
 pytestmark = pytest.mark.parallel
 

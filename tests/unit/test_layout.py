@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -52,13 +53,33 @@ def test_imports_point_only_up_the_table():
     assert wrong == []
 
 
+def test_no_files_import_each_other_in_a_cycle():
+    files = {".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p for p in FILES}
+    graph = {
+        name: {own for full in imports(path) for own in (full, full.rpartition(".")[0])} & {*files}
+        for name, path in files.items()
+    }
+    assert {*graphlib.TopologicalSorter(graph).static_order()} == {*files}
+    assert sum(map(len, graph.values())) > len(files)
+
+
 def test_a_model_knows_no_mesh_and_output_no_solver():
     for path in FILES:
         if part_of(path) == "model":
             assert not {n.split(".")[0] for n in imports(path)} & {"mpi4py", "dolfinx", "petsc4py"}
-            assert own_parts(path) <= {"model", "errors", "arrays"}
+            assert own_parts(path) <= {"model", "symbolic", "errors", "arrays"}
         if part_of(path) in ("output", "pictures"):
-            assert not own_parts(path) & {"flow", "solvers", "stepping"}
+            assert not own_parts(path) & {"flow", "linear", "nonlinear", "stepping"}
+
+
+@pytest.mark.parametrize("part", ["linear", "nonlinear", "stepping"])
+def test_the_solvers_and_the_stepper_know_no_physics(part):
+    """They see the table of unknowns, and terms through their interface."""
+    physics = {"model", "convolution", "laws", "data", "stabilization", "terms", "flow"}
+    features = re.compile("taxis|electrode|charge|velocit|kernel|interaction|influx|wall", re.I)
+    for path in (path for path in FILES if part_of(path) == part):
+        assert not own_parts(path) & physics, path
+        assert not features.findall(path.read_text(encoding="utf-8")), path
 
 
 def test_only_the_library_calls_c():

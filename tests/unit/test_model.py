@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import jko_dolfinx as jko
-from jko_dolfinx.compiled.laws import Laws
+from jko_dolfinx.laws.laws import Laws
 from jko_dolfinx.model.chemical_equations import read_equation
 
 LAWS = [

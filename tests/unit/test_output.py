@@ -15,13 +15,13 @@ import ufl
 from dolfinx import mesh as dolfinx_mesh
 
 from jko_dolfinx import ModelError, box
-from jko_dolfinx.discretization.space import Space
+from jko_dolfinx.mesh.space import Space
 from jko_dolfinx.output.folder import Folder
 from jko_dolfinx.output.history import History
 from jko_dolfinx.output.names import Names
 from jko_dolfinx.output.result import gather, load
-from jko_dolfinx.stepping import progress
-from jko_dolfinx.stepping.interrupts import Interrupts
+from jko_dolfinx.runtime import progress
+from jko_dolfinx.runtime.interrupts import Interrupts
 
 pytestmark = pytest.mark.parallel
 

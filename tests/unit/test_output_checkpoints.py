@@ -14,7 +14,7 @@ import pytest
 from dolfinx import mesh as dolfinx_mesh
 
 from jko_dolfinx import ModelError, box
-from jko_dolfinx.discretization.space import Space
+from jko_dolfinx.mesh.space import Space
 from jko_dolfinx.output import files, xdmf
 from jko_dolfinx.output.checkpoint import Checkpoint
 from jko_dolfinx.output.folder import Folder

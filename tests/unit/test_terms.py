@@ -1,25 +1,37 @@
 """The equations stand apart from the solver, and a rejected step from the run."""
 
-from mpi4py import MPI
-
 import cases
 import numpy as np
 import pytest
 from cases import assert_sound, error, scalar
 
 import jko_dolfinx as jko
-from jko_dolfinx.compiled.laws import Laws
-from jko_dolfinx.flow import problem, terms
-from jko_dolfinx.flow.equations import Equations, Part
-from jko_dolfinx.model.expressions import ZERO
-from jko_dolfinx.stepping import schemes
-from jko_dolfinx.stepping.schemes import Method
-from jko_dolfinx.stepping.snapshots import snapshot
+from jko_dolfinx.equations.point import Part
+from jko_dolfinx.equations.residual import Equations
+from jko_dolfinx.equations.term import Term
+from jko_dolfinx.flow import evolution, flow
+from jko_dolfinx.flow.scales import Scaler
+from jko_dolfinx.flow.snapshots import snapshot
+from jko_dolfinx.stepping.dynamics import Method
+from jko_dolfinx.stepping.schemes import take_step
+from jko_dolfinx.symbolic.expressions import ZERO
 
 
-def wind(at):
+class Wind(Term):
     """The flux 3ρ, along every axis."""
-    return Part(flux=3 * at.density[:, None])
+
+    def part(self, at):
+        return Part(flux=3 * at.density[:, None])
+
+
+class Decay(Term):
+    def part(self, at):
+        return Part(rate=-at.density * np.sqrt(np.exp(np.sin(at.x[0]))))
+
+
+def add(monkeypatch, term):
+    usual = flow.local_terms
+    monkeypatch.setattr(flow, "local_terms", lambda *args: [*usual(*args), term])
 
 
 def blown(**options):
@@ -29,7 +41,7 @@ def blown(**options):
 
 @pytest.mark.parametrize(("order", "bound"), [(1, 1e-2), (2, 3e-4)])
 def test_a_new_term_is_solved_with_no_change_to_the_solver(monkeypatch, order, bound):
-    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
+    add(monkeypatch, Wind())
     sim = blown()
     history = sim.run(0.5, dt=0.005, order=order)
     assert_sound(history)
@@ -38,10 +50,7 @@ def test_a_new_term_is_solved_with_no_change_to_the_solver(monkeypatch, order, b
 
 
 def test_a_new_rate_changes_the_mass_and_may_use_numpy(monkeypatch):
-    def decay(at):
-        return Part(rate=-at.density * np.sqrt(np.exp(np.sin(at.x[0]))))
-
-    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, decay))
+    add(monkeypatch, Decay())
     energy = jko.Entropy(reference=0.01)  # which the decay lowers
     model = scalar(1, energy, None, reactions=[jko.Reaction({"rho": 1}, lambda c: 0)])
     sim = jko.Simulation(model, jko.box([(0, 1)], 2))
@@ -50,21 +59,22 @@ def test_a_new_rate_changes_the_mass_and_may_use_numpy(monkeypatch):
 
 
 def test_a_flux_for_a_species_that_does_not_move_is_refused(monkeypatch):
-    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
+    add(monkeypatch, Wind())
     with pytest.raises(ValueError, match="gives a flux"):
         jko.Simulation(scalar(1, mobility=None), jko.box([(0, 1)], 2)).step(0.1)
 
 
 def test_alg2_refuses_a_term_that_the_paper_lacks(monkeypatch):
-    monkeypatch.setattr(terms, "TERMS", (*terms.TERMS, wind))
-    with pytest.raises(jko.ModelError, match="ALG2 cannot solve.*wind"):
+    add(monkeypatch, Wind())
+    with pytest.raises(jko.ModelError, match="ALG2 cannot solve.*Wind"):
         blown(solver=jko.ALG2()).step(0.1)
 
 
 def test_jacobian_has_only_the_entries_of_the_network():
     model = jko.reaction_diffusion({"A <=> B": (1, 2), "B <=> C": (3, 4)}, dict.fromkeys("ABC", 1))
-    laws = Laws(MPI.COMM_WORLD, model, 1)
-    jacobian = Equations(laws, [], terms.terms_of_step(variational=False)).jacobian
+    system = jko.Simulation(model, jko.box([(0, 1)], 2))._flow.system
+    terms = [term for term in system.terms if term.applies(variational=False)]
+    jacobian = Equations(system, terms).jacobian
     chain, own = np.abs(np.subtract.outer(range(3), range(3))) <= 1, np.eye(3, dtype=bool)
     expected = np.block([[np.zeros_like(own), own], [chain, chain]])
     assert np.array_equal(np.vectorize(lambda node: node is not ZERO)(jacobian), expected)
@@ -83,8 +93,9 @@ def test_a_rejected_step_leaves_no_trace(solver):
     for sim in sims:
         sim.run(2e-4, dt=1e-4, order=2)
     clock = sims[0]._clock
-    rejected = clock.schemes.step(clock.past, clock.carry, 0.5, Method(2, 1e-3), order=2)
-    assert rejected.carry.implicit == (solver is None)
+    start, peaks = (clock.dynamics, clock.past, clock.memory), clock.swings.peaks
+    rejected = take_step(*start, 0.5, Method(2, 1e-3), order=2, peaks=peaks)
+    assert rejected.memory.implicit == (solver is None)
     for sim in sims:
         sim.run(5e-4, dt=1e-4, order=2)
     (fields, scalars), (plain_fields, plain_scalars) = (snapshot(sim._clock) for sim in sims)
@@ -118,8 +129,8 @@ def test_no_scales_or_energy_are_checked_twice(monkeypatch):
 
         monkeypatch.setattr(module, name, wrapper)
 
-    counted(problem, "find_scales")
-    counted(schemes, "lowering")
+    counted(Scaler, "__call__")
+    counted(evolution, "lowering")
     repelled().run(0.03, dt=0.01)
     cases.binding().run(0.3, dt=0.1)
     keys = [(name, *map(id, args), *options.items()) for name, args, options in calls]

@@ -16,12 +16,12 @@ from hypothesis import strategies as st
 from scipy.special import erf
 
 import jko_dolfinx as jko
-from jko_dolfinx.compiled.codegen import PRELUDE
-from jko_dolfinx.compiled.laws import Laws
-from jko_dolfinx.compiled.library import Library
-from jko_dolfinx.model.expressions import SMOOTH_FUNCTIONS
+from jko_dolfinx.laws.laws import Laws
+from jko_dolfinx.linear import tuning
 from jko_dolfinx.model.laws import _UFUNCS
-from jko_dolfinx.solvers import tuning
+from jko_dolfinx.symbolic.codegen import PRELUDE
+from jko_dolfinx.symbolic.expressions import SMOOTH_FUNCTIONS
+from jko_dolfinx.symbolic.library import Library
 
 pytestmark = pytest.mark.serial
 

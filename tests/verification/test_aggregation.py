@@ -4,6 +4,7 @@ import cases
 import numpy as np
 import pytest
 from cases import aggregation, assert_sound, error, scalar, second_moment, square, total
+from scipy.integrate import solve_ivp
 from scipy.special import i0, k0
 
 import jko_dolfinx as jko
@@ -29,6 +30,22 @@ def test_case_1_tends_to_its_ring(cells):
     mass = sim.weights * sim.values()
     assert total(mass * radii(sim)) / sim.mass() == pytest.approx(3**-0.5, rel=0.01)
     assert total(mass[abs(radii(sim) - 3**-0.5) < 0.1]) > 0.97 * sim.mass()
+
+
+@pytest.mark.slow
+def test_case_1_shows_no_imprint_of_the_mesh():
+    """Each ring moves at the speed (1 − r² − 2S)r, where S is the second moment, with its mass."""
+    start = np.linspace(0, 1.2, 2001)[1:]
+    density = cases.gaussian(0.04)(start[None])
+    shares = start * density / (start @ density)
+    speed = lambda _, r: (1 - r**2 - 2 * shares @ r**2) * r  # noqa: E731
+    r = solve_ivp(speed, (0, 1.5), start, rtol=1e-9).y[:, -1]
+    sim = aggregation(1, 16)
+    assert_sound(sim.run(1.5))
+    exact = np.interp(radii(sim), r, density * start / (r * np.gradient(r, start)), right=0)
+    inner = radii(sim) < 0.4
+    assert sim.values()[inner] == pytest.approx(exact[inner], rel=0.03)
+    assert error(sim, exact) < 0.025
 
 
 @pytest.mark.parametrize(
@@ -134,6 +151,7 @@ def test_chemotaxis_collapses_above_the_critical_mass():
 
 
 @pytest.mark.slow
+@pytest.mark.parallel
 def test_species_that_attract_approach_at_the_exact_rate():
     def bump(centre, mass):
         return lambda x: mass * np.exp(-((x[0] - centre) ** 2) / 0.2) / np.sqrt(0.2 * np.pi)

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jko_dolfinx as jko
-from jko_dolfinx.compiled.laws import Laws
+from jko_dolfinx.laws.laws import Laws
 
 COMM = MPI.COMM_WORLD
 slow = pytest.mark.slow
@@ -193,6 +193,7 @@ def test_a_function_that_has_changed_since_it_was_read_is_refused():
 @pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 @pytest.mark.parametrize("axes", [1, 2, pytest.param(3, marks=slow)])
+@pytest.mark.parallel
 def test_all_kinds_of_data_work_on_a_single_cell_and_so_on_a_rank_with_none(axes, folder):
     image = jko.gridded(np.ones([3] * axes), [(0, 1)] * axes)
     steps = {"0 -> u": lambda c, x, t: image(x) * (t < 0.5), "u -> w": lambda c: c["u"] ** 0.5}
@@ -211,7 +212,7 @@ def test_a_source_that_the_points_miss_is_warned_of(width):
     source = jko.Coefficient(lambda x: np.exp(-(((x[0] - 0.42) / width) ** 2)))
     sim = line(network({"0 -> u": source, "u -> 0": 1}, {"u": 0}, {"u": 1}), 4, 1)
     if width < 0.1:
-        with pytest.warns(jko.AccuracyWarning, match=r"too coarse.*x = \(0.4375\)"):
+        with pytest.warns(jko.AccuracyWarning, match=r"too coarse.*x = \(0.375\)"):
             sim.run(5)
     else:
         sim.run(5)

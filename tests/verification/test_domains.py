@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from scipy.special import j0
 
 import jko_dolfinx as jko
-from jko_dolfinx.discretization.space import Space
+from jko_dolfinx.mesh.space import Space
 
 COMM = MPI.COMM_WORLD
 quietly = pytest.mark.filterwarnings("ignore:ALG2 has not converged")

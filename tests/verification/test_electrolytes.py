@@ -127,6 +127,7 @@ def test_reactions_may_change_the_net_charge_that_is_removed():
 
 
 @slow
+@pytest.mark.parallel
 def test_a_weak_acid_keeps_its_equilibrium_across_a_double_layer():
     net = jko.reaction_diffusion(
         {"HA <=> H + A": (2.0, 4.0)}, {"HA": 1, "H": 0, "A": 0}, dict.fromkeys(["HA", "H", "A"], 1)

@@ -223,7 +223,7 @@ def test_blow_up_ends_with_its_time_and_cause():
 @pytest.mark.parametrize(("longest", "most_tries"), [(0, 10), (1e-7, 1000)])
 def test_run_that_its_solver_holds_back_soon_ends_with_that_cause(longest, most_tries, monkeypatch):
     sim, tries = cases.block(2, degree=2), []
-    solver = sim._clock.schemes.solver
+    solver = sim._clock.dynamics.solver
     solve = solver.solve
 
     def refusing(problem, memory):

@@ -13,7 +13,7 @@ from meshes import disc
 
 import jko_dolfinx as jko
 from jko_dolfinx import Field, Fixed
-from jko_dolfinx.solvers.elliptic import Elliptic
+from jko_dolfinx.linear.elliptic import Elliptic
 
 pytestmark = [pytest.mark.checked, pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")]
 slow = pytest.mark.slow
@@ -61,6 +61,7 @@ def test_a_star_settles_into_lane_and_emdens_profile():
 
 @pytest.mark.checked(False)
 @slow
+@pytest.mark.parallel
 def test_charges_that_do_not_diffuse_spread_evenly():
     cloud = jko.Species("rho", lambda x: abs(x[0]) < 0.5, jko.Potential(lambda x: 0))
     model = jko.Model([cloud], fields=[Field("phi", {"rho": 1}, boundary=GROUNDED)])

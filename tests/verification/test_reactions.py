@@ -127,6 +127,7 @@ def test_random_network_follows_mass_action(network, numbers, start):
 
 
 @pytest.mark.slow
+@pytest.mark.parallel
 def test_diffusing_isomers_follow_the_matrix_exponential():
     def exact(t, i):
         rates = np.array([[-2, 1], [2, -1]])

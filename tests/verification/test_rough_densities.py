@@ -131,7 +131,7 @@ def test_repelling_patch_stays_uniform():
 
 
 @slow
-@pytest.mark.xfail(reason="the error is 21%", strict=True)
+@pytest.mark.parallel
 def test_repelling_disc_stays_uniform():
     energy = jko.Interaction(jko.radial(lambda r: -np.log(r)))
     model = scalar(lambda x: 4 / np.pi * (square(x) < 0.25), energy)

@@ -64,6 +64,7 @@ def test_alg2_run_long_reaches_the_default_solvers_answer(reactions, order):
 @pytest.mark.parametrize("stabilize", [True, False])
 @pytest.mark.parametrize("gauss_seidel", [True, False])
 @pytest.mark.serial
+@pytest.mark.parallel
 def test_both_splittings_of_alg2_reach_the_coupled_answer(gauss_seidel, stabilize):
     solver = jko.ALG2(iterations=1000, gauss_seidel=gauss_seidel)
     sims = network(stabilize=stabilize), network(stabilize=stabilize, solver=solver)

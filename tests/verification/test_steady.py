@@ -70,6 +70,7 @@ def test_a_swarm_with_no_diffusion_settles_with_a_warning():
 
 
 @pytest.mark.slow
+@pytest.mark.parallel
 def test_the_data_are_held_and_a_run_goes_on_and_resumes(folder):
     def script(end):
         model = network({"0 -> u": lambda c, x, t: t, "u -> 0": 1}, {"u": 0})

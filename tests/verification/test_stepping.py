@@ -144,7 +144,7 @@ def test_second_run_goes_on_from_the_first():
 def test_local_errors_are_those_of_a_polynomial_of_the_next_degree(steps, order):
     """An extrapolation of that degree misses tⁿ⁺¹ by the product of the distances to its nodes."""
     times = np.cumsum([0, *steps])
-    *past, new = (SimpleNamespace(t=t, density=np.full((1, 2), t ** (order + 1))) for t in times)
+    *past, new = (SimpleNamespace(t=t, values=np.full((1, 2), t ** (order + 1))) for t in times)
     own, *higher = local_errors(past, new, range(order, 6))
     missed = np.prod(times[-1] - times[-order - 2 : -1])
     assert own == pytest.approx(missed * steps[-1] / (times[-1] - times[-order - 2]), rel=1e-6)

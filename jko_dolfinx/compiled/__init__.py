@@ -1,1 +1,0 @@
-"""Expression graphs into C, and C into cached, typed functions."""

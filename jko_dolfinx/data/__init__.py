@@ -1,0 +1,1 @@
+"""Sampling and checking what the user gave."""

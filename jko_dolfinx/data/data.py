@@ -1,0 +1,175 @@
+"""A model's Coefficients and potentials at the points, at any time."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, evaluate, position
+from ..errors import ModelError
+from ..laws.laws import Laws
+from ..model.coefficients import Datum, holds_time, varies_in_time
+from ..model.energies import Potential
+from ..model.fields import COEFFICIENTS
+from ..model.system import Model, describe, describe_taxis
+from ..runtime.parallel import together
+from ..symbolic.expressions import TIME, Node, in_order
+from . import tuning
+from .openings import openings_of
+from .potentials import sample_potential
+from .readings import Reader, Reading
+from .velocities import Velocities
+
+_Sample = TypeVar("_Sample")
+
+
+class Recent(Generic[_Sample]):
+    """What was sampled at the last few times."""
+
+    def __init__(self) -> None:
+        self._known: dict[float, _Sample] = {}
+
+    def at(self, t: float, sample: Callable[[float], _Sample]) -> _Sample:
+        """Return `sample(t)`."""
+        if t not in self._known:
+            found = sample(t)
+            if len(self._known) == tuning.TIMES_KEPT:
+                del self._known[next(iter(self._known))]
+            self._known[t] = found
+        return self._known[t]
+
+
+class Data:
+    """Samples what is steady once, and the rest at each time that is asked for. Collective.
+
+    Attributes:
+        driven: Whether a potential depends on the time.
+        unsteady_velocity: Whether a velocity does.
+        switched: Whether the data of a field do.
+        unsteady: Whether anything does.
+        fields: The names of the fields.
+    """
+
+    def __init__(self, reader: Reader, model: Model, laws: Laws) -> None:
+        self.reader, self._space, self._laws = reader, reader.space, laws
+        self._potentials: list[tuple[int, Reading]] = []
+        for i, species in enumerate(model.species):
+            for k, term in enumerate(species.energy.terms):
+                if isinstance(term, Potential):
+                    V, what = term.V, f"the potential of {species.name!r}"
+                    read = partial(_potential, V, what)
+                    self._potentials += [(i, Reading((what, k), what, V, read, varies_in_time(V)))]
+        self._coefficients = _coefficients(model, laws)
+        self.driven = any(reading.varies for _, reading in self._potentials)
+        self.unsteady_velocity = any(varies_in_time(species.velocity) for species in model.species)
+        media = [getattr(field, kind) for field in model.fields for kind in COEFFICIENTS]
+        self.switched = any(map(varies_in_time, media))
+        self.switched |= any(o.unsteady for o in openings_of(model, model.fields))
+        self.unsteady = (
+            self.driven
+            or self.unsteady_velocity
+            or self.switched
+            or holds_time(laws.symbols.leaves)
+        )
+        self.unsteady |= any(o.unsteady for o in openings_of(model, model.species))
+        self.fields = laws.fields
+        self._velocities = Velocities(reader, model)
+        self._recent = Recent[tuple[Array, Array]]()
+
+    def check_unchanged(self) -> None:
+        """Raise ModelError if the script has changed data that are read only once."""
+        with together(self._space.comm):
+            self.reader.on_mesh.check_unchanged()
+
+    def potential(self, t: float) -> Array:
+        """Return V, of shape (species, n)."""
+        return self._at(t)[1]
+
+    def velocity(self, t: float) -> Array:
+        """Return u, of shape (species, axes, n)."""
+        return self._velocities.at(t * self.unsteady_velocity)
+
+    def velocity_between(self, t: float, x: Array, fitted: Array) -> Array:
+        """Return u at other points `x`. One without values there keeps the `fitted` ones."""
+        return self._velocities.between(t * self.unsteady_velocity, x, fitted)
+
+    def places(self, t: float, density: Array, fields: Array | None = None) -> Array:
+        """Return what the laws take beside the densities. Without `fields`, those are 0."""
+        places = self._at(t)[0]
+        if any(leaf.op in ("frozen", "field") for leaf in self._laws.symbols.leaves):
+            places = places.copy()
+            for row, leaf in enumerate(self._laws.symbols.leaves, 3):
+                if leaf.op == "frozen":
+                    places[row] = density[self._laws.names.index(leaf.value)]
+                elif leaf.op == "field" and fields is not None:
+                    places[row] = fields[self.fields.index(leaf.value)]
+        return places
+
+    def between(self, t: float, x: Array, nearest: Array) -> Array:
+        """Return the places for other points `x`. Data without values there keep the `nearest`."""
+        places = np.concatenate([x, nearest[3:]])
+        for row, leaf in enumerate(self._laws.symbols.leaves, 3):
+            if leaf.op == "datum" and not leaf.value.needs_mesh:
+                try:
+                    values = evaluate(self.reader.function(leaf.value.source, t), x, "")
+                except ModelError:
+                    continue
+                places[row] = np.where(np.isfinite(values), values, places[row])
+        return places
+
+    def _at(self, t: float) -> tuple[Array, Array]:
+        return self._recent.at(t if self.unsteady else 0.0, self._sampled)
+
+    def _sampled(self, t: float) -> tuple[Array, Array]:
+        reader, count = self.reader, len(self._space.weights)
+        potential = np.zeros((len(self._laws.names), count))
+        for i, reading in self._potentials:
+            potential[i] += reader.values(reading, t)
+        rows = [
+            reader.values(self._coefficients[leaf], t)
+            if leaf.op == "datum"
+            else np.full(count, t * tuning.JUST_BEFORE * (leaf is TIME))
+            for leaf in self._laws.symbols.leaves
+        ]
+        return np.vstack([reader.coordinates(None, self._space.points), *rows]), potential
+
+
+def _potential(V: Any, what: str, reader: Reader, t: float) -> Array:
+    return sample_potential(reader.space, reader.function(V, t), what + _when(V, t))
+
+
+def _coefficients(model: Model, laws: Laws) -> dict[Node, Reading]:
+    """Return those in the laws, each named by a law in which it stands."""
+    if not (leaves := [leaf for leaf in laws.symbols.leaves if leaf.op == "datum"]):
+        return {}
+    named = [(f"the mobility of {s.name!r}", [*s._mobility.flat]) for s in model.species]
+    named += [(describe(r), [law]) for r, law in zip(model.reactions, model._laws, strict=True)]
+    named += [(describe_taxis(*pair), [chi]) for pair, chi in model._taxis.items()]
+    owners = {node: what for what, graphs in named for node in in_order(graphs)}
+    readings = {}
+    for leaf in leaves:
+        source, what = leaf.value.source, f"the Coefficient in {owners[leaf]}"
+        read = partial(_coefficient, leaf.value, what)
+        readings[leaf] = Reading(leaf, what, source, read, holds_time([leaf]))
+    return readings
+
+
+def _coefficient(datum: Datum, what: str, reader: Reader, t: float) -> Array:
+    space, what = reader.space, what + _when(datum.source, t)
+    with together(space.comm):
+        if datum.needs_mesh:
+            values = reader.on_mesh.values(datum.source, what)
+        else:
+            values = evaluate(reader.function(datum.source, t), space.points, what)
+        if (wrong := ~np.isfinite(values)).any():
+            where = position(space.points[:, wrong.argmax()], space.dimension)
+            raise ModelError(
+                f"{what} is {values[wrong][0]} at {where}. It must be finite, not NaN or "
+                "infinite: mend it there."
+            )
+    return values
+
+
+def _when(function: Any, t: float) -> str:
+    return f", at t = {t:.6g}," if varies_in_time(function) else ""

@@ -1,0 +1,158 @@
+"""A user's data at the points of some facets."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, evaluate, place_and_time
+from ..errors import ModelError
+from ..laws.laws import Laws
+from ..mesh.facets import Facets
+from ..mesh.parts import Parts
+from ..mesh.space import Space
+from ..model.boundaries import Fixed
+from ..model.coefficients import Datum
+from ..runtime.parallel import together
+from ..symbolic.expressions import TIME, ZERO, Node, in_order
+from . import tuning
+from .data import Data, Recent
+from .openings import Opening
+from .readings import Reader, Reading
+
+
+class OnWalls:
+    """The facets on which any of the `openings` lie. Everything is collective.
+
+    Attributes:
+        masks: Which of the facets' points each opening has, of shape (openings, n).
+        owners: 1 where an opening belongs to one of `names`, of shape (names, openings).
+        opening: The number of each owner's opening at each point, or −1.
+        least_penalty: Nitsche's, over the conductance, for a cell in which that is uniform.
+        key: Tells the walls of the species from those of the fields.
+        leaves: The time, the Coefficients and the fields in the influxes' laws.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        laws: Laws,
+        data: Data,
+        *,
+        parts: Parts,
+        openings: list[Opening],
+        names: list[str],
+    ) -> None:
+        self._space, self._data, self.parts, self.openings = space, data, parts, openings
+        self._count, self._laws, self.key = len(names), laws, tuple(names)
+        named = [[o.part for o in openings if o.owner == i] for i in range(len(names))]
+        for name, own in zip(names, named, strict=True):
+            parts.check_apart(own, f"the boundary of {name!r}")
+        chosen = [parts.facets(o.part, named[o.owner]) for o in openings]
+        anywhere = np.any(chosen, axis=0)
+        self.facets = Facets(space, anywhere)
+        self.masks = np.array([own[anywhere].repeat(self.facets.per_facet) for own in chosen])
+        self.owners = 1.0 * np.equal.outer(range(len(names)), [o.owner for o in openings])
+        self.opening = self.owners @ (self.masks * (1.0 + np.arange(len(openings)))[:, None]) - 1
+        self.least_penalty = tuning.NITSCHE * (space.degree + 1) ** 2 / self.facets.depths
+        nodes = in_order(o.law for o in openings)
+        self.leaves = [node for node in nodes if node.op in ("time", "datum", "field")]
+        self._recently_given = Recent[tuple[Array, Array]]()
+
+    @cached_property
+    def laws(self) -> Callable[[Array, Array], Array]:
+        """Evaluates each opening's law, for densities and `places`."""
+        symbols = replace(self._laws.symbols, leaves=self.leaves)
+        return symbols.evaluator(np.array([opening.law for opening in self.openings]))
+
+    def influxes(self, density: Array, fields: Array, t: float) -> Array:
+        """Return the law of each Influx, and 0 off its part, for values on the walls."""
+        if all(opening.law is ZERO for opening in self.openings):
+            return np.zeros(self.masks.shape)
+        return np.where(self.masks, self.laws(density, self.places(t, fields)), 0)
+
+    def penalty(self, conductance: Array) -> Array:
+        """Return one that outweighs the other terms, given the conductance `in_cells`."""
+        high = conductance.max(axis=-1)
+        low = np.maximum(conductance.min(axis=-1), high / tuning.WIDEST_CONTRAST)
+        return self.least_penalty * self.to_points(np.fmax(high / np.where(low, low, 1), 1))
+
+    def in_cells(self, rows: Array) -> Array:
+        """Return the values in each facet's cell, of shape (rows, facets, points of a cell)."""
+        return self._space.by_cell(rows)[:, self.facets.cells]
+
+    def to_points(self, per_facet: Array) -> Array:
+        """Give each facet's value to all of its points."""
+        return per_facet.repeat(self.facets.per_facet, axis=-1)
+
+    def where(self, point: int | np.integer, t: float) -> str:
+        """Name a place and a time, as error messages do."""
+        return place_and_time(self.facets.points[:, point], self._space.dimension, t)
+
+    def places(self, t: float, fields: Array) -> Array:
+        """Return what the laws take beside the densities, for these fields on the walls."""
+        places = self._given(t)[1].copy()
+        for row, leaf in enumerate(self.leaves, 3):
+            if leaf.op == "field":
+                places[row] = fields[self._laws.fields.index(leaf.value)]
+        return places
+
+    def spread(self, rows: Array) -> Array:
+        """Return rows at the cells' points, with the same integrals as `rows` on the walls."""
+        result = np.zeros((len(rows), len(self._space.weights)))
+        np.add.at(result.T, self.facets.nearest, (rows * self.facets.weights).T)
+        return result / self._space.weights
+
+    def _given(self, t: float) -> tuple[Array, Array]:
+        """Return each owner's fixed values, or 0, and the places of the influxes' laws."""
+        return self._recently_given.at(t if self._data.unsteady else 0.0, self._sampled_given)
+
+    def _sampled_given(self, t: float) -> tuple[Array, Array]:
+        reader, count = self._data.reader, len(self.facets.weights)
+        values = np.zeros((self._count, count))
+        given = {leaf: np.zeros(count) for leaf in self.leaves}
+        for opening, mask in zip(self.openings, self.masks, strict=True):
+            if isinstance(opening.condition, Fixed):
+                reading = self._reading(None, opening.label, opening.condition.value, mask)
+                values[opening.owner, mask] = reader.values(reading, t)
+            for leaf in in_order([opening.law]):
+                if leaf is TIME:
+                    given[leaf][mask] = t * tuning.JUST_BEFORE
+                elif leaf.op == "datum":
+                    what = f"the data in {opening.label}"
+                    reading = self._reading(leaf, what, leaf.value.source, mask)
+                    given[leaf][mask] = reader.values(reading, t)
+        return values, np.vstack(
+            [reader.coordinates(self.key, self.facets.points), *given.values()]
+        )
+
+    def _reading(self, leaf: Node | None, what: str, source: Any, mask: np.ndarray) -> Reading:
+        wall = self.facets, mask
+        read = partial(_read, source, what, wall)
+        return Reading((what, leaf), what, source, read, self._data.unsteady, wall)
+
+
+def _read(
+    source: Any, what: str, wall: tuple[Facets, np.ndarray], reader: Reader, t: float
+) -> Array:
+    """Return a number's, a function's or a Function's values on a part."""
+    (facets, mask), space, function = wall, reader.space, reader.function(source, t)
+    with together(space.comm):
+        if Datum(source).needs_mesh:
+            values = facets.trace(reader.on_mesh.values(source, what))[mask]
+        elif not Datum(source).is_function:
+            values = np.full(mask.sum(), float(source))
+        else:
+            try:
+                values = evaluate(function, facets.points[:, mask], what)
+            except ModelError as error:
+                # One that uses a Coefficient on the mesh has values only at the cells' points.
+                if "mesh's own points" not in str(error):
+                    raise
+                values = facets.trace(evaluate(function, space.points, what))[mask]
+        for q in np.flatnonzero(mask)[~np.isfinite(values)]:
+            where = place_and_time(facets.points[:, q], space.dimension, t)
+            raise ModelError(f"{what} is NaN or infinite at {where}. Mend it there.")
+    return values

@@ -1,0 +1,89 @@
+"""From terms to the residual of a step and its Jacobian, as expression graphs at one point.
+
+The unknowns are the densities ρ, their multipliers ψ = −Φ/Δt, and the elliptic rows' φ:
+
+    ρ − old + Δt div(flux) = Δt ν·rate     weakly in Q^k, or at each point for a row at rest,
+    relation(ρ, ψ) = 0                     at each point, such as μ = ψ, and
+    div(displacement) = source             weakly in Q^k.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..symbolic.expressions import Node
+from ..symbolic.sparse import Graphs, absolute, derivatives, graphs, is_zero
+from .point import Part, Point
+from .problem import old
+from .system import System
+from .term import Term
+
+
+class Equations:
+    """The residual of a step at one point, and its derivatives.
+
+    The unknowns are, in order: every density; the ψ of each row whose ψ lives at the points; for
+    each other evolving row the jet (ψ, ∇ψ); and for each elliptic row the jet (φ, ∇φ). The residual
+    has the same order: the relation; the balance ρ − old − Δt source; for each of the first jets
+    the balance and −Δt flux; and for the others −source and −displacement. Jets are tested with
+    (v, ∇v).
+
+    Attributes:
+        point: What the terms were given. It knows which data they need.
+        unknowns, residual: As above.
+        owners: The row that each unknown belongs to.
+        convexity: For each density, the derivative of the parts of its relation that depend on it
+            alone. They come from a convex energy.
+        jacobian: The rest of ∂residual/∂unknowns. `ZERO` marks the entries that always vanish.
+        magnitude: For each density, the size of the parts that cancel in its relation.
+        turnover: Likewise, that of the rates in its balance.
+    """
+
+    def __init__(self, system: System, terms: Sequence[Term]) -> None:
+        symbols, table, count = system.symbols, system.unknowns, len(system.unknowns.names)
+        jets = graphs((count + len(table.elliptic), 1 + symbols.axes))
+        pointwise = [i for i in range(count) if i not in table.continuous]
+        smooth = [*table.continuous, *range(count, len(jets))]
+        # Each unknown past the densities, as its row and its place in that row's jet.
+        places = [(i, 0) for i in pointwise] + [(i, k) for i in smooth for k in range(len(jets.T))]
+        for row, place in enumerate(places, count):
+            jets[place] = Node("unknown", value=f"y[{row}]")
+        self.point = at = Point(symbols, table, jets)
+
+        potentials = [graphs(count) + term.mu(at) for term in terms]
+        at.mu = np.where(table.barrier, at.psi, sum(potentials))
+        parts = [_extended(system, at, term.part(at)) for term in terms]
+        rates = sum((part.rate for part in parts), graphs(len(symbols.changes)))
+        tested, others = np.split(graphs(jets.shape), [count])
+        for part in parts:
+            tested[:, 1:] -= at.dt * part.flux
+            others[:, 0] -= part.source
+            others[:, 1:] -= part.displacement
+        if not is_zero(tested[pointwise, 1:]):
+            raise ValueError("a term gives a flux to a row whose balance holds point by point")
+        tested[:, 0] = at.density - at.array(old) - at.dt * symbols.source(rates)
+        tested = np.vstack([tested, others])
+        cancelling = absolute(rates * symbols.signed.astype(int))
+        self.turnover = (graphs(count) + np.abs(symbols.changes.T) @ cancelling) * at.dt
+
+        mu = np.array([*potentials, *(graphs(count) + part.mu for part in parts)])
+        own, mixed, self.magnitude = graphs((3, count))
+        for closure in system.closures:
+            for i in np.flatnonzero(closure.rows).tolist():
+                for addend in closure.relation(at, i, [*mu[:, i]]):
+                    (own if addend.variables <= at.density[i].variables else mixed)[i] += addend
+                    self.magnitude[i] += absolute(addend)
+
+        self.owners = [*range(count), *(i for i, _ in places)]
+        self.unknowns = np.array([*at.density, *(jets[place] for place in places)])
+        self.residual: Graphs = np.array([*(own + mixed), *(tested[place] for place in places)])
+        self.convexity = derivatives(own, at.density)
+        rest = np.concatenate([mixed, self.residual[count:]])
+        self.jacobian = derivatives(rest[:, None], self.unknowns)
+
+
+def _extended(system: System, at: Point, part: Part) -> Part:
+    part = part.map(at.with_phi)
+    for closure in system.closures:
+        part = closure.extended(at, part)
+    return part

@@ -1,0 +1,20 @@
+"""The constants of this part, with their reasons. Each is a pure number."""
+
+# Shares of a density's peak, which all later parts use
+FAINT = 1e-4  # against which smaller densities are measured
+NOISE = 1e-12  # below which a tail is the solver's error
+RESOLUTION = 1e-11  # below which steep sinks fade out
+
+# The ends of a density's range
+LEAST_DENSITY = 1e-150  # where a law such as ρ log ρ is taken for 0; its square is still a float
+BELOW_CEILING = 2e-16  # the share under a ceiling at which a law is taken for its value there
+ROUNDING = 1e-12  # a relative difference that rounding can explain
+
+# Conserved totals (totals.py)
+LARGEST_RESCALING = 0.5  # keeps densities in range, however wrong a total is
+SINGULAR = 1e-13  # singular values below this share of the largest are rounding
+
+# Θ (curves.py, curves.h)
+THETA_TERMS = 9  # enough for a diffusivity that grows as exp(5ρ)
+INVERSIONS = 50  # steps of Newton's method in log ρ, which usually takes under five,
+FURTHEST_FOLDS, LAST_FOLD = 30.0, 1e-8  # the longest, and one whose square is lost in rounding

@@ -1,0 +1,103 @@
+"""From a model and a mesh to its checked data, its rows, and the terms of its equations."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.admissibility import check_advected, check_ceilings, try_laws
+from ..data.ceilings import find_ceilings
+from ..data.data import Data
+from ..data.field_data import FieldData
+from ..data.initial import initial_densities
+from ..data.mixture import Mixture
+from ..data.readings import Reader
+from ..data.tuning import ABSENT_SCALE
+from ..data.walls import Walls
+from ..equations.term import Term
+from ..laws.kinetics import Kinetics
+from ..laws.laws import Laws
+from ..mesh.grid import Grid
+from ..mesh.parts import Parts
+from ..model.system import Model
+from ..runtime.parallel import largest
+from ..terms.advection import Advection
+from ..terms.energies import InternalEnergy, KnownPotential, Stiffness
+from ..terms.interactions import Interactions
+from ..terms.reactions import CostOfRunningOut, Rates, ReactionCost, Reactions
+from ..terms.transport import Transport, TransportCost
+from .table import table_of
+
+
+class Given(NamedTuple):
+    """What the user gave, on the mesh.
+
+    Attributes:
+        sampled: The initial data's values at the points, of shape (species, n).
+        initial: The same, with their true mass where the points do not resolve them.
+    """
+
+    mixture: Mixture
+    walls: Walls | None
+    fields: FieldData | None
+    interactions: Interactions
+    sampled: Array
+    initial: Array
+
+
+def sample(
+    model: Model,
+    laws: Laws,
+    reader: Reader,
+    parts: Parts | None,
+    *,
+    stabilize: bool,
+    known: Mapping[int, Array],
+) -> Given:
+    """Read and check all data. Their order is fixed, as they may share a random generator."""
+    space, moves = reader.space, laws.traits.moves
+    kinetics = Kinetics(laws) if laws.reactions.changes.any() else None
+    grid, data = Grid(space), Data(reader, model, laws)
+    walls = Walls(space, model, laws, data, parts) if parts and laws.traits.open.any() else None
+    fields = FieldData(model, laws, data, parts) if len(laws.charges) else None
+    sampled, initial = initial_densities(grid, reader, model, known, moves=moves & stabilize)
+    potential, interactions = data.potential(0.0), Interactions(space, model)
+
+    highest = largest(space.comm, initial.max(axis=1, initial=0))
+    given = np.maximum(highest, walls.reservoirs(0.0) if walls else 0)
+    absent = ABSENT_SCALE * np.where(given > 0, given, given.max() or 1)
+    typical, places = np.where(highest > 0, highest, absent), data.places(0.0, initial)
+    tried = try_laws(laws, space, model, initial, typical=typical, places=places)
+    fixed = None if interactions.kernels or fields or data.unsteady else potential
+    ceiling = find_ceilings(laws, kinetics, space, start=tried, places=places, potential=fixed)
+    check_ceilings(laws.names, highest, ceiling)
+    check_advected(laws, np.minimum(typical, ceiling / 2))
+    floating = fields.floating.tolist() if fields else []
+    mixture = Mixture(
+        space=space,
+        grid=grid,
+        model=model,
+        laws=laws,
+        data=data,
+        unknowns=table_of(
+            laws, ceiling=ceiling, typical=typical, floating=floating, stabilize=stabilize
+        ),
+        kinetics=kinetics,
+        typical=typical,
+        stabilize=stabilize,
+    )
+    return Given(mixture, walls, fields, interactions, sampled, initial)
+
+
+def local_terms(mixture: Mixture, transport: Transport) -> list[Term]:
+    """Return the terms that need no more than the species' own laws and data."""
+    terms: list[Term] = [InternalEnergy(mixture), KnownPotential(mixture), Stiffness(mixture)]
+    terms += [transport, TransportCost(mixture, transport)]
+    if kinetics := mixture.kinetics:
+        terms += [kind(mixture, kinetics) for kind in (Reactions, ReactionCost, CostOfRunningOut)]
+        if mixture.laws.reactions.has_rate.any():
+            terms.append(Rates(mixture, kinetics))
+    if mixture.laws.traits.advected.any():
+        terms.append(Advection(mixture))
+    return terms

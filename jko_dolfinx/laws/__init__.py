@@ -1,0 +1,1 @@
+"""A model's laws, as graphs and as compiled code."""

@@ -1,0 +1,76 @@
+"""The species' mobilities V1."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..equations.point import replaced
+from ..equations.symbols import evaluated
+from ..errors import ModelError
+from ..model.system import Model, Species
+from ..symbolic.expressions import Node, in_order
+from ..symbolic.library import Library
+from ..symbolic.sparse import Graphs, graphs, is_zero
+
+
+class MobilityGraphs:
+    """V1, by species and two axes.
+
+    Args:
+        diffused: The species whose V1 gains ρ × an artificial diffusivity along each axis, which
+            they read from the places.
+
+    Attributes:
+        tensor, diagonal: V1, and its diagonal.
+        artificial: That gain.
+        alone: V1 with the other species' densities as data, so that its own can be varied alone.
+        uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
+            species, and have entries off the diagonal.
+    """
+
+    def __init__(self, model: Model, density: Graphs, axes: int, diffused: np.ndarray) -> None:
+        self.tensor, along = np.array([_tensor(s, axes) for s in model.species]), range(axes)
+        leaves = [[Node("artificial", value=(i, a)) for a in along] for i in range(len(density))]
+        self.artificial = np.array(leaves) * (density * diffused.astype(int))[:, None]
+        self.tensor[:, along, along] += self.artificial
+        self.diagonal = self.tensor.diagonal(axis1=1, axis2=2)
+        self.alone = np.array([*map(_alone, self.tensor, density)])
+        kinds = [{node.op for node in in_order(v.flat)} for v in self.alone]
+        self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds])
+        self.coupled = np.array(["frozen" in ops for ops in kinds])
+        self.skewed = np.array([not is_zero(v) for v in self.tensor[:, ~np.eye(axes, dtype=bool)]])
+
+
+class Mobilities:
+    """Their compiled code, for densities of shape (species, n) and places."""
+
+    def __init__(self, given: MobilityGraphs, library: Library, constants: Array) -> None:
+        self.graphs = given
+        self._diagonal = library["mobilities"].bind(p=constants)
+        self._tensors = library["tensors"].bind(p=constants)
+
+    def __call__(self, density: Array, places: Array) -> Array:
+        """Return the diagonal of V1, of shape (species, axes, n)."""
+        return evaluated(self._diagonal, self.graphs.diagonal.shape, density, places)
+
+    def tensors(self, density: Array, places: Array) -> Array:
+        """Return V1, of shape (species, axes, axes, n)."""
+        return evaluated(self._tensors, self.graphs.tensor.shape, density, places)
+
+
+def _tensor(species: Species, axes: int) -> Graphs:
+    given = species._mobility
+    if given.shape not in ((), (axes,), (axes, axes)):
+        listed = isinstance(species.mobility, tuple)
+        kind = f"a tuple of length {len(given)}" if listed else f"an array of shape {given.shape}"
+        raise ModelError(
+            f"the mobility of {species.name!r} is {kind}, but the mesh has {axes} axes. Give one "
+            f"law per axis, or a single law of a number or a {axes} × {axes} array."
+        )
+    return given.copy() if given.ndim == 2 else np.where(np.eye(axes), given, graphs((axes, axes)))
+
+
+def _alone(tensor: Graphs, own: Node) -> Graphs:
+    others = {v for node in tensor.flat for v in node.variables} - own.variables
+    return replaced(
+        tensor, {Node(op, value=name): Node("frozen", value=name) for op, name in others}
+    )

@@ -1,0 +1,1 @@
+"""The elliptic solve, which is the paper's Step A."""

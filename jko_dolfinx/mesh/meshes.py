@@ -1,0 +1,84 @@
+"""Boxes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import graph
+from dolfinx import mesh as dolfinx_mesh
+
+from ..errors import ModelError, finite_number, whole_number
+from ..runtime.agreement import warn_unless_agreed
+from ..runtime.parallel import meet
+from ..runtime.pools import check_not_pooled
+from .limits import MAX_CELLS, check_communicators, check_mesh_memory
+
+
+def box(
+    bounds: Sequence[tuple[float, float]],
+    cells: int | Sequence[int],
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> dolfinx_mesh.Mesh:
+    """Return a uniform DOLFINx mesh of intervals, quadrilaterals or hexahedra.
+
+    Args:
+        bounds: One `(low, high)` per axis.
+        cells: The number of cells along every axis, or one number per axis.
+        comm: The ranks that share the mesh.
+    """
+    check_not_pooled(comm)
+    meet(comm)
+    corners = _corners(bounds)
+    dimension = len(corners[0])
+    given = list(cells) if isinstance(cells, list | tuple | np.ndarray) else [cells] * dimension
+    if len(given) != dimension:
+        raise ModelError(
+            f"cells has {len(given)} entries for a box with {dimension} axes. Give one number, "
+            "or one per axis."
+        )
+    counts = [whole_number(n, "the number of cells along an axis", 1, MAX_CELLS) for n in given]
+    warn_unless_agreed(comm, {"the bounds": corners.ravel().tolist(), "the cells": counts})
+    check_communicators(comm)
+    check_mesh_memory(comm, math.prod(counts))
+    # DOLFINx takes a box thinner than 4e-16 for an empty one, so build a unit box and stretch it.
+    kinds = dolfinx_mesh.CellType
+    # ParMETIS, which conda's DOLFINx uses, fails on a single cell.
+    options: dict[str, Any] = {"partitioner": _on_first_rank} if math.prod(counts) == 1 else {}
+    if dimension == 1:
+        mesh = dolfinx_mesh.create_unit_interval(comm, counts[0], **options)
+    elif dimension == 2:
+        nx, ny = counts
+        mesh = dolfinx_mesh.create_unit_square(comm, nx, ny, kinds.quadrilateral, **options)
+    else:
+        nx, ny, nz = counts
+        mesh = dolfinx_mesh.create_unit_cube(comm, nx, ny, nz, kinds.hexahedron, **options)
+    unit = mesh.geometry.x[:, :dimension]
+    unit[:] = (1 - unit) * corners[0] + unit * corners[1]
+    return mesh
+
+
+def _on_first_rank(comm: Any, parts: int, kinds: Any, cells: Sequence[np.ndarray]) -> Any:
+    return graph.adjacencylist(np.zeros((int(len(cells[0]) > 0), 1), np.int32))._cpp_object
+
+
+def _corners(bounds: Sequence[tuple[float, float]]) -> np.ndarray:
+    try:
+        pairs = [(low, high) for low, high in bounds]
+    except (TypeError, ValueError):
+        pairs = []
+    if not 1 <= len(pairs) <= 3:
+        raise ModelError(
+            f"the bounds of the box are {bounds!r}. Give a list of one to three (low, high) "
+            "pairs, such as [(0, 1)] or [(-1, 1), (0, 2)]."
+        )
+    for axis, pair in enumerate(pairs):
+        low, high = (finite_number(end, f"a bound of the box along axis {axis}") for end in pair)
+        if low >= high:
+            raise ModelError(
+                f"the box is {'empty' if low == high else 'reversed'} along axis {axis}: its "
+                f"bounds are ({low:g}, {high:g}). Give (low, high) with low < high."
+            )
+    return np.array(pairs, dtype=np.float64).T

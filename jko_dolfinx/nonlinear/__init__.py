@@ -1,0 +1,1 @@
+"""The solvers of one implicit step: Newton's method, and ALG2."""

@@ -1,0 +1,192 @@
+/* The pointwise half of a primal-dual interior-point method (docs/method.md).
+ *
+ * It knows the equations only as a residual and a Jacobian. There are N unknowns at a point: the M
+ * densities, further local ones up to L, and then the K = COMPONENTS × J jets of continuous
+ * functions.
+ *
+ * The bounds 0 < ρ < ceiling get the barrier −τ log b(ρ), with b = ρ(1 − ρ/ceiling), and the dual
+ * variable z = τ/b is an unknown of its own. A background δ b′(old) is added to the old densities,
+ * so that the problem has an interior, and τ = δ × pressure falls with it.
+ *
+ * An UNBOUNDED row has no barrier, and its z is not used: its equations hold for any ρ.
+ *
+ * `residuals`, `factors` and `tangent` hold the points in groups of POINTS, and are padded for
+ * that. The tangent is a K × K matrix, of which the ENTRIES that differ and can be non-zero are
+ * kept.
+ */
+
+/* Evaluate the equations. Where a law is 0/0, do so beside the point, and extrapolate back. */
+INLINE void evaluate(const double *p, const Point *at, Linearization *out) {
+  real rho[M], back[M];
+  FOR(i, M) rho[i] = at->y[i];
+  REPEAT(attempt, 2) {
+    equations(p, rho, at->x, at->y, at->data, at->numbers, out);
+    if (attempt) {
+      FOR(i, M) back[i] = at->y[i] - rho[i];
+      extrapolate(back, out);
+    }
+    if (attempt || settled(N, out->residual, M, rho)) return;
+  }
+}
+
+/* Inertia correction: the share of the Hessian's concave parts that leaves it positive definite. */
+INLINE real convex_share(const Linearization *at) {
+  real kept = wide(1.0), definite;
+  REPEAT(halving, 64) {
+    is_definite(at, kept, &definite);
+    if (!any(kept * (1 - definite))) break;
+    kept = where(definite, kept, where(less_equal(kept, LEAST_KEPT), 0, kept / 2));
+  }
+  return kept;
+}
+
+/* `extra` has a row for each species, or none. */
+INLINE void gather_extra(long extras, long n, const double extra[][n], long q, real added[M]) {
+  if (extras) gather(M, n, extra, q, added);
+  else
+    FOR(i, M) added[i] = wide(0.0);
+}
+
+int group_size(long out[1]) {
+  out[0] = POINTS;
+  return 0;
+}
+
+/* Factorise the Newton system at each point, down to the elliptic problem's `tangent`.
+ *
+ * `extra` is added to μ. If `damped`, the tangent's diffusion is raised by `damping`, and further
+ * where a skew coupling would leave it not coercive. `regular` is a diffusion in the equations
+ * themselves, which bounds ψ in empty cells. `rounding` gets the size of the terms that cancel in
+ * each species' balance, where `steepness` is that of ∇. */
+int linearize(long n, long padded, long stored, long extras, const double p[P],
+              const double places[X][n], const double weights[n], const double sizes[ROWS][M],
+              const double data[stored][n], const long rows[DATA], const double uniform[DATA],
+              const double numbers[NUMBERS], const double extra[extras][n],
+              const double density[M][n], const double dual[M][n], const double local[L - M][n],
+              const double jets[n][COMPONENTS][J], bool damped, const double damping[M],
+              const double regular[M], const double steepness[n], double residuals[padded][N + M],
+              double factors[padded][FACTORS], double tangent[padded][ENTRIES],
+              double rounding[M]) {
+  real cancelling[M] = {0}, wide_numbers[NUMBERS];
+  widen(NUMBERS, numbers, wide_numbers);
+  EACH_POINT(q, n) {
+    Point at;
+    Linearization eq;
+    real added[M], z[M], unconverged[M], skew[M], steep, weight = weight_at(n, weights, q);
+    real *residual = (real *)residuals[q];
+    at.numbers = wide_numbers;
+    gather(X, n, places, q, at.x);
+    gather_data(DATA, n, rows, uniform, data, q, at.data);
+    gather(M, n, density, q, at.y), gather(L - M, n, local, q, at.y + M);
+    gather_row(K, n, (const double *)jets, q, at.y + L);
+    fetch(factors[q], FACTORS * POINTS), fetch(residuals[q], (N + M) * POINTS);
+    fetch(tangent[q], ENTRIES * POINTS);
+    evaluate(p, &at, &eq);
+
+    gather_extra(extras, n, extra, q, added), gather(M, n, dual, q, z);
+    gather(1, n, (const void *)steepness, q, &steep);
+    FOR(i, M) {
+      double inverse = sizes[INVERSE_CEILING][i];
+      real rho = at.y[i], slope = barrier_slope(rho, inverse);
+      eq.residual[i] += added[i];
+      eq.convexity[i] = larger(eq.convexity[i], wide(0.0));
+      if (!sizes[UNBOUNDED][i])
+        eq.convexity[i] += z[i] * (slope * slope / barrier(rho, inverse) + 2 * inverse);
+      unconverged[i] = FADING * fabs(eq.residual[i] - z[i] * slope) / (eq.convexity[i] * rho);
+      residual[N + i] = ROUNDING_OF_MU * (eq.magnitude[i] + fabs(added[i]));
+      /* ψ is a sum over its cell, so in vacuum it has the rounding of the mass nearby. */
+      residual[N + i] += ROUNDING_OF_MU * sizes[NOISE][i] * sizes[PRESSURE][i];
+    }
+    skew_coupling(&eq, skew);
+    FOR(i, M) {
+      int k = row_of_psi(i);
+      real stiffness = eq.jacobian[k][k];
+      if (k < L) eq.jacobian[k][k] *= 1 + DIAGONAL_SHIFT;
+      else
+        FOR(d, J - 1) {
+          real *diffusion = &eq.jacobian[k + 1 + d][k + 1 + d];
+          eq.residual[k + 1 + d] += regular[i] * at.y[k + 1 + d], *diffusion += regular[i];
+          stiffness += steep * steep * *diffusion;
+          cancelling[i] += weight * steep * fabs(eq.residual[k + 1 + d]);
+          /* The cure would slow the last iterations, so it fades as the point converges. */
+          real coercive = skew[i] * smaller(wide(1.0), unconverged[i]);
+          if (damped) *diffusion = larger(*diffusion + damping[i], coercive);
+        }
+      cancelling[i] += weight * stiffness * (fabs(at.y[k]) + sizes[PRESSURE][i]);
+      cancelling[i] += weight * eq.turnover[i];
+    }
+    FOR(k, N) residual[k] = eq.residual[k];
+    factorise(&eq, convex_share(&eq), (real *)factors[q], (real *)tangent[q]);
+  }
+  FOR(i, M) rounding[i] = ROUNDING_OF_BALANCE * sum_of(cancelling[i]);
+  return 0;
+}
+
+/* For the background `target`, and a change `extra` of μ: the elliptic problem's `load`, and the
+ * step `start` of the local unknowns at fixed jets. `sums` gets ∫|start| and ∫ρ. */
+int aim(long n, long padded, long extras, const double weights[n], const double sizes[ROWS][M],
+        const double old[M][n], const double density[M][n], const double residuals[padded][N + M],
+        const double factors[padded][FACTORS], const double target[M],
+        const double extra[extras][n], double load[n][COMPONENTS][J], double start[L][n],
+        double sums[2][M]) {
+  real moved[M] = {0}, mass[M] = {0};
+  EACH_POINT(q, n) {
+    const real *residual = (const real *)residuals[q], weight = weight_at(n, weights, q);
+    real r[N], step[N], rho[M], before[M], added[M];
+    gather(M, n, density, q, rho), gather(M, n, old, q, before);
+    gather_extra(extras, n, extra, q, added);
+    FOR(k, N) r[k] = residual[k];
+    FOR(i, M) {
+      double inverse = sizes[INVERSE_CEILING][i], tau = target[i] * sizes[PRESSURE][i];
+      if (!sizes[UNBOUNDED][i])
+        r[i] += added[i] - tau * barrier_slope(rho[i], inverse) / barrier(rho[i], inverse);
+      /* Where the energy is nearly flat, the rounding of μ would pass for a large error in ρ. */
+      r[i] -= smaller(larger(r[i], -residual[N + i]), residual[N + i]);
+      r[row_of_psi(i)] -= target[i] * barrier_slope(before[i], inverse);
+    }
+    reduce((const real *)factors[q], r, step);
+    scatter_row(K, n, (double *)load, q, step + L), scatter(L, n, start, q, step);
+    FOR(i, M) moved[i] += weight * fabs(step[i]), mass[i] += weight * fabs(rho[i]);
+  }
+  FOR(i, M) sums[0][i] = sum_of(moved[i]), sums[1][i] = sum_of(mass[i]);
+  return 0;
+}
+
+/* The same `load` and `start`, for a solved step whose old densities get a `change`. */
+int push(long n, long padded, const double factors[padded][FACTORS], const double change[M][n],
+         double load[n][COMPONENTS][J], double start[L][n]) {
+  EACH_POINT(q, n) {
+    real r[N] = {0}, step[N], added[M];
+    gather(M, n, change, q, added);
+    FOR(i, M) r[row_of_psi(i)] = -added[i];
+    reduce((const real *)factors[q], r, step);
+    scatter_row(K, n, (double *)load, q, step + L), scatter(L, n, start, q, step);
+  }
+  return 0;
+}
+
+/* Complete the `step` of the local unknowns from that of the `jets`. `reach` gets the largest share
+ * of its distance to a bound that any unknown covers. */
+int complete(long n, long padded, const double sizes[ROWS][M], const double density[M][n],
+             const double dual[M][n], const double factors[padded][FACTORS], const double target[M],
+             const double start[L][n], const double jets[n][COMPONENTS][J], double step[L][n],
+             double reach[1]) {
+  real furthest = {0};
+  EACH_POINT(q, n) {
+    real change[L], first[L], jet[K + 1], rho[M], z[M];
+    gather_row(K, n, (const double *)jets, q, jet), gather(L, n, start, q, first);
+    gather(M, n, density, q, rho), gather(M, n, dual, q, z);
+    substitute((const real *)factors[q], (const void *)jet, change);
+    FOR(k, L) change[k] += first[k];
+    scatter(L, n, step, q, change);
+    FOR(i, M) {
+      double inverse = sizes[INVERSE_CEILING][i];
+      if (sizes[UNBOUNDED][i]) continue;
+      real dz = dual_step(rho[i], inverse, change[i], target[i] * sizes[PRESSURE][i] / z[i]);
+      real up = inverse != 0 ? change[i] * inverse / (1 - rho[i] * inverse) : wide(0.0);
+      furthest = larger(furthest, larger(larger(-change[i] / rho[i], up), -dz));
+    }
+  }
+  reach[0] = fmax(largest_of(furthest), 0);
+  return 0;
+}

@@ -1,0 +1,1 @@
+"""MPI, launchers, signals and the progress line."""

@@ -1,1 +1,0 @@
-"""The minimisation of one step. Knows nothing of files or the time loop."""

@@ -1,0 +1,1 @@
+"""Upwinding and limiting, where the mesh does not resolve a density."""

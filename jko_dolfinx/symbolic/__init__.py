@@ -1,0 +1,1 @@
+"""Expression graphs, their derivatives, and the C that is written from them."""

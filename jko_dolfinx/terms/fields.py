@@ -1,0 +1,87 @@
+"""Fields: ±zφ in μ, and −div(permittivity ∇φ) + screening·φ = Σ zρ + background."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.field_data import FieldData
+from ..data.mixture import Mixture
+from ..equations.point import Part, Point
+from ..equations.problem import Problem, Scales
+from ..equations.state import State
+from ..equations.term import Term
+from ..symbolic.sparse import Graphs
+from .charge_balance import ChargeBalance
+from .electrodes import ElectrodeCharge
+from .field_sizes import FieldSizes
+from .poisson import fields_of
+
+
+class Fields(Term):
+    """The user's fields, and after them the projections that taxis needs.
+
+    The projection of a density onto Q^k solves a field's equation, with no permittivity and a
+    screening of 1. No state holds it, and no μ.
+    """
+
+    foreign = "fields or taxis"
+
+    def __init__(self, mixture: Mixture, data: FieldData, walls: ElectrodeCharge | None) -> None:
+        self._mixture, self._laws, self.data, self.electrodes = mixture, mixture.laws, data, walls
+        self.conservative, self.sizes = not mixture.data.switched, FieldSizes(mixture, data)
+        self._signs = np.array([1 - 2.0 * field.attractive for field in mixture.model.fields])
+
+    def mu(self, at: Point) -> Graphs:
+        return self._laws.felt(at.phi)
+
+    def part(self, at: Point) -> Part:
+        permittivity, screening, background = (
+            at.array(source, rows=len(at.phi))
+            for source in (
+                lambda problem: self.data.at(problem.end).permittivity,
+                lambda problem: self.data.at(problem.end).screening,
+                lambda problem: self.data.at(problem.end).background,
+            )
+        )
+        return Part(
+            source=self._laws.charges @ at.signed + background - screening * at.phi,
+            displacement=-(permittivity[:, None] * at.gradient_of_phi),
+        )
+
+    def energy(self, t: float, density: Array, fields: Array) -> Array:
+        """It is ±∫(charge·φ − permittivity·|∇φ|²/2 − screening·φ²/2), with the walls' part.
+
+        φ makes that stationary, so its derivative in ρ is ±zφ, and an error in φ hardly changes it.
+        """
+        medium, own, grid = self.data.at(t), slice(len(fields)), self._mixture.grid
+        charges, background = self._laws.charges[own], medium.background[own]
+        stored = medium.permittivity[own] * (grid.fits.gradient(fields) ** 2).sum(axis=0)
+        stored = (stored + medium.screening[own] * fields**2) @ grid.space.weights / 2
+        energy = ((charges @ density + background) * fields) @ grid.space.weights - stored
+        gross = (np.abs(charges) @ density + np.abs(background)) * np.abs(fields)
+        size = gross @ grid.space.weights + stored
+        if self.electrodes:
+            work = self.electrodes.work(t, density, fields)
+            energy, size = energy + work.sum(axis=0), size + np.abs(work).sum(axis=0)
+        return np.array([self._signs @ energy, size.sum()])
+
+    def sampled(self, t: float, density: Array, fields: Array) -> Iterable[Array]:
+        return self.data.described(t, density, fields).values()
+
+    def of(self, density: Array, t: float) -> Array:
+        """Return the fields of given densities. Within a step they are among its unknowns."""
+        return fields_of(self._mixture, self.data, self.electrodes, density, t)
+
+    def first_guess(self, state: State) -> Array:
+        """Return the fields, and under them the densities that are projected."""
+        return np.vstack([state.fields, state.density[self._laws.taxis.projected]])
+
+    def sources(self, density: Array) -> Array:
+        """Return the charge of densities."""
+        return self._laws.charges @ density
+
+    def gauge(self, problem: Problem, scales: Scales) -> ChargeBalance:
+        """Return the judge of whether they are solved."""
+        walls = self.electrodes.on_facets(problem) if self.electrodes else None
+        return ChargeBalance(self._mixture, self.sizes, walls, problem, scales)
