@@ -26,15 +26,23 @@ def lowering(flow: Flow, state: State, new: State, solver: Solver, *, slack: flo
     change = flow.space.integrate(np.abs(new.density - state.density))
     rounding = rise <= tuning.ENERGY_ROUNDING * state.energy_scale
     if (change <= (tuning.STILL if rounding else AT_REST) * tolerance * state.masses).all():
-        return replace(
-            state, t=new.t, places=flow.mixture.data.places(new.t, state.density, state.fields)
-        )
+        return _unchanged(flow, state, new.t)
     if rounding:
         return new
     quiet = _without_new_traces(flow, state, new, tolerance)
     if quiet.energy <= state.energy:
         return quiet
-    return new if rise <= slack * tolerance * state.energy_scale else None
+    noise = tolerance * state.energy_scale
+    if rise <= slack * noise:
+        return new
+    # Near rest the gain is of second order in the change, and a shorter step would gain still less.
+    if slack and rise <= noise and (change <= np.sqrt(tolerance) * state.masses).all():
+        return _unchanged(flow, state, new.t)
+    return None
+
+
+def _unchanged(flow: Flow, state: State, t: float) -> State:
+    return replace(state, t=t, places=flow.mixture.data.places(t, state.density, state.fields))
 
 
 def _without_new_traces(flow: Flow, state: State, new: State, tolerance: float) -> State:

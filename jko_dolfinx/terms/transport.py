@@ -100,9 +100,10 @@ class Transport(Term):
 class TransportCost(Term):
     """−(Δt/2) V1′|∇ψ|² in μ: the derivative of the cost |m|²/(2Δt V1).
 
-    A backward Euler step keeps it where drift rules and next to nothing can move: it costs no
-    accuracy there, and keeps the problem convex. But in a step that drifts further than a cell, it
-    would carry mass over barriers and across vacuum.
+    A backward Euler step keeps it where a drifting species has next to no mobility: it costs no
+    accuracy there, and keeps the problem convex. But it would carry mass over barriers and across
+    vacuum. So it stays only in steps that move mass less than a cell, and in a tail only where
+    drift rules.
     """
 
     minimises = True
@@ -122,11 +123,10 @@ class TransportCost(Term):
         mixture, space, scales = self._mixture, self._mixture.space, problem.scales
         if problem.variational:
             return np.broadcast_to(1.0, problem.old.shape)
-        courant = mixture.drop(problem.state) / space.widths**2
-        courant *= problem.dt * (scales.mobility / scales.top)[:, None]
-        weight = np.maximum(
-            mixture.drift_share(problem.state), mixture.unknowns.can_vanish[:, None]
-        )
+        vanishes = mixture.unknowns.can_vanish[:, None]
+        drive = np.where(vanishes, scales.pressure[:, None], mixture.drop(problem.state))
+        courant = problem.dt * (scales.mobility / scales.top)[:, None] * drive / space.widths**2
+        weight = np.maximum(mixture.drift_share(problem.state), vanishes)
         weight *= self._drifts[:, None] * (1 - ramp(courant, tuning.COURANT))
         if not largest(space.comm, weight.any()):
             return np.broadcast_to(0.0, problem.old.shape)

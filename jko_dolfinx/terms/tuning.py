@@ -2,7 +2,7 @@
 
 # The costs in a backward Euler step (transport.py, reactions.py)
 IMMOBILE = 1e-8  # the share of the largest mobility below which that of transport is kept
-COURANT = (1, 2)  # the cells that mass drifts in a step, over which it is blended out
+COURANT = (1, 2)  # the cells that mass moves in a step, over which it is blended out
 LAST_OF_IT = 0.01  # the share of its peak below which a density may be running out,
 DRAINED = (0.25, 0.5)  # if a step takes this share of it. The reactions' cost is then blended in
 

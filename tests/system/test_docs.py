@@ -26,6 +26,7 @@ def run(code, folder):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_readme_example_is_short_and_reaches_the_reference_energy(tmp_path):
     (example,) = code_of(PAGES[0])
     assert example.count("\n") <= 20

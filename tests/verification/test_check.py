@@ -327,6 +327,7 @@ def test_a_checkpoint_that_was_never_judged_hides_no_error(folder):
     assert 1 / 3 < sim.history["space_error"][-1] / wave.error(sim) < 3
 
 
+@pytest.mark.slow
 def test_nor_does_one_that_lies_beyond_a_steady_state(folder):
     """From the steady state 1, a wall that drops to 0 leaves a layer that 4 cells miss."""
     model = scalar(0.5, boundary={"x-": jko.Fixed(lambda x, t: 1.0 * (t <= 1))})

@@ -45,6 +45,7 @@ def test_a_spike_that_the_mesh_holds_in_place_is_warned_of():
     assert error(sim, by_finite_volumes(), "n") > 0.1
 
 
+@pytest.mark.slow
 def test_one_that_moves_freely_is_not():
     sim = spikes(128)
     sim.run(10.0)

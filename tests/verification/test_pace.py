@@ -49,6 +49,15 @@ def test_steps_grow_no_faster_than_the_cells():
 
 
 @slow
+@pytest.mark.parametrize("cells", [20, 22, 30])
+def test_a_drop_at_rest_beside_a_high_wall_takes_ever_longer_steps(cells):
+    energy = jko.PowerLaw(2) + jko.Potential(lambda x: 1000 * (abs(x[0]) < 0.25))
+    sim = jko.Simulation(cases.scalar(lambda x: x[0] < -0.5, energy), jko.box([(-1, 1)], cells))
+    run_within(sim, 100, 150)
+    assert np.ptp(cases.everywhere(sim.values()[sim.points[0] < -0.3])) < 1e-4
+
+
+@slow
 def test_a_spike_that_the_mesh_cannot_hold_ends_or_fails_with_the_cause():
     problem = standard_problems.gierer_meinhardt_thin()
     sim = problem.simulation(20)
