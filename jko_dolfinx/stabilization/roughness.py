@@ -15,7 +15,6 @@ class Roughness:
         self._grid, space = mixture.grid, mixture.space
         self._rows = rows = mixture.unknowns.moves & mixture.stabilize
         self._noise = np.where(mixture.unknowns.can_vanish, tuning.CLEARED, NOISE)[rows]
-        self._polynomial = ~mixture.unknowns.barrier[rows]
         # Where the reactions may take the last of a species.
         self._consumed = np.zeros((np.count_nonzero(rows), space.cells), dtype=bool)
         if mixture.kinetics:
@@ -27,8 +26,7 @@ class Roughness:
         """Return for each species and cell how much the density's fit jumps, over its size there.
 
         A steep tail is smooth in log ρ, and the scheme follows it well, so the smaller of the two
-        measures counts. That excuses no peak that is narrower than the spacing of the points, and
-        no open species, which is a polynomial itself.
+        measures counts. That excuses no peak that is narrower than the spacing of the points.
         """
         grid, result = self._grid, np.zeros((len(density), self._grid.space.cells))
         if not self._rows.any():
@@ -43,7 +41,6 @@ class Roughness:
         there = np.exp(np.minimum(jumps.value[count:] - np.log(level)[..., None], 0))
         there[self._consumed] = 1
         logarithmic = tuning.LOG_WEIGHT * (jumps.size[count:] * there).max(axis=2)
-        logarithmic[self._polynomial] = np.inf
         narrow = (jumps.bend[count:] / tuning.NARROW_PEAK - 1) * (2 * own / level - 1).clip(0)
         result[self._rows] = np.minimum(plain, np.maximum(logarithmic, narrow))
         return result
