@@ -21,7 +21,8 @@ def upwind_mobility(mixture: Mixture, state: State, last: Array | None) -> tuple
     A loss is a factor, so that an empty point still gives nothing away. A gain is a floor.
 
     Args:
-        last: The floor of the last step. In a rough cell it fades slowly, unless V1 replaces it.
+        last: The floor of the last step. A drift can keep a cell rough, and the floor would then
+            flicker. So there it fades slowly, unless V1 replaces it.
     """
     space = mixture.space
     shape = len(mixture.laws.names), space.dimension, len(space.weights)
@@ -45,7 +46,7 @@ def upwind_mobility(mixture: Mixture, state: State, last: Array | None) -> tuple
         whole = np.maximum(change, floors.in_rough_cells(cells, own, change, strength))
         if last is not None:
             lost = (space.by_cell(last)[:, :, cells] - own - whole).clip(0) * (strength > 0)
-            whole += (1 - tuning.FADE) * lost
+            whole += (1 - tuning.FADE) * lost * mixture.laws.traits.forced[:, None, None, None]
         space.by_cell(floor)[:, :, cells] = whole
     if steep.any():
         cells, ahead = floors.ahead()
