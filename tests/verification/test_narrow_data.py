@@ -133,6 +133,7 @@ def test_noise_on_a_wall_has_no_values_between_the_points():
     assert "narrower" not in "".join(said_by(lambda: sim.run(1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_spot_on_the_face_of_a_cube_is_warned_of():
     spot = Influx(lambda c, x: band(x[1], 0.03) * band(x[2], 0.03))

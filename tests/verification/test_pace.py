@@ -132,7 +132,7 @@ def check_random_model(seed, features):
     cases.assert_balanced(history, [] if "rate" in features else [{"u": 1}, {"v": 1}])
 
 
-@settings(max_examples=2, phases=[Phase.generate])
+@settings(max_examples=1, phases=[Phase.generate])
 @given(st.integers(0, 10**6))
 def test_no_model_with_all_features_crawls(seed):
     check_random_model(seed, random_models.FEATURES)

@@ -63,6 +63,7 @@ def test_the_brusselator():
     assert sim.mass("X") == pytest.approx(0.712345, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_turing_mode_grows_from_a_faint_seed():
     steps = {"0 -> u": 0.1, "u -> 0": 1, "2 u + v -> 3 u": 1, "0 -> v": 0.9}

@@ -30,6 +30,7 @@ def test_the_order_holds_up_to_the_axis(symmetry, degree):
 
 
 @pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_finite_cylinder_has_its_volume_and_its_mode(kind):
     def exact(t):

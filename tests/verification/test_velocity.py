@@ -66,6 +66,7 @@ def block(x):
     return abs(x[0] - 1) < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_a_block_is_carried_into_vacuum_at_a_peclet_number_of_600():
     sim = run(scalar(block, mobility=lambda r: 0.01 * r, velocity=-1), (-3, 3), 48, 1)
