@@ -121,8 +121,8 @@ class Clock(Generic[_Dynamics]):
                 self.order, accepted = min(order, 2), False
             else:
                 if accepted := tried.error <= 1:
-                    # The first step resets what of the data no continuous function can test. That
-                    # change must not be extrapolated.
+                    # The first step also changes the part of the data that no continuous function
+                    # can test. That change must not be extrapolated.
                     past = _extended(self.past, tried.step.state, highest)
                     self._accept(tried.step, past[-1:] if t == self.began else past)
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)

@@ -29,7 +29,7 @@ def take_step(
         ):
             if (step := dynamics.advance(formula, memory)).admissible:
                 return step
-            memory, order = step.memory, min(order, 3)  # no higher order is A-stable than 2
+            memory, order = step.memory, min(order, 3)  # next try 2, the highest A-stable one
         order -= 1
     formula = Formula(
         known=past[-2:] if method.rtol else past[-1:],

@@ -17,7 +17,7 @@ HIGH_ORDER_CLIP = 1e-3  # the same for higher orders with fixed steps; adaptive 
 
 # Fixed steps (control.py)
 MOST_SPLITS = 20  # halvings of one step, to a millionth of it
-SLIVER = 1e-6  # a share of a step that is rounding, and joins that step
+SLIVER = 1e-6  # a share of a step, or of the way to the next rung, that is only rounding
 GROWING_ORDER = 4  # the highest that is stable if the step doubles once in each formula's span
 # The share of the first step that starts a high order. Its error is then as small as the others'
 # down to steps of a thousandth of the flow's own time.
