@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.harness import table, times
 
-SIZES = [(3, 6, 3), (3, 6, 1), (30, 60, 1), (30, 60, 5), (60, 120, 5)]
+SIZES = [(3, 6, 3), (3, 6, 1), (30, 60, 1), (30, 60, 5), (60, 120, 5), (256, 256, 5)]
 
 
 def networks() -> str:

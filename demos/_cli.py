@@ -69,14 +69,13 @@ def parse(description, *, paper=True, **cases):
 
 
 def import_gmsh():
-    """Return gmsh and DOLFINx's reader of its models, or end with the way to install it."""
+    """Return gmsh, or end with the way to install it."""
     try:
         import gmsh
-        from dolfinx.io.gmsh import model_to_mesh
     except (ImportError, OSError) as error:  # OSError: gmsh is there, but a library of it is not
         fix = "pip install gmsh. On Debian or Ubuntu it also needs: apt install libglu1-mesa"
         sys.exit(f"This demo needs gmsh ({error}). Run: {fix}" if COMM.rank == 0 else 1)
-    return gmsh, model_to_mesh
+    return gmsh
 
 
 def say(text=""):

@@ -17,25 +17,26 @@ import jko_dolfinx as jko
 
 MASSES = {"below": 6 * np.pi, "above": 16 * np.pi}
 args = parse(__doc__, paper=False, mass=MASSES)
-gmsh, model_to_mesh = import_gmsh()
+gmsh = import_gmsh()
 
 
 def disc(size):
     """Curved triangles, five times as fine in the middle as at the rim."""
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
+    path = args.output / "disc.msh"
     if COMM.rank == 0:
-        surface = gmsh.model.occ.addDisk(0, 0, 0, 1, 1)
+        gmsh.initialize(interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.model.occ.addDisk(0, 0, 0, 1, 1)
         gmsh.model.occ.synchronize()
-        gmsh.model.addPhysicalGroup(2, [surface], 1)
         gmsh.model.mesh.setSizeCallback(
             lambda _, __, x, y, *___: size * (0.2 + 0.8 * np.hypot(x, y))
         )
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(2)
-    mesh = model_to_mesh(gmsh.model, COMM, rank=0, gdim=2).mesh
-    gmsh.finalize()
-    return mesh
+        path.parent.mkdir(parents=True, exist_ok=True)
+        gmsh.write(str(path))
+        gmsh.finalize()
+    return jko.read_mesh(path)
 
 
 def colony(mass):

@@ -16,25 +16,25 @@ from _cli import COMM, import_gmsh, parse, row, say
 import jko_dolfinx as jko
 
 args = parse(__doc__)
-gmsh, model_to_mesh = import_gmsh()
+gmsh = import_gmsh()
 
 
 def channel(size):
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
+    path = args.output / "channel.msh"
     if COMM.rank == 0:
+        gmsh.initialize(interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
         shapes = gmsh.model.occ
         rectangle, disk = shapes.addRectangle(-2, -1, 0, 4, 2), shapes.addDisk(0, 0, 0, 0.4, 0.4)
-        [(_, surface)], _ = shapes.cut([(2, rectangle)], [(2, disk)])
+        shapes.cut([(2, rectangle)], [(2, disk)])
         shapes.synchronize()
-        gmsh.model.addPhysicalGroup(2, [surface], 1)  # DOLFINx reads only what is in a group
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)
         gmsh.model.mesh.generate(2)
         gmsh.model.mesh.setOrder(2)
-    # For a mesh that is already in a file, call dolfinx.io.gmsh.read_from_msh instead.
-    mesh = model_to_mesh(gmsh.model, COMM, rank=0, gdim=2).mesh
-    gmsh.finalize()
-    return mesh
+        path.parent.mkdir(parents=True, exist_ok=True)
+        gmsh.write(str(path))
+        gmsh.finalize()
+    return jko.read_mesh(path)
 
 
 def well(x):

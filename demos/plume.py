@@ -10,27 +10,22 @@ Cost: half a minute.
     mpirun -n 2 python demos/plume.py
 """
 
-import sys
-
 import numpy as np
 import ufl
-from _cli import COMM, parse, row, say
+from _cli import COMM, import_gmsh, parse, row, say
 from dolfinx import fem
 from dolfinx.fem.petsc import LinearProblem
+from dolfinx.mesh import exterior_facet_indices
 
 import jko_dolfinx as jko
 
 args = parse(__doc__, paper=False)
-try:
-    import gmsh
-    from dolfinx.io.gmsh import model_to_mesh
-except (ImportError, OSError) as error:  # OSError: gmsh is there, but a library of its own is not
-    fix = "pip install gmsh. On Debian or Ubuntu it also needs: apt install libglu1-mesa"
-    sys.exit(f"This demo needs gmsh ({error}). Run: {fix}" if COMM.rank == 0 else 1)
+gmsh = import_gmsh()
 
-gmsh.initialize(interruptible=False)
-gmsh.option.setNumber("General.Terminal", 0)
+path = args.output / "channel.msh"
 if COMM.rank == 0:
+    gmsh.initialize(interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
     shapes = gmsh.model.occ
     corners = [shapes.addPoint(x, y, 0) for x, y in [(0, -1), (4, -1), (4, 1), (0, 1)]]
     sides = [shapes.addLine(a, b) for a, b in zip(corners, np.roll(corners, -1), strict=True)]
@@ -44,23 +39,25 @@ if COMM.rank == 0:
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 12 if args.quick else 32)
     gmsh.model.mesh.generate(2)
     gmsh.model.mesh.setOrder(2)
-channel = model_to_mesh(gmsh.model, COMM, rank=0, gdim=2)
-gmsh.finalize()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    gmsh.write(str(path))
+    gmsh.finalize()
+channel = jko.read_mesh(path)
 
 # u = (∂s/∂y, −∂s/∂x) has no divergence, and s = 0 on the pillar and ±1 on the banks keeps it in.
-space = fem.functionspace(channel.mesh, ("Lagrange", 3))
+space = fem.functionspace(channel, ("Lagrange", 3))
 given, s, v = fem.Function(space), ufl.TrialFunction(space), ufl.TestFunction(space)
 given.interpolate(lambda x: x[1] * (np.hypot(x[0] - 1.3, x[1]) > 0.5))
-rest = fem.locate_dofs_geometrical(space, lambda x: np.isclose(abs(x[1]), 1))
-held = np.union1d(rest, fem.locate_dofs_topological(space, 1, channel.facet_tags.indices))
+channel.topology.create_connectivity(1, 2)
+held = fem.locate_dofs_topological(space, 1, exterior_facet_indices(channel.topology))
 stream = LinearProblem(
     ufl.inner(ufl.grad(s), ufl.grad(v)) * ufl.dx,
-    fem.Constant(channel.mesh, 0.0) * v * ufl.dx,
+    fem.Constant(channel, 0.0) * v * ufl.dx,
     bcs=[fem.dirichletbc(given, held)],
     petsc_options={"ksp_type": "preonly", "pc_type": "lu"},
     petsc_options_prefix="stream_",
 ).solve()
-flow = fem.Function(fem.functionspace(channel.mesh, ("Discontinuous Lagrange", 3, (2,))))
+flow = fem.Function(fem.functionspace(channel, ("Discontinuous Lagrange", 3, (2,))))
 curl = ufl.as_vector([stream.dx(1), -stream.dx(0)])
 flow.interpolate(fem.Expression(curl, flow.function_space.element.interpolation_points))
 

@@ -4,7 +4,7 @@ from .runtime import startup  # noqa: F401  (first: it starts MPI and finds DOLF
 
 # isort: split
 from .errors import AccuracyWarning, ConvergenceError, ModelError
-from .mesh.meshes import box
+from .mesh.meshes import box, read_mesh
 from .model.boundaries import Fixed, Influx, Outflow
 from .model.coefficients import Coefficient
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
@@ -48,4 +48,5 @@ __all__ = [
     "point_masses",
     "radial",
     "reaction_diffusion",
+    "read_mesh",
 ]

@@ -27,7 +27,7 @@ def evaluate(function: PositionFunction, x: Array, what: str) -> Array:
         return np.zeros(0)
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(function(x.copy()))
+            values = np.asarray(unmasked(function(x.copy())))
     except ModelError as error:
         raise ModelError(f"in {what.rstrip(',')}: {error}") from None
     except Exception as error:
@@ -45,6 +45,16 @@ def evaluate(function: PositionFunction, x: Array, what: str) -> Array:
             "The time comes second, as in lambda x, t: np.sin(t)."
         )
     return np.array(np.broadcast_to(values, (count,)), dtype=np.float64)
+
+
+def unmasked(values: Any) -> Any:
+    """Return what a function gave, or raise ModelError if NumPy would use its hidden values."""
+    if any(map(np.ma.is_masked, values if isinstance(values, list | tuple) else [values])):
+        raise ModelError(
+            "the function returns a masked array, whose hidden values mean nothing. Say what holds "
+            "there, as with np.ma.filled(values, 0)."
+        )
+    return values
 
 
 def position(x: Array, dimension: int) -> str:

@@ -3,6 +3,8 @@
 import math
 import numbers
 
+import numpy as np
+
 
 class ModelError(ValueError):
     """Bad input. Raised on every rank together."""
@@ -21,6 +23,11 @@ def finite_number(value: object, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ModelError(f"{what} is {value!r}. Give a finite number.")
     return float(value)
+
+
+def rounding_of(value: object) -> float:
+    """Return the relative error that a few operations leave in a number of this type."""
+    return 4 * float(np.finfo(value if isinstance(value, np.floating) else float).eps)
 
 
 def positive_number(value: object, what: str, *, or_zero: bool = False) -> float:

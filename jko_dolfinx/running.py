@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 from .arrays import Array
+from .data.staleness import Staleness
 from .errors import AccuracyWarning, ConvergenceError, ModelError
 from .flow.data_history import DataHistory
 from .flow.evolution import Evolution
@@ -22,7 +23,7 @@ from .runtime.progress import Progress
 from .stepping.control import Clock
 from .stepping.dynamics import Method
 from .stepping.schedule import Schedule
-from .stepping.tuning import LONG_RUN
+from .stepping.tuning import LONG_RUN, LOOKS_GROW
 from .verification.check import Check, Setting
 from .verification.stored import read_stored
 
@@ -55,7 +56,9 @@ class Runner:
             inflows=inflow_columns(flow.mixture.model),
             objection=data_history.difference,
         )
+        self._staleness = Staleness(flow.mixture.model, flow.mixture.data.reader)
         self.asked, self._step_warned = 0.0, False
+        self._settled = self._steps_taken = self._steps_looked = 0
         self._record(Report(0, 0.0), 0.0)
 
     @property
@@ -70,6 +73,10 @@ class Runner:
 
     def step(self, dt: float) -> Report:
         """Take one first-order step."""
+        self._steps_taken += 1
+        if self._steps_taken >= LOOKS_GROW * self._steps_looked:
+            self._steps_looked = self._steps_taken
+            self._warn([self._staleness.complaint(self.t, stands_still=False)])
         began = time.perf_counter()
         try:
             report = self._clock.step(self.t + dt, order=1)
@@ -81,6 +88,7 @@ class Runner:
         self.check.note(Method(1))
         with self._recording(report, began):
             complaints = self.check.judge(f"at t = {self.t:g}") if self.check.is_due else []
+        self._staleness.note(self.t)
         if complaints and not self._step_warned:
             self._step_warned = True
             self._warn(complaints)
@@ -88,12 +96,14 @@ class Runner:
 
     def steady(self) -> Report:
         """Replace the state by the steady one."""
-        if self.asked < self.t:  # a resumed run has been here before
+        if self._is_behind():
+            self._settled += 1
             return Report(0, 0.0)
         if not self._clock.dynamics.solver.converges:
             raise ModelError(
                 "ALG2 cannot solve steps as long as `steady` takes. Use the default solver."
             )
+        self._warn([self._staleness.complaint(self.t, stands_still=True)])
         began = time.perf_counter()
         report, doubt = self._clock.settle()
         self.check.note(None)
@@ -116,6 +126,7 @@ class Runner:
         solver = self._clock.dynamics.solver
         solver.require(Need(0))
         unmet = schedule.limit_rtol(solver.tolerance)
+        self._warn([self._staleness.complaint(self.t, stands_still=False)])
         with ExitStack() as stack:
             interrupts = stack.enter_context(Interrupts(self._comm))
             checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
@@ -129,15 +140,28 @@ class Runner:
             if checkpoint:
                 past = f", which is past t_end = {schedule.end:g}" if self.t > schedule.end else ""
                 progress.say(f"resuming from the checkpoint at t = {self.t:.6g}{past}")
-            self._saver.write(frame=schedule.saves_first(self.t), checkpoint=True)
+            self._reach(min(self.t, schedule.end))
+            wanted = schedule.saves_first(self.t) and not self._is_behind()
+            self._saver.write(frame=wanted, checkpoint=True)
             try:
                 with together(self._comm):
                     complaints = self._march(schedule, progress, interrupts, callback)
             except Exception:
                 self._saver.rescue()
                 raise
-        self.asked = min(self.t, schedule.end)
+        self._staleness.note(self.t)
         self._warn([unmet, *complaints, *self.check.recall()])
+
+    def _reach(self, t: float) -> None:
+        """Note how far the script has got. `_settled` counts its calls of `steady` at that time."""
+        if t != self.asked:
+            self.asked, self._settled = t, 0
+
+    def _is_behind(self) -> bool:
+        """Whether a resumed run has a later row than the script has yet asked for."""
+        times = self.history["t"]
+        rows = len(times) - int(times.searchsorted(self.t))
+        return self.asked < self.t or rows > 1 + self._settled
 
     def _march(
         self,
@@ -215,7 +239,8 @@ class Runner:
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
         self._saver.add(state.t, species, state.integrals, **columns, **vars(report))
-        self.asked = state.t
+        self._settled += state.t == self.asked and len(self.history["t"]) > 1
+        self._reach(state.t)
 
     def _warn(self, complaints: Iterable[str | None]) -> None:
         if text := " Also, ".join(filter(None, complaints)):

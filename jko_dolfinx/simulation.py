@@ -1,10 +1,11 @@
 """The simulation: a model, a mesh and a solver, joined."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NoReturn, Self
 
 import dolfinx
 from dolfinx import fem
@@ -13,13 +14,15 @@ from threadpoolctl import ThreadpoolController
 
 from .arrays import Array, PositionFunction
 from .data.readings import Reader
-from .errors import ModelError, positive_number
+from .errors import AccuracyWarning, ModelError, positive_number
 from .flow.evolution import Evolution
 from .flow.flow import Flow
 from .linear.options import LinearSolver, check_linear_solver
+from .mesh.locating import doubt_about
 from .mesh.parts import Parts
 from .mesh.sampling import sample
 from .mesh.space import Space
+from .model.coefficients import is_reading_data
 from .model.contents import contents, numbers_in
 from .model.system import Model, check_known, names_of
 from .nonlinear.alg2.solver import ALG2, ALG2Solver, Minimisation
@@ -46,8 +49,8 @@ class Simulation:
 
     Args:
         model: What to solve.
-        mesh: Any DOLFINx mesh, or the `MeshData` of its gmsh reader, which names regions and
-            parts of the boundary.
+        mesh: Any DOLFINx mesh. One from `read_mesh` names regions and parts of the boundary, as
+            does the `MeshData` of DOLFINx's own reader.
         degree: The k of Q^k, from 1 to 8.
         periodic: The axes along which the mesh wraps round.
         solver: `Newton(...)`, the default, or the paper's `ALG2(...)`.
@@ -102,10 +105,16 @@ class Simulation:
         self._residency = Residency(self._comm, *releases)
         self._running = False
 
+    def __copy__(self) -> Self:
+        """Return another name for this simulation: the two share their state."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
     def __reduce__(self) -> NoReturn:
         raise TypeError(
-            "a Simulation cannot be pickled or copied, since its mesh lives on MPI's ranks. Send "
-            "its model, and send back its history, its values or what `load` gives."
+            "a Simulation cannot be pickled or deeply copied, since its mesh lives on MPI's ranks. "
+            "Send its model, and send back its history, its values or what `load` gives."
         )
 
     @property
@@ -151,6 +160,9 @@ class Simulation:
             self._clock.state.values[row],
             x,
         )
+        doubt = doubt_about(x, self._space.dimension, self._space.low, self._space.extent)
+        if doubt and not is_reading_data():
+            warnings.warn(AccuracyWarning(doubt), stacklevel=2)
         return values.clip(0) if row < len(self._names.species) else values
 
     def mass(self, name: str | None = None) -> float:

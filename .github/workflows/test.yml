@@ -21,8 +21,8 @@ jobs:
       matrix:
         python: ["3.12", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
       # The runner's user is not root, so `make setup` would only name these.
@@ -31,4 +31,11 @@ jobs:
           sudo apt-get update
           sudo apt-get install -y --no-install-recommends libegl1 libegl-mesa0 libgl1 \
             libgl1-mesa-dri libglu1-mesa libopengl0 libxcursor1 libxft2 libxinerama1 libxrender1
+      # Its entries are named after their source and the processor, so an old one does no harm.
+      - name: Keep the compiled laws
+        uses: actions/cache@v6
+        with:
+          path: ~/.cache/jko_dolfinx
+          key: compiled-${{ matrix.python }}-${{ hashFiles('jko_dolfinx/**', 'tests/**/*.py') }}
+          restore-keys: compiled-${{ matrix.python }}-
       - run: make test PYTHON=python

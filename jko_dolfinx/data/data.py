@@ -9,11 +9,13 @@ import numpy as np
 from ..arrays import Array, evaluate, position
 from ..errors import ModelError
 from ..laws.laws import Laws
+from ..model.boundaries import Fixed
 from ..model.coefficients import Datum, holds_time, varies_in_time
 from ..model.energies import Potential
 from ..model.fields import COEFFICIENTS
-from ..model.system import Model, describe, describe_taxis
+from ..model.system import Model, describe, describe_taxis, graphs_of, owners_of
 from ..runtime.parallel import together
+from ..symbolic.breaks import Breaks
 from ..symbolic.expressions import TIME, Node, in_order
 from . import tuning
 from .openings import openings_of
@@ -48,6 +50,7 @@ class Data:
         unsteady_velocity: Whether a velocity does.
         switched: Whether the data of a field do.
         unsteady: Whether anything does.
+        may_pulse, breaks: As `Dynamics` has them.
         fields: The names of the fields.
     """
 
@@ -66,13 +69,13 @@ class Data:
         media = [getattr(field, kind) for field in model.fields for kind in COEFFICIENTS]
         self.switched = any(map(varies_in_time, media))
         self.switched |= any(o.unsteady for o in openings_of(model, model.fields))
-        self.unsteady = (
-            self.driven
-            or self.unsteady_velocity
-            or self.switched
-            or holds_time(laws.symbols.leaves)
-        )
-        self.unsteady |= any(o.unsteady for o in openings_of(model, model.species))
+        graphs = graphs_of(model)
+        conditions = (c for own in owners_of(model) for c in own.boundary.values())
+        functions = [*media, *(c.value for c in conditions if isinstance(c, Fixed))]
+        functions += [node.value.source for node in in_order(graphs) if node.op == "datum"]
+        opaque = self.driven or self.unsteady_velocity or any(map(varies_in_time, functions))
+        self.unsteady, breaks = opaque or holds_time(graphs), Breaks(graphs)
+        self.may_pulse, self.breaks = opaque or not breaks.linear, breaks.between
         self.fields = laws.fields
         self._velocities = Velocities(reader, model)
         self._recent = Recent[tuple[Array, Array]]()

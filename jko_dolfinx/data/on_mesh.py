@@ -1,5 +1,6 @@
 """Data that live on the mesh: DOLFINx functions, and numbers by region."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from dolfinx import fem
 
 from ..arrays import Array, position
 from ..errors import ModelError
+from ..mesh.parts import REST
 from ..mesh.space import Space
 from ..model.coefficients import Datum
 from . import tuning
@@ -58,22 +60,10 @@ def function_values(
     space: Space, function: fem.Function, what: str, *, vector: bool = False
 ) -> Array:
     """Return a scalar DOLFINx function at the points, or the rows of a `vector` one."""
-    source, shape = function.function_space, function.ufl_shape
-    if not space.mesh.is_same(source.mesh) or (len(shape) > 1 if vector else shape):
-        raise ModelError(
-            f"{what} is a Function on another mesh, or has the wrong number of components. "
-            f"Interpolate it into a {'vector' if vector else 'scalar'} space on the simulation's "
-            "own mesh."
-        )
-    element, rows = function.ufl_element(), int(np.prod(shape))
+    source, element = function.function_space, function.ufl_element()
+    _check_function(space, function, what, vector=vector)
     own = function.x.array.reshape(-1, source.dofmap.bs)[source.dofmap.list[: space.cells]]
     if element.is_quadrature:
-        points = element.custom_quadrature()[0]
-        if points.shape != space.rule.points.shape or not np.allclose(points, space.rule.points):
-            raise ModelError(
-                f"{what} is a Function at other quadrature points than those of degree "
-                f"{space.degree}. Use the degree that it came from, or a Lagrange Function."
-            )
         values = own
     # A fem.Expression would be compiled, into a cache that may not be writable.
     elif (
@@ -84,25 +74,64 @@ def function_values(
         cells = np.arange(space.cells, dtype=np.int32).repeat(len(space.rule.weights))
         values = function.eval(space.points.T, cells)
     else:
-        values = element.basix_element.tabulate(0, space.rule.points)[0, :, :, 0] @ own
-    values = values.reshape(-1, rows).T
+        table = element.basix_element.tabulate(0, space.rule.points)[0]
+        values = np.einsum("qdv,cdb->cqvb", table, own, optimize=True)
+    values = values.reshape(-1, math.prod(function.ufl_shape)).T
     return values if vector else values[0]
+
+
+def _check_function(space: Space, function: fem.Function, what: str, *, vector: bool) -> None:
+    element, shape = function.ufl_element(), function.ufl_shape
+    same_mesh = space.mesh.is_same(function.function_space.mesh)
+    interpolate = f"Interpolate it into a {'vector' if vector else 'scalar'} space on"
+    if element.is_mixed:
+        fault = "a Function in a mixed space. Give one part of it, as f.sub(0).collapse()"
+    elif np.iscomplexobj(function.x.array):
+        fault = "a complex Function. Copy its real part into a Function of dtype float64"
+    elif element.is_quadrature and not (same_mesh and _has_points_of(space, element)):
+        fault = (
+            "a Function at the quadrature points of another mesh or degree, and has no values "
+            "between those. For the density of another simulation, give lambda x: other.sample(x)"
+        )
+    elif not same_mesh:
+        fault = f"a Function on another mesh. {interpolate} the simulation's own"
+    elif len(shape) > 1 if vector else shape:
+        fault = f"a Function with the wrong number of components. {interpolate} this mesh"
+    else:
+        return
+    raise ModelError(f"{what} is {fault}.")
+
+
+def _has_points_of(space: Space, element: Any) -> bool:
+    points = element.custom_quadrature()[0]
+    return points.shape == space.rule.points.shape and np.allclose(points, space.rule.points)
 
 
 def _by_region(space: Space, given: Mapping[Any, float], what: str) -> Array:
     values, regions = np.full(space.cells, np.nan), space.regions
+
+    def cell(chosen: np.ndarray) -> str:
+        centre = space.by_cell(space.points)[:, chosen.argmax()].mean(axis=1)
+        return f"the cell at {position(centre, space.dimension)}"
+
     for name, value in given.items():
-        if name not in regions:
+        if name in regions:
+            if (twice := regions[name] & ~np.isnan(values) & (values != value)).any():
+                raise ModelError(
+                    f"{what} has two values for {cell(twice)}, since {name!r} overlaps another of "
+                    f"its regions. Name regions that do not overlap: {REST!r} stands for the rest."
+                )
+            values[regions[name]] = value
+        elif name != REST:
             known = f"The mesh's regions are {list(regions)}"
-            none = "The mesh has none: give Simulation the MeshData of gmsh's reader, not its .mesh"
+            none = "The mesh has none: read a gmsh file that has groups with read_mesh"
             raise ModelError(
                 f"{what} names the unknown region {name!r}. {known if regions else none}."
             )
-        values[regions[name]] = value
+    values[np.isnan(values)] = given.get(REST, np.nan)
     if (missing := np.isnan(values)).any():
-        centre = space.by_cell(space.points)[:, missing.argmax()].mean(axis=1)
         raise ModelError(
-            f"{what} has no value for the cell at {position(centre, space.dimension)}. Give one "
-            f"for every region: {list(regions)}."
+            f"{what} has no value for {cell(missing)}. Give one for every region, of "
+            f"{list(regions)}, or for {REST!r}, which stands for the rest."
         )
     return values.repeat(len(space.rule.weights))

@@ -6,13 +6,14 @@ maximum-entropy approximant. That is unique, and needs no structure in the mesh.
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..equations.tuning import ROUNDING
 from ..errors import ModelError
-from ..mesh.locating import nearest
+from ..mesh.locating import Locator, nearest
 from ..mesh.neighbours import Neighbours
 from ..mesh.sampling import locator, wrapped
 from ..mesh.space import Space
@@ -38,15 +39,21 @@ def released(
     try:
         x = wrapped(space, given.points)
         _check_in_plane(space, given.points)
-        frames = _frames(space, neighbours, x)
+        search = locator(space, neighbours)
+        batches = np.array_split(np.arange(len(x)), len(x) // tuning.RELEASED_AT_ONCE + 1)
+        frames = np.concatenate([_frames(space, search, x[some]) for some in batches])
     except ModelError as error:
         raise ModelError(f"in the point_masses of {what}: {error}") from None
-    mass, point, arms = _pairs(space, x, frames)
-    shift = np.zeros(3)
+    from scipy.spatial import KDTree  # slow to import, and most runs never get here
+
+    tree, shift = KDTree(space.points.T), np.zeros(3)
     for _ in range(tuning.RECENTRINGS if spread else 1):
-        offsets = np.einsum("prx,px->pr", frames[mass], arms - shift)
-        parts = _tilted(space, mass, offsets, len(x)) * given.masses[mass]
-        values = plain = np.bincount(point, parts, len(space.weights)) / space.weights
+        values = plain = np.zeros_like(space.weights)
+        for some in batches:
+            mass, point, arms = _pairs(space, tree, x[some], frames[some])
+            offsets = np.einsum("prx,px->pr", frames[some][mass], arms - shift)
+            parts = _tilted(space, mass, offsets, len(some)) * given.masses[some][mass]
+            np.add.at(plain, point, parts / space.weights[point])
         if spread and given.masses.any():
             values = spread(plain)
             shift = space.integrate(space.points * (plain - values)) / given.masses.sum()
@@ -64,32 +71,30 @@ def _check_in_plane(space: Space, points: Array) -> None:
         )
 
 
-def _frames(space: Space, neighbours: Callable[[], Neighbours], x: Array) -> Array:
+def _frames(space: Space, search: Locator, x: Array) -> Array:
     """Return for each row of `x` the matrix that turns offsets into spacings of the points."""
-    comm, found = space.comm, locator(space, neighbours).find(x)
+    comm, found = space.comm, search.find(x)
     pairs = comm.allgather((found.point, found.distance, found.tie))
     first = sum(len(point) for point, _, _ in pairs[: comm.rank])
     shares = nearest(x, *map(np.concatenate, zip(*pairs, strict=True)))[first:][: len(found.point)]
-    inverse = space.by_cell(np.moveaxis(space.inverse_jacobian, 0, 2))[:, :, found.cell].mean(
-        axis=3
-    )
+    inverse = space.inverse_by_cell[found.cell].mean(axis=1)
     metric = np.zeros((len(x), 3, 3))
-    parts = np.einsum("p,rap,rbp->pab", shares, inverse, inverse) * (space.degree + 1) ** 2
+    parts = np.einsum("p,pra,prb->pab", shares, inverse, inverse) * (space.degree + 1) ** 2
     np.add.at(metric[:, : space.dimension, : space.dimension], found.point, parts)
     sizes, directions = np.linalg.eigh(total(comm, metric))
     frames = (directions * np.sqrt(sizes.clip(0))[:, None]).swapaxes(1, 2)
     return frames[:, -space.rule.dimension :]
 
 
-def _pairs(space: Space, x: Array, frames: Array) -> tuple[np.ndarray, np.ndarray, Array]:
+def _pairs(
+    space: Space, tree: Any, x: Array, frames: Array
+) -> tuple[np.ndarray, np.ndarray, Array]:
     """Return the numbers of a mass and of an own point near it, and the offset between them."""
-    from scipy.spatial import KDTree  # slow to import, and most runs never get here
-
     sides = [(-1, 0, 1) if axis in space.periodic else (0,) for axis in range(3)]
     images = x[:, None] + np.array(list(itertools.product(*sides))) * (space.high - space.low)
     radii = tuning.RELEASE_REACH / np.linalg.norm(frames[:, 0], axis=1)
     flat, copies = images.reshape(-1, 3), images.shape[1]
-    near = KDTree(space.points.T).query_ball_point(flat, radii.repeat(copies))
+    near = tree.query_ball_point(flat, radii.repeat(copies))
     image = np.arange(len(flat)).repeat([len(points) for points in near])
     point = np.concatenate([[], *near]).astype(np.int64)
     return image // copies, point, space.points.T[point] - flat[image]

@@ -12,6 +12,7 @@ SPREAD = 1e-3  # gives them this share of its mass: too little to show, and enou
 RELEASE_SHARPNESS = 2  # the Gaussian's exponent: about as narrow as the points can hold
 RELEASE_REACH = 4  # beyond which that is lost in rounding
 TILTS = 60  # iterations, which leave less than 1e-12 of a mass beside a wall off the last points
+RELEASED_AT_ONCE = 1024  # masses, which bounds the memory
 RECENTRINGS = 5  # each of which gains about three digits
 
 # Trying the laws (admissibility.py, ceilings.py)

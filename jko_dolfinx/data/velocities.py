@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from ..arrays import Array, place_and_time
+from ..arrays import Array, place_and_time, unmasked
 from ..errors import ModelError
 from ..model.coefficients import Datum, varies_in_time
 from ..model.system import Model
@@ -74,7 +74,10 @@ def velocity_at(given: Any, what: str, reader: Reader, t: float, x: Array) -> Ar
                 rows = reader.function(given, t)(x.copy())
         if axes == 1 and not isinstance(rows, list | tuple) and np.shape(rows) in ((), (count,)):
             rows = [rows]
-        values = np.array([np.broadcast_to(row, count) for row in rows], dtype=float)
+        values = np.array([np.broadcast_to(row, count) for row in unmasked(rows)])
+        values = values.astype(float, casting="unsafe" if values.dtype == object else "same_kind")
+    except ModelError as error:
+        raise ModelError(f"in {what}: {error}") from None
     except Exception as error:
         raise ModelError(f"{what} gave {type(error).__name__}: {error}. {_FIX}") from error
     if not axes <= len(values) <= 3 or values[axes:].any():

@@ -50,7 +50,8 @@ class Evolution:
 
     def __init__(self, flow: Flow, solver: Solver) -> None:
         self.flow, self.solver, self.system = flow, solver, flow.system
-        self.unsteady = flow.mixture.data.unsteady
+        data = flow.mixture.data
+        self.unsteady, self.may_pulse, self.breaks = data.unsteady, data.may_pulse, data.breaks
         self._pose, self._weigher = Poser(flow), Weigher(flow)
         self._interactions = flow.given.interactions
 

@@ -46,9 +46,8 @@ class Scaler:
         """Return the mean densities, which species are there or made, and the walls' largest."""
         masses, unknowns, walls = problem.state.masses, self._unknowns, self._walls
         mortal, present = unknowns.reacts | ~unknowns.barrier, masses > 0
-        mean = np.maximum(
-            masses / self._space.volume, tuning.EXTINCT * problem.peaks.max() * mortal
-        )
+        peaks = np.maximum(problem.peaks, tuning.EXTINCT * problem.peaks.max())
+        mean = np.maximum(masses / self._space.volume, tuning.EXTINCT * peaks * mortal)
         reached = np.zeros_like(mean)
         if walls:
             fed, reached = fed_by_walls(self._mixture, walls, problem, mean, present)
@@ -120,9 +119,11 @@ class Scaler:
             made = np.where(
                 made > np.where(empty, tuning.MADE, 1) * mean, np.minimum(made, most), 0
             )
-            made = np.maximum(made, np.minimum(by_rates, np.where(self._capped, most, np.inf)))
-            before, mean = mean, np.where(made > mean, made, mean)
-            present = present | (mean > tuning.MADE * start)
+            by_rates = np.minimum(by_rates, np.where(self._capped, most, np.inf))
+            # The stand-in is in the others' units, so what a rate makes may be far below it.
+            new = ~present & (by_rates > tuning.EXTINCT * start)
+            before, mean = mean, np.max([np.where(new, 0, mean), made, by_rates], axis=0)
+            present = present | new | (mean > tuning.MADE * start)
             if (mean == before).all():
                 break
         return np.minimum(

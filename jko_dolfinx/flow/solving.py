@@ -61,9 +61,9 @@ def _balanced(
     """Close the balances, and return by how much they are still off."""
     scales, space, totals = problem.scales, flow.space, flow.system.totals
     inflow, size = term.on_facets(problem).inflow * scales.present[:, None]
-    inflow = (
-        inflow
-        + _missing(flow, problem, solution, *term.walls.integrate(np.array([inflow, size]))) * size
+    inflow[np.abs(inflow) < tuning.NO_INFLOW * size] = 0
+    inflow += (
+        _missing(flow, problem, solution, *term.walls.integrate(np.array([inflow, size]))) * size
     )
     gained, slack = problem.dt * term.walls.integrate(np.array([inflow, size]))
     target = space.integrate(problem.old) + gained

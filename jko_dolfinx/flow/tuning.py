@@ -2,7 +2,7 @@
 
 # What reactions will do (scales.py)
 STAND_IN = 1e-40  # the share of the other densities that stands for a species at exactly 0
-EXTINCT = 1e-50  # the share of the largest density at which the solver lets a species go to 0
+EXTINCT = 1e-50  # the share of its peak at which the solver lets a species go to 0
 LARGEST_STAND_IN = 1e-16  # still lost in their rounding
 UNDERFLOW = 1e-280  # the stand-in's powers must stay above this
 MADE = 1e6  # a species that grows by less from its stand-in only multiplies itself
@@ -35,6 +35,7 @@ ENOUGH = 0.03  # in rtol × that change: the residual at which a step without ta
 # Single steps (flow.py, solving.py)
 SEALED = 1e-30  # the share of the largest mobility below which nothing crosses vacuum
 LARGEST_DEFECT = 100  # in tolerances: a total that is further off shows a step that was not solved
+NO_INFLOW = 2e-15  # of the terms that cancel in it: their rounding, which long steps would add up
 INFLOWS_SHARE = 1e-6  # the rounding of the inflows, over the tolerance
 
 # Implicit interactions of open species (self_consistent.py)

@@ -56,6 +56,7 @@ class Weigher:
         """Return those for the step that led to `new`."""
         mixture, state, peaks = self._mixture, formula.state, formula.peaks
         laws, dt, tolerance = mixture.laws, new.t - state.t, solver.tolerance
+        walls, cancelling = self._flow.given.walls, np.asarray(new.inflow_scale)
         faint = problem.scales.least * self._space.volume / problem.dt
         least = np.maximum(self._died_out * peaks, np.minimum(self._newborn, faint * new.t))
         size = np.max([least, *(s.masses for s in (*formula.known[-2:], new))], axis=0)
@@ -75,9 +76,10 @@ class Weigher:
             rough=rough,
             fading=self._fading,
             owners=self._owners,
+            lost=tuning.NO_INFLOW * dt * walls.through(cancelling) if walls else new.integrals,
             growth=growth_of_tails(mixture, new, dt),
             unstable=self._unstable,
-            born=bool(born.any() and (laws.reactions.has_rate.any() or self._flow.walls)),
+            born=bool(born.any() and (laws.reactions.has_rate.any() or walls)),
             waves=bool((laws.traits.upwinded & (limited <= tolerance * new.masses)).any()),
         )
         if not (self._flow.fields and len(new.fields)):

@@ -4,11 +4,13 @@ import itertools
 import math
 import weakref
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from typing import TypeAlias
 
 from petsc4py import PETSc
 
 from ..errors import ConvergenceError, ModelError
+from ..runtime.interrupts import signals_held
 from ..runtime.parallel import largest, warn
 from . import tuning
 
@@ -60,17 +62,18 @@ class Ksp:
             self._ksp.setConvergenceTest(_Inexact(matrix.createVecLeft()))
         self._database = PETSc.Options(prefix)
         weakref.finalize(self, _forget, self._database, list(self._options))
-        self._configured = False
+        self._configured, self._calls_python = False, preconditioner is not None or inexact
 
     def solve(self, load: PETSc.Vec, solution: PETSc.Vec, *, most: int | None = None) -> int:
         """Fill `solution` and return the number of iterations, or raise ConvergenceError."""
-        if self._configured:
-            usual = self._ksp.max_it
-            self._ksp.max_it = most or usual
-            self._ksp.solve(load, solution)
-            self._ksp.max_it = usual
-        else:
-            self._solve_first(load, solution)
+        with signals_held() if self._calls_python else nullcontext():
+            if self._configured:
+                usual = self._ksp.max_it
+                self._ksp.max_it = most or usual
+                self._ksp.solve(load, solution)
+                self._ksp.max_it = usual
+            else:
+                self._solve_first(load, solution)
         if (reason := self._ksp.getConvergedReason()) < 0:
             names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
             solution.set(0)

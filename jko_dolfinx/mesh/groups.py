@@ -1,28 +1,40 @@
-"""The physical groups in the `MeshData` of DOLFINx's gmsh reader."""
+"""The named groups of a mesh's cells and facets."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from dolfinx.mesh import Mesh
+
+Groups: TypeAlias = dict[str | int, np.ndarray]  # a group without a name goes by its number
 
 
-def regions(data: Any, cells: int) -> dict[str | int, np.ndarray]:
-    """Return which of the own `cells` belong to each group of cells. Collective."""
-    return _members(data, data.cell_tags, np.arange(cells))
+class GroupedMesh(Mesh):
+    """A DOLFINx mesh that knows its groups, which may overlap.
+
+    Args:
+        regions: Which of the own cells belong to each group of cells.
+        parts: Which of their facets belong to each group of those, as (cells, facets of a cell).
+    """
+
+    def __init__(self, mesh: Mesh, regions: Groups, parts: Groups) -> None:
+        super().__init__(mesh._cpp_object, mesh.ufl_domain())
+        self._groups = regions, parts
 
 
-def facet_groups(data: Any, cells: int) -> dict[str | int, np.ndarray]:
-    """Return which facets of the own `cells` belong to each group of facets. Collective."""
-    if data.facet_tags is None:
-        return {}
-    topology = data.mesh.topology
+def groups_of(given: Any, cells: int) -> tuple[Groups, Groups]:
+    """Return those of any mesh, or of the `MeshData` of DOLFINx's gmsh reader. Collective."""
+    if isinstance(given, Mesh):
+        return given._groups if isinstance(given, GroupedMesh) else ({}, {})
+    regions, topology = _members(given, given.cell_tags, np.arange(cells)), given.mesh.topology
+    if given.facet_tags is None:
+        return regions, {}
     topology.create_connectivity(topology.dim, topology.dim - 1)
     links = topology.connectivity(topology.dim, topology.dim - 1).array
-    per_cell = len(data.mesh.ufl_domain().ufl_coordinate_element().reference_topology[-2])
-    return _members(data, data.facet_tags, links.reshape(-1, per_cell)[:cells])
+    per_cell = len(given.mesh.ufl_domain().ufl_coordinate_element().reference_topology[-2])
+    return regions, _members(given, given.facet_tags, links.reshape(-1, per_cell)[:cells])
 
 
-def _members(data: Any, tags: Any, entities: np.ndarray) -> dict[str | int, np.ndarray]:
-    """A group without a name goes by its number."""
+def _members(data: Any, tags: Any, entities: np.ndarray) -> Groups:
     if tags is None:
         return {}
     names = {g.tag: name for name, g in data.physical_groups.items() if g.dim == tags.dim and name}

@@ -99,7 +99,7 @@ def as_rows(x: Any, dimension: int, origin: Array) -> Array:
     Those after the mesh's `dimension` say nothing, and are taken from `origin`, a point of it.
     """
     try:
-        given = np.atleast_2d(np.array(x, dtype=np.float64))
+        given = np.atleast_2d(np.ma.array(x, dtype=np.float64).filled(np.nan))
     except (TypeError, ValueError):
         given = np.zeros((0, 0))
     if given.ndim != 2 or not dimension <= len(given) <= 3 or not np.isfinite(given).all():
@@ -110,6 +110,22 @@ def as_rows(x: Any, dimension: int, origin: Array) -> Array:
     rows = np.tile(origin, (given.shape[1], 1))
     rows[:, :dimension] = given[:dimension].T
     return rows
+
+
+def doubt_about(x: Any, dimension: int, origin: Array, extent: float) -> str | None:
+    """Say if points that `as_rows` has taken have further coordinates that look unmeant."""
+    given = np.atleast_2d(np.asarray(x, dtype=float))
+    ignored = given[dimension:]
+    may_be_rows = dimension <= given.shape[1] <= 3
+    usual = origin[dimension : len(given), None] if may_be_rows else ignored[:, :1]
+    if not (np.abs(ignored - usual) > tuning.SAME_PLACE * extent).any():
+        return None
+    return (
+        f"the points have the shape {given.shape}, which is {given.shape[1]} of them with "
+        f"{len(given)} coordinates. This mesh is in {dimension}D, so the further coordinates are "
+        f"ignored, though they differ. Give one row per axis, of shape ({dimension}, n): for a "
+        "list of points, that is np.transpose(points)."
+    )
 
 
 def nearest(x: Array, point: np.ndarray, distance: Array, tie: Array) -> Array:

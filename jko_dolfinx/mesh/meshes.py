@@ -1,20 +1,25 @@
-"""Boxes."""
+"""The meshes that the package makes: boxes, and those in gmsh's files."""
 
 import math
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
 
+import basix
 import numpy as np
 from dolfinx import graph
 from dolfinx import mesh as dolfinx_mesh
 
-from ..errors import ModelError, finite_number, whole_number
+from ..errors import AccuracyWarning, ModelError, finite_number, whole_number
 from ..runtime.agreement import warn_unless_agreed
-from ..runtime.parallel import meet
+from ..runtime.parallel import meet, together, warn
 from ..runtime.pools import check_not_pooled
+from .groups import GroupedMesh
 from .limits import MAX_CELLS, check_communicators, check_mesh_memory
+from .msh_files import contents_of, element_of
 
 
 def box(
@@ -45,8 +50,7 @@ def box(
     check_mesh_memory(comm, math.prod(counts))
     # DOLFINx takes a box thinner than 4e-16 for an empty one, so build a unit box and stretch it.
     kinds = dolfinx_mesh.CellType
-    # ParMETIS, which conda's DOLFINx uses, fails on a single cell.
-    options: dict[str, Any] = {"partitioner": _on_first_rank} if math.prod(counts) == 1 else {}
+    options = _partitioning(math.prod(counts))
     if dimension == 1:
         mesh = dolfinx_mesh.create_unit_interval(comm, counts[0], **options)
     elif dimension == 2:
@@ -58,6 +62,60 @@ def box(
     unit = mesh.geometry.x[:, :dimension]
     unit[:] = (1 - unit) * corners[0] + unit * corners[1]
     return mesh
+
+
+def read_mesh(path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> dolfinx_mesh.Mesh:
+    """Return the DOLFINx mesh in a file of gmsh's, with all of its physical groups.
+
+    Groups of cells become regions, and groups of facets become parts. They may overlap.
+
+    Args:
+        path: A file in the format 2.2 or 4.1, as text or binary. Rank 0 reads it.
+        comm: The ranks that share the mesh.
+    """
+    check_not_pooled(comm)
+    meet(comm)
+    check_communicators(comm)
+    with together(comm):
+        if comm.rank == 0 and not isinstance(path, str | os.PathLike):
+            raise ModelError(f"the path is {path!r}. Give that of a file, such as 'domain.msh'.")
+        whole = contents_of(path) if comm.rank == 0 else None
+    shared, count = comm.bcast(
+        whole and (replace(whole, x=whole.x[:0], cells=whole.cells[:0]), len(whole.cells))
+    )
+    found = whole or shared
+    if found.doubt:
+        warn(comm, AccuracyWarning(f"{found.doubt}."), stacklevel=2)
+    element = element_of(found.cell, found.order, found.x.shape[1])
+    unlimited: Any = None  # cells at a facet, since a network branches
+    mesh = dolfinx_mesh.create_mesh(
+        comm,
+        found.cells,
+        element,
+        found.x,
+        max_facet_to_cell_links=unlimited,
+        **_partitioning(count),
+    )
+    own = mesh.topology.index_map(mesh.topology.dim).size_local
+    cells = mesh.topology.original_cell_index[:own]
+    nodes = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0][:own]]
+    facets = _as_sets(nodes[:, basix.topology(mesh.basix_cell())[-2]])
+    return GroupedMesh(
+        mesh,
+        {name: np.isin(cells, members) for name, members in found.regions.items()},
+        {name: np.isin(facets, _as_sets(members)) for name, members in found.parts.items()},
+    )
+
+
+def _as_sets(vertices: np.ndarray) -> np.ndarray:
+    """Turn the last axis into one value, which does not depend on its order."""
+    rows = np.ascontiguousarray(np.sort(vertices), dtype=np.int64)
+    return rows.view(f"V{rows.itemsize * rows.shape[-1]}")[..., 0]
+
+
+def _partitioning(cells: int) -> dict[str, Any]:
+    """ParMETIS, which conda's DOLFINx uses, fails on a single cell."""
+    return {"partitioner": _on_first_rank} if cells == 1 else {}
 
 
 def _on_first_rank(comm: Any, parts: int, kinds: Any, cells: Sequence[np.ndarray]) -> Any:

@@ -67,7 +67,7 @@ class Parts:
         if not isinstance(name, str | int) or name not in self._found:
             raise ModelError(
                 f"{where} names the unknown part {name!r}. {known} Name more with "
-                "Simulation(..., boundaries=...), or give it the MeshData of gmsh's reader."
+                "Simulation(..., boundaries=...), or read a gmsh file's groups with read_mesh."
             )
         walls, periodic, outer = self._found[name]
         if periodic:

@@ -16,7 +16,7 @@ from ..errors import ModelError, whole_number
 from ..runtime.parallel import largest, lasting, meet, together, total
 from . import tuning
 from .basis import Basis
-from .groups import facet_groups, regions
+from .groups import groups_of
 from .held_mesh import HeldMesh
 from .limits import MAX_DEGREE, check_communicators, check_memory
 from .quadrature import Rule
@@ -47,7 +47,9 @@ class Space:
     ) -> None:
         given, mesh = mesh, mesh.mesh if hasattr(mesh, "physical_groups") else mesh
         if not isinstance(mesh, Mesh):
-            raise ModelError(f"the mesh is {mesh!r}. Give a DOLFINx mesh, such as box(...) makes.")
+            raise ModelError(
+                f"the mesh is {mesh!r}. Give a DOLFINx mesh, as box(...) and read_mesh(...) make."
+            )
         if mesh.topology.cell_name() not in _CELLS or mesh.geometry.x.dtype != np.float64:
             raise ModelError(
                 f"the mesh has {mesh.topology.cell_name()} cells in {mesh.geometry.x.dtype}. "
@@ -60,8 +62,7 @@ class Space:
         self.mesh = HeldMesh(mesh, self.comm)
         self.cells: int = len(self.mesh.ids)
         self._choose_rule(mesh.basix_cell(), whole_number(degree, "the degree", 1, MAX_DEGREE))
-        self.regions = {} if given is mesh else regions(given, self.cells)
-        self.facet_groups = {} if given is mesh else facet_groups(given, self.cells)
+        self.regions, self.facet_groups = groups_of(given, self.cells)
 
         x = self.mesh.x
         self.low = -largest(self.comm, -x.min(axis=0, initial=np.inf))

@@ -1,10 +1,12 @@
 """Chemical equations, read as chemists write them. The text is never evaluated."""
 
+import itertools
 import re
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
 
-from ..errors import ModelError
+from ..errors import AccuracyWarning, ModelError
 from .system import check_known
 
 Side: TypeAlias = dict[str, float]
@@ -24,11 +26,32 @@ def read_equation(text: str, names: Sequence[str]) -> tuple[Side, Side, bool]:
         arrows = [a for a in arrows if not any(s <= a.start() and a.end() <= e for s, e in named)]
     if len(arrows) != 1:
         _unreadable(text, arrows[1].start() if arrows else len(text), "one arrow, '->' or '<=>'")
-    left = _read_side(text, 0, arrows[0].start(), names)
-    right = _read_side(text, arrows[0].end(), len(text), names)
-    if left == right:
+    # A name may end or begin with a part of what looks like the arrow, as Cl- does in Cl-->Cl2.
+    (start, end), readings, fault = arrows[0].span(), {}, None
+    for first, last in itertools.product(range(start, end), range(end, start, -1)):
+        if arrow := _ARROW.fullmatch(text, first, last):
+            try:
+                readings[f"{text[:first]} {arrow[0]} {text[last:]}"] = _split(text, arrow, names)
+            except ModelError as error:
+                fault = fault or error
+    if fault and not readings:
+        raise fault
+    taken, *others = readings
+    if others:
+        message = (
+            f"the equation {text!r} is ambiguous: it is read as {taken!r}, and could also be "
+            f"{others[0]!r}. Put spaces round its arrow."
+        )
+        warnings.warn(AccuracyWarning(message), stacklevel=4)
+    if readings[taken][0] == readings[taken][1]:
         raise ModelError(f"the reaction {text!r} changes nothing. Make its two sides differ.")
-    return (right, left, False) if arrows[0]["back"] else (left, right, bool(arrows[0]["both"]))
+    return readings[taken]
+
+
+def _split(text: str, arrow: re.Match[str], names: Sequence[str]) -> tuple[Side, Side, bool]:
+    left = _read_side(text, 0, arrow.start(), names)
+    right = _read_side(text, arrow.end(), len(text), names)
+    return (right, left, False) if arrow["back"] else (left, right, bool(arrow["both"]))
 
 
 def _read_side(text: str, at: int, end: int, names: Sequence[str]) -> Side:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, unmasked
 from ..errors import ModelError, finite_number
 from ..symbolic.expressions import TIME, Node, in_order
 from .laws import Symbol, coordinates, required
@@ -41,6 +41,11 @@ class Datum:
 
 # Gives the values of a source that needs the mesh, while a simulation calls a user's function.
 ON_MESH: ContextVar[Callable[[Datum, Array], Array]] = ContextVar("on_mesh")
+
+
+def is_reading_data() -> bool:
+    """Whether a simulation is calling a user's function, with points of its own choice."""
+    return ON_MESH.get(None) is not None
 
 
 class Coefficient(Symbol):
@@ -112,7 +117,7 @@ def values_of(function: Any, x: Array, t: float | None) -> Any:
     elif t is None:
         raise ModelError("data that depend on the time are used in a function of x alone")
     if not isinstance(function, Symbol):
-        function = function(x) if t is None else function(x, t)
+        function = unmasked(function(x) if t is None else function(x, t))
     if not isinstance(function, Symbol):
         return function
     known: dict[Node, Any] = {}

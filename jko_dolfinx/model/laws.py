@@ -140,11 +140,11 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 def _interp(
     x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, *, period: Any = None
 ) -> Any:
-    nodes, values = np.array(xp, dtype=float), np.array(fp, dtype=float)
+    nodes, values = (np.ma.array(given, dtype=float).filled(np.nan) for given in (xp, fp))
     if nodes.ndim != 1 or nodes.shape != values.shape or not nodes.size:
         raise _BadData(f"has {nodes.size} nodes for {values.size} values. Give two equal lists")
     if not np.isfinite([nodes, values]).all():
-        raise _BadData("holds a NaN or an infinity. Leave that entry out")
+        raise _BadData("holds a NaN, an infinity or a masked value. Leave that entry out")
     if (falls := np.flatnonzero(np.diff(nodes) < 0)).size:
         raise _BadData(
             f"is out of order: the node {nodes[falls[0] + 1]:g} follows {nodes[falls[0]]:g}. Sort "
@@ -162,6 +162,8 @@ def _interp(
 
 
 def _call(table: dict[str, Callable[..., Node]], name: str, args: tuple[Any, ...]) -> Any:
+    if any(map(np.ma.is_masked, args)):
+        raise TypeError("it holds a masked value")
     if name not in table:
         raise TypeError(f"the function {name} is not one that the package can differentiate")
     if any(isinstance(a, np.ndarray) and a.ndim and a.size <= _LARGEST_ARRAY for a in args):
@@ -171,6 +173,8 @@ def _call(table: dict[str, Callable[..., Node]], name: str, args: tuple[Any, ...
 
 
 def _node(value: Any) -> Node:
+    if np.ma.is_masked(value):
+        raise TypeError("it holds a masked value")
     if isinstance(value, np.ndarray) and value.shape == ():
         value = value.item()
     if isinstance(value, Symbol):

@@ -4,25 +4,30 @@ import difflib
 import numbers
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from itertools import accumulate
 from types import MappingProxyType
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, finite_number
 from ..symbolic.expressions import ZERO, Node, number
+from ..symbolic.sparse import markowitz
 from .boundaries import Condition, Influx, checked_boundary, describe_condition
 from .energies import Energy, Entropy, Interaction, Local
 from .fields import Field
 from .laws import Law, Symbol, density_of, trace
 
-MOST_SPECIES = 64  # the code for more would take many minutes to compile
-MOST_REACTIONS = 500
+MOST_SPECIES = 512
+MOST_REACTIONS = 4000
+MOST_DENSE = 64  # species that all react with each other: more would take many minutes to compile
 
 _Part = TypeVar("_Part")
+_ByPair: TypeAlias = Mapping[tuple[str, str], Node]
 
 
 def _proportional(rho: Any) -> Any:
@@ -56,6 +61,8 @@ class Species:
     taxis: Mapping[str, Law | float] = field(default_factory=dict, hash=False)
     _local_energy: Node = field(init=False, repr=False, compare=False)
     _mobility: np.ndarray = field(init=False, repr=False, compare=False)
+    # Those two as a later trace is compared with them: by then a loop over species has ended.
+    _in_first_model: Any = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -77,6 +84,11 @@ class Species:
         )
         if isinstance(self.mobility, list):
             object.__setattr__(self, "mobility", tuple(self.mobility))
+        mobility, energy = self._traced()
+        object.__setattr__(self, "_mobility", mobility)
+        object.__setattr__(self, "_local_energy", energy)
+
+    def _traced(self) -> tuple[np.ndarray, Node]:
         rho, what = density_of(self.name), f"the mobility of {self.name!r}"
         mobility: Any
         if isinstance(self.mobility, tuple):
@@ -88,8 +100,7 @@ class Species:
         local = [term for term in self.energy.terms if isinstance(term, Local)]
         what = f"the energy of {self.name!r}"
         energy = trace(lambda r: sum(term._integrand(r) for term in local), rho, what)
-        object.__setattr__(self, "_mobility", np.array(mobility, dtype=object))
-        object.__setattr__(self, "_local_energy", energy)
+        return np.array(mobility, dtype=object), energy
 
 
 @dataclass(frozen=True)
@@ -138,8 +149,8 @@ class Model:
     reactions: Sequence[Reaction] = ()
     fields: Sequence[Field] = ()
     _laws: tuple[Node, ...] = field(init=False, repr=False, compare=False)
-    _influxes: Mapping[tuple[str, str], Node] = field(init=False, repr=False, compare=False)
-    _taxis: Mapping[tuple[str, str], Node] = field(init=False, repr=False, compare=False)
+    _influxes: _ByPair = field(init=False, repr=False, compare=False)
+    _taxis: _ByPair = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "species", _listed(self.species, Species))
@@ -176,23 +187,30 @@ class Model:
                             f"an interaction of {species.name!r} names that species as `other`. "
                             "Leave `other` out for an interaction with itself."
                         )
-        object.__setattr__(self, "_laws", tuple(_law_of(r, self) for r in self.reactions))
-        owners: list[Species | Field] = [*self.species, *self.fields]
+        for name, graphs in zip(("_laws", "_influxes", "_taxis"), self._traced(), strict=True):
+            object.__setattr__(self, name, graphs)
+        _check_sparse(self)
+        for species in self.species:
+            if not species._in_first_model:
+                with suppress(ModelError):
+                    object.__setattr__(species, "_in_first_model", species._traced())
+
+    def _traced(self) -> tuple[tuple[Node, ...], _ByPair, _ByPair]:
+        laws = tuple(_law_of(reaction, self) for reaction in self.reactions)
         influxes = {
             (s.name, part): _graph(
                 condition.rate, self, describe_condition(s.name, part, condition)
             )
-            for s in owners
+            for s in owners_of(self)
             for part, condition in s.boundary.items()
             if isinstance(condition, Influx)
         }
-        object.__setattr__(self, "_influxes", influxes)
         taxis = {
             (s.name, other): _graph(chi, self, describe_taxis(s.name, other))
             for s in self.species
             for other, chi in s.taxis.items()
         }
-        object.__setattr__(self, "_taxis", taxis)
+        return laws, influxes, taxis
 
 
 def describe_taxis(name: str, other: str) -> str:
@@ -249,27 +267,49 @@ class _Densities(dict[str, Symbol]):
         self._fields, self._what = [f.name for f in model.fields], what
 
     def __missing__(self, name: str) -> Symbol:
-        if isinstance(name, int):
-            raise ModelError(
-                f"{self._what} gets a mapping from names to densities, and looks up {name} in it. "
-                "The position comes second, as in lambda c, x: x[0]."
-            )
+        if not isinstance(name, str):
+            self._taken_for_x()
         check_known(name, list(self), self._what, self._fields)
         return Symbol(Node("field", value=name))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"the mapping from names to densities has no .{name}")
+        self._taken_for_x()
+
+    def _taken_for_x(self, *_: object, **__: object) -> NoReturn:
+        raise ModelError(
+            f"{self._what} gets a mapping from names to densities, and uses it as an array. The "
+            "position comes second and the time third, as in lambda c, x, t: x[0] * t."
+        )
 
     def _misused(self, *_: object, **__: object) -> NoReturn:
         raise ModelError(
             f"{self._what} gets a mapping from names to densities, and uses it as a number. Look "
-            f"each density up, as in lambda c: 2 * c[{next(iter(self))!r}]."
+            f"each density up, as in lambda c: 2 * c[{next(iter(self))!r}]. The position and the "
+            "time follow it, as in lambda c, x, t: x[0] * t."
         )
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = _misused
     __truediv__ = __rtruediv__ = __pow__ = __array_ufunc__ = _misused
+    __lt__ = __le__ = __gt__ = __ge__ = __abs__ = _misused
+    __array__ = _taken_for_x
 
 
 def names_of(model: Model) -> list[str]:
     """The names of the species, in the model's order."""
     return [species.name for species in model.species]
+
+
+def owners_of(model: Model) -> list[Species | Field]:
+    """The species and the fields, each of which may have conditions."""
+    return [*model.species, *model.fields]
+
+
+def graphs_of(model: Model) -> list[Node]:
+    """Those of the mobilities, the reactions, the influxes and taxis."""
+    mobilities = (law for species in model.species for law in species._mobility.flat)
+    return [*mobilities, *model._laws, *model._influxes.values(), *model._taxis.values()]
 
 
 def stoichiometry(model: Model) -> Array:
@@ -285,6 +325,22 @@ def check_size(species: int, reactions: int) -> None:
         raise ModelError(
             f"the model has {species} species and {reactions} reactions, and the limits are "
             f"{MOST_SPECIES} and {MOST_REACTIONS}. Reduce the network first."
+        )
+
+
+def _check_sparse(model: Model) -> None:
+    """Refuse a network that takes more work to eliminate than the largest dense one."""
+    if len(names := names_of(model)) <= MOST_DENSE:
+        return
+    changed, coupled = stoichiometry(model) != 0, np.zeros((len(names),) * 2, dtype=bool)
+    for row, law, reaction in zip(changed, model._laws, model.reactions, strict=True):
+        read = np.isin(names, [name for _, name in law.variables]) | (row & (reaction.rate is None))
+        coupled[np.ix_(row, read)] = True
+    products = accumulate(own for _, own in markowitz(coupled, range(len(names))))
+    if any(so_far > MOST_DENSE**3 / 3 for so_far in products):
+        raise ModelError(
+            f"the {len(names)} species are so densely coupled that their Jacobian takes more work "
+            f"than a full one of {MOST_DENSE}, which is the limit. Reduce the network first."
         )
 
 

@@ -2,23 +2,25 @@
 
 import hashlib
 import json
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
 from ..mesh.space import Space
-from . import files, history_files, identity, xdmf
+from . import files, history_files, identity
+from .frames import Frames, Group, Piece
 from .history import History
 from .identity import Description
-from .xdmf import Frame, Piece
 
-VERSION = 2
+VERSION = 3
 _BLOCK = 1024  # cells read at a time, so that no rank holds the whole mesh's values
 
 
@@ -49,8 +51,10 @@ class Record:
     sha256: list[str | None]
     history_rows: int
     history_crc32: int
-    frames: list[Frame]
+    frames: list[dict[str, Any]]
     added_crc32: int | None = None  # format 1 has none
+    frame_count: int = 0  # nor has format 2, which lists the times in `frames`
+    times_crc32: int | None = None
 
     @classmethod
     def of(
@@ -61,9 +65,13 @@ class Record:
         *,
         description: Description,
         digests: list[str | None],
-        frames: list[Frame],
+        frames: Frames,
+        checksums: Sequence[int],
     ) -> "Record":
-        """Describe a checkpoint whose HDF5 files have been written."""
+        """Describe a checkpoint whose files have been written.
+
+        The `checksums` are those of the history's two files, and of the frames' times.
+        """
         return cls(
             number=number,
             t=float(checkpoint.t),
@@ -72,9 +80,11 @@ class Record:
             identity=description,
             sha256=digests,
             history_rows=len(history["t"]),
-            history_crc32=history_files.checksum(files.TABLE, history),
-            frames=frames,
-            added_crc32=history_files.checksum(files.ADDED, history),
+            history_crc32=checksums[0],
+            frames=[group._asdict() for group in frames.groups],
+            added_crc32=checksums[1],
+            frame_count=len(frames.times),
+            times_crc32=checksums[2],
         )
 
     def data_files(self) -> dict[str, str]:
@@ -84,10 +94,6 @@ class Record:
             for rank, digest in enumerate(self.sha256)
             if digest is not None
         }
-
-    def needed_files(self) -> set[str]:
-        """Name the HDF5 files of the checkpoint, and of the frames up to it."""
-        return xdmf.data_files(self.frames).union(self.data_files())
 
 
 def refusal(folder: Path, reason: str, fix: str = "Restore the folder from a backup") -> ModelError:
@@ -100,12 +106,7 @@ def refusal(folder: Path, reason: str, fix: str = "Restore the folder from a bac
 
 def encode(record: Record) -> bytes:
     """Return the content of checkpoint.json."""
-    content = vars(record) | {
-        "frames": [
-            {"mesh": mesh, "pieces": pieces, "times": [frame.t for frame in frames]}
-            for (mesh, pieces), frames in groupby(record.frames, lambda f: (f.mesh, f.pieces))
-        ]
-    }
+    content = vars(record)
     whole = {"version": VERSION, "checksum": _checksum(content), "content": content}
     return json.dumps(whole, indent=1).encode()
 
@@ -118,12 +119,7 @@ def read_record(folder: Path) -> Record:
             content = whole["content"]
             if whole["version"] < 1 or whole["checksum"] != _checksum(content):
                 raise ValueError("its checksum does not match")
-            frames = [
-                Frame(float(t), group["mesh"], tuple(Piece(*sizes) for sizes in group["pieces"]))
-                for group in content["frames"]
-                for t in group["times"]
-            ]
-            record = Record(**content | {"frames": frames})
+            record = Record(**content)
     except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
         raise refusal(folder, f"{files.CHECKPOINT} is damaged ({error})") from None
     if newer:
@@ -138,17 +134,42 @@ def read_record(folder: Path) -> Record:
 
 def read_history(folder: Path, record: Record, names: Sequence[str]) -> History:
     """Return the history up to the checkpoint."""
-    damaged = files.TABLE
+    damaged: str | None = files.TABLE
     with suppress(OSError):
         try:
             history = history_files.read(folder, names, record.history_rows)
         except (ValueError, TypeError):
             raise refusal(folder, f"{files.INFLOWS} is damaged") from None
-        if history_files.checksum(files.TABLE, history) == record.history_crc32:
-            if record.added_crc32 in (None, history_files.checksum(files.ADDED, history)):
-                return history
-            damaged = f"{files.ADDED}, or the list of its columns,"
+        if not (damaged := damaged_part(record, history)):
+            return history
     raise refusal(folder, f"{damaged} is damaged or missing")
+
+
+def damaged_part(record: Record, history: History) -> str | None:
+    """Name a file whose rows up to the checkpoint are not those that were written."""
+    checksum = partial(history_files.checksum, history=history, rows=record.history_rows)
+    if checksum(files.TABLE) != record.history_crc32:
+        return files.TABLE
+    if record.added_crc32 not in (None, checksum(files.ADDED)):
+        return f"{files.ADDED}, or the list of its columns,"
+    return None
+
+
+def encoded_times(frames: Frames, start: int) -> bytes:
+    """Return what the file of the frames' times holds from that one on."""
+    return np.array(frames.times[start:], "<f8").tobytes()
+
+
+def read_frames(folder: Path, record: Record) -> Frames:
+    """Return the frames up to the checkpoint."""
+    groups = [Group(g["mesh"], tuple(Piece(*p) for p in g["pieces"])) for g in record.frames]
+    if record.times_crc32 is None:
+        return Frames([float(t) for group in record.frames for t in group["times"]], groups)
+    with suppress(OSError):
+        content = (folder / files.TIMES).read_bytes()[: 8 * record.frame_count]
+        if zlib.crc32(content) == record.times_crc32:
+            return Frames(np.frombuffer(content, "<f8").tolist(), groups)
+    raise refusal(folder, f"{files.TIMES} is damaged or missing")
 
 
 def pack(space: Space, checkpoint: Checkpoint) -> files.Arrays:
@@ -171,8 +192,6 @@ def verify(folder: Path, record: Record, rank: int, ranks: int) -> None:
 
 def unpack(folder: Path, record: Record, space: Space) -> Checkpoint:
     """Collect this rank's cells from the files of however many ranks wrote them."""
-    import h5py
-
     rows = [count for _, count in record.fields]
     values = np.empty((space.cells, sum(rows), len(space.rule.weights)))
     landmarks = np.full((space.cells, 3), np.nan)
@@ -184,7 +203,7 @@ def unpack(folder: Path, record: Record, space: Space) -> Checkpoint:
     for name in names[space.comm.rank :] + names[: space.comm.rank]:
         if missing == 0:
             break
-        with h5py.File(folder / name, "r", locking=False) as file:
+        with files.opened_hdf5(folder / name) as file:
             for start in range(0, len(file["cell_ids"]), _BLOCK):
                 block = slice(start, start + _BLOCK)
                 stored = file["cell_ids"][block]

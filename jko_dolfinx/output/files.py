@@ -7,11 +7,12 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 Arrays: TypeAlias = Mapping[str, np.ndarray]
+Stamp: TypeAlias = tuple[int, ...] | None
 
 XDMF = "solution.xdmf"
 CSV = "history.csv"
@@ -20,6 +21,7 @@ DATA = "data"
 TABLE = f"{DATA}/history.f64"
 ADDED = f"{DATA}/history-added.f64"
 INFLOWS = f"{DATA}/history-inflows.json"
+TIMES = f"{DATA}/times.f64"
 DRAFT = f"{DATA}/draft.tmp"
 _KERNELS_ENOTSUPP = 524  # Linux's own code, which Cray's DVS and some others let out
 
@@ -38,6 +40,24 @@ def hdf5(arrays: Arrays) -> bytes:
         for name, values in arrays.items():
             file[name] = values
     return buffer.getvalue()
+
+
+@contextmanager
+def opened_hdf5(path: Path) -> Iterator[Any]:
+    """Open one to read, in a way that neither takes a lock nor minds a user's own."""
+    import h5py
+
+    with open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        yield file
+
+
+def stamp(file: Path | int) -> Stamp:
+    """Return what an edit, a replacement or a hard link changes, or None if there is no file."""
+    try:
+        found = os.stat(file)
+    except FileNotFoundError:
+        return None
+    return found.st_ino, found.st_nlink, found.st_size, found.st_mtime_ns
 
 
 def create(path: Path, content: bytes) -> None:

@@ -1,6 +1,6 @@
 """A run's output folder.
 
-Every rank writes new HDF5 files, and only then does rank 0 swap in the XML or the JSON that refers
+Every rank writes new HDF5 files, and only then does rank 0 change the XML or the JSON that refers
 to them. So whenever the job dies, those two files describe something complete.
 """
 
@@ -8,6 +8,7 @@ import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from ..arrays import Array
@@ -17,8 +18,10 @@ from ..runtime.parallel import together
 from . import checkpoint as stored
 from . import files, history_files, subcells, xdmf
 from .checkpoint import Checkpoint, Record, refusal
+from .frames import Frames, Group, Piece
 from .history import History
 from .identity import Description, Identity, Objection, describe, difference
+from .ledgers import Ledger
 from .names import Names
 from .owned_files import FILE_LIST, OwnedFiles
 
@@ -72,12 +75,15 @@ class Folder:
                 raise ModelError(f"the output is {path!r}. Give the path of a folder.")
         self.path: Path = self._comm.bcast(whole)
         self._identity = describe(space, names, identity)
-        self._frames: list[xdmf.Frame] = []
-        self._mesh: tuple[int, tuple[xdmf.Piece, ...]] | None = None
+        self._frames, self._document = Frames(), xdmf.Document(self.path, self._rows)
+        self._times = Ledger(self.path, files.TIMES)
+        self._mesh: Group | None = None
         self._checkpoints = 0
+        self._checkpoint_files: list[str] = []  # which the next checkpoint makes needless
+        self._owned: OwnedFiles
         self._held: ExitStack | None = None
         self.restored: tuple[Checkpoint, History] | None = None
-        with self._opening() as held:
+        with self._opening(again=False) as held:
             with self._writing():
                 record = self._inspect(if_exists, t) if self._root else None
             if record := self._comm.bcast(record):
@@ -85,14 +91,15 @@ class Folder:
             with self._writing():
                 if self._root:
                     self._tidy(record)
-                    self._start_history_files(
-                        self.restored[1] if self.restored else History(names, inflows), held
-                    )
+                    history = self.restored[1] if self.restored else History(names, inflows)
+                    self._history_files = history_files.HistoryFiles(self.path, history)
+                    held.callback(self._history_files.close)
+                    self._history_files.extend(history)
 
     @property
     def last_frame_time(self) -> float | None:
         """The time of the last frame, if there is one."""
-        return self._frames[-1].t if self._frames else None
+        return self._frames.times[-1] if self._frames.times else None
 
     def is_at(self, path: object) -> bool:
         """Say whether `path` names this folder. This does not communicate."""
@@ -101,14 +108,17 @@ class Folder:
 
     def write_frame(self, t: float, rows: Array) -> None:
         """Add the densities and under them the fields, of shape (rows, n), to solution.xdmf."""
-        number = len(self._frames)
-        mesh, pieces = self._mesh = self._mesh or self._write_mesh(number)
+        number = len(self._frames.times)
+        self._mesh = self._mesh or self._write_mesh(number)
         self._write_pieces("frame", number, dict(zip(self._rows.datasets, rows, strict=True)))
-        frames = [*self._frames, xdmf.Frame(float(t), mesh, pieces)]
-        with self._writing():
-            if self._root:
-                files.replace(self.path, files.XDMF, xdmf.document(frames, self._rows))
-        self._frames = frames
+        self._frames.add(t, self._mesh)
+        try:
+            with self._writing():
+                if self._root:
+                    self._document.update(self._frames)
+        except BaseException:
+            self._frames.drop_last()
+            raise
 
     def write_history(self, history: History) -> None:
         """Append the rows that are not yet written."""
@@ -121,22 +131,25 @@ class Folder:
         # A number is never used twice: a write that raised may have got as far as the swap.
         number, self._checkpoints = self._checkpoints, self._checkpoints + 1
         digest = self._write_pieces("checkpoint", number, stored.pack(self._space, checkpoint))
-        digests = self._comm.gather(digest)
+        digests, frames = self._comm.gather(digest), self._frames
         with self._writing():
             if digests is not None:
                 self._history_files.extend(history)
-                self._history_files.sync()
+                self._times.extend(len(frames.times), partial(stored.encoded_times, frames))
+                self._times.sync()
                 record = Record.of(
                     number,
                     checkpoint,
                     history,
                     description=self._identity,
                     digests=digests,
-                    frames=self._frames,
+                    frames=frames,
+                    checksums=[*self._history_files.sync(), self._times.checksum],
                 )
                 files.replace(self.path, files.CHECKPOINT, stored.encode(record))
                 self._owned.note_checkpoint()
-                self._owned.keep_pieces(record.needed_files())
+                self._owned.delete({*self._checkpoint_files} - {*record.data_files()})
+                self._checkpoint_files = [*record.data_files()]
 
     def close(self) -> None:
         """Release the lock. This does not communicate, so it is safe after any error."""
@@ -151,11 +164,11 @@ class Folder:
         with self._writing():
             if self._root and not (self.path / FILE_LIST).exists():
                 raise self._changed()
-        with self._opening() as held, self._writing():
+        with self._opening(again=True) as held, self._writing():
             if self._root:
                 if self._state() != self._left_as:
                     raise self._changed()
-                self._start_history_files(history_files.read(self.path, self._names), held)
+                held.callback(self._history_files.close)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -163,13 +176,17 @@ class Folder:
             yield
 
     @contextmanager
-    def _opening(self) -> Iterator[ExitStack]:
+    def _opening(self, *, again: bool) -> Iterator[ExitStack]:
         """Take the lock, and keep it unless the block fails."""
         with ExitStack() as held:
             with self._writing():
                 if self._root:
-                    self._owned = OwnedFiles(self.path)
+                    if again:
+                        self._owned.open()
+                    else:
+                        self._owned = OwnedFiles(self.path)
                     held.callback(self._owned.close)
+                    held.callback(self._times.close)
             yield held
             self._held = held.pop_all()
 
@@ -210,6 +227,7 @@ class Folder:
         with together(self._comm):
             stored.verify(self.path, record, self._comm.rank, self._comm.size)
             history = stored.read_history(self.path, record, self._names) if self._root else None
+            frames = stored.read_frames(self.path, record) if self._root else None
         with together(self._comm):
             checkpoint = stored.unpack(self.path, record, self._space)
         # The model comes last, since on a moved mesh all its integrals would take the blame.
@@ -217,7 +235,8 @@ class Folder:
             self._compare(record.identity, self._identity)
             self._refuse(objection({name: float(text) for name, text in record.scalars.items()}))
         self.restored = checkpoint, self._comm.bcast(history)
-        self._frames, self._checkpoints = record.frames, record.number + 1
+        self._frames, self._checkpoints = self._comm.bcast(frames), record.number + 1
+        self._checkpoint_files = [*record.data_files()]
 
     def _tidy(self, record: Record | None) -> None:
         """Delete what the record does not cover: without one, the whole run."""
@@ -225,21 +244,17 @@ class Folder:
             self._owned.clear()
         self._owned.claim()
         (self.path / files.DATA).mkdir(exist_ok=True)
-        if self._frames:
-            files.replace(self.path, files.XDMF, xdmf.document(self._frames, self._rows))
+        if self._frames.times:
+            self._document.update(self._frames)
         else:
             (self.path / files.XDMF).unlink(missing_ok=True)
-        self._owned.keep_pieces(record.needed_files() if record else set())
+        self._owned.keep_pieces(self._frames.data_files().union(self._checkpoint_files))
 
-    def _start_history_files(self, history: History, held: ExitStack) -> None:
-        self._history_files = history_files.HistoryFiles(self.path, history)
-        held.callback(self._history_files.close)
-
-    def _write_mesh(self, number: int) -> tuple[int, tuple[xdmf.Piece, ...]]:
+    def _write_mesh(self, number: int) -> Group:
         arrays = subcells.geometry(self._space)
         self._write_pieces("mesh", number, arrays)
-        mine = xdmf.Piece(self._comm.rank, len(arrays["vertices"]), *arrays["corners"].shape)
-        return number, tuple(piece for piece in self._comm.allgather(mine) if piece.subcells)
+        mine = Piece(self._comm.rank, len(arrays["vertices"]), *arrays["corners"].shape)
+        return Group(number, tuple(own for own in self._comm.allgather(mine) if own.subcells))
 
     def _write_pieces(self, kind: str, number: int, arrays: files.Arrays) -> str | None:
         """Write a file on each rank that has cells, and return the SHA-256 of this rank's."""
@@ -248,16 +263,19 @@ class Folder:
         with self._writing():
             if names is not None:
                 self._owned.claim(filter(None, names))
+                if kind == "checkpoint":
+                    self._checkpoint_files += filter(None, names)
         with self._writing():
             if name is not None:
                 content = files.hdf5(arrays)
                 files.create(self.path / name, content)
         return hashlib.sha256(content).hexdigest() if name else None
 
-    def _state(self) -> list[str | None]:
+    def _state(self) -> list[object]:
         """Return something that any other run's writing would change."""
-        names = (FILE_LIST, files.CHECKPOINT, files.TABLE, files.ADDED)
-        return [files.sha256(self.path / name) for name in names]
+        grown = (self.path / name for name in (FILE_LIST, files.TABLE, files.ADDED))
+        sizes = [path.exists() and path.stat().st_size for path in grown]
+        return [*sizes, files.sha256(self.path / files.CHECKPOINT)]
 
     def _changed(self) -> ModelError:
         return ModelError(

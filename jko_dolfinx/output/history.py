@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..model.system import Model
+from .names import check_name
 
 
 def first_columns(names: Sequence[str]) -> list[str]:
@@ -17,7 +18,9 @@ def first_columns(names: Sequence[str]) -> list[str]:
 
 
 def inflow_columns(model: Model) -> list[str]:
-    """Return those for the model's conditions, or raise ModelError if two would have one name."""
+    """Return those for the model's conditions, or raise ModelError if their names cannot serve."""
+    for part in (part for species in model.species for part in species.boundary):
+        check_name(str(part), "part")
     columns = [f"inflow_{s.name}_{part}" for s in model.species for part in s.boundary]
     for column in columns:
         if columns.count(column) > 1:

@@ -10,6 +10,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,37 +18,40 @@ import numpy as np
 from ..arrays import Array
 from . import files
 from .history import History, as_table, first_columns, from_table
+from .ledgers import Ledger
 
 # In the order of writing: a reader who finds a row of the first columns finds the rest of it too.
 _FILES = (files.ADDED, files.TABLE, files.CSV)
 
 
 class HistoryFiles:
-    """Writes the files anew from a history, on one rank, and then appends to them."""
+    """Keeps the files up to date with a history, on one rank."""
 
     def __init__(self, folder: Path, history: History) -> None:
-        header = io.StringIO()
-        csv.writer(header, lineterminator="\n").writerow(history)
         if history._inflows:
             files.replace(folder, files.INFLOWS, json.dumps(history._inflows).encode())
-        for name in _FILES:
-            start = header.getvalue().encode() if name == files.CSV else b""
-            files.replace(folder, name, start + _encoded(name, history, 0))
-        with ExitStack() as opened:
-            self._files = {n: opened.enter_context(io.FileIO(folder / n, "a")) for n in _FILES}
-            self.close = opened.pop_all().close
-        self._rows = dict.fromkeys(_FILES, len(history["t"]))
+        header = io.StringIO()
+        csv.writer(header, lineterminator="\n").writerow(history)
+        headers = {files.CSV: header.getvalue().encode()}
+        self._ledgers = {name: Ledger(folder, name, headers.get(name, b"")) for name in _FILES}
 
     def extend(self, history: History) -> None:
         """Append the rows that each file lacks."""
-        for name, file in self._files.items():
-            files.append(file, _encoded(name, history, self._rows[name]))
-            self._rows[name] = len(history["t"])
+        for name, ledger in self._ledgers.items():
+            ledger.extend(len(history["t"]), partial(_encoded, name, history))
 
-    def sync(self) -> None:
-        """Wait until the numbers are on the disk."""
-        for name in (files.ADDED, files.TABLE):
-            files.sync(self._files[name])
+    def sync(self) -> list[int]:
+        """Wait until the numbers are on the disk, and return the checksums of the two files."""
+        ledgers = [self._ledgers[name] for name in (files.TABLE, files.ADDED)]
+        for ledger in ledgers:
+            ledger.sync()
+        return [ledger.checksum for ledger in ledgers]
+
+    def close(self) -> None:
+        """Let go of the files, until the next rows."""
+        with ExitStack() as stack:
+            for ledger in self._ledgers.values():
+                stack.callback(ledger.close)
 
 
 def read(folder: Path, names: Sequence[str], rows: int | None = None) -> History:
@@ -64,9 +68,9 @@ def read(folder: Path, names: Sequence[str], rows: int | None = None) -> History
     return from_table(names, table, inflows)
 
 
-def checksum(name: str, history: History) -> int:
-    """Return the CRC-32 of what the file `name` holds of `history`."""
-    return zlib.crc32(_encoded(name, history, 0))
+def checksum(name: str, history: History, rows: int) -> int:
+    """Return the CRC-32 of what the file `name` holds of the first `rows`."""
+    return zlib.crc32(_encoded(name, history, 0, rows))
 
 
 def _whole_rows(path: Path, columns: int) -> Array:
@@ -75,8 +79,8 @@ def _whole_rows(path: Path, columns: int) -> Array:
     return np.frombuffer(content, "<f8", rows * columns).reshape(rows, columns)
 
 
-def _encoded(name: str, history: History, start: int) -> bytes:
-    table, split = as_table(history)[start:], list(history).index("seconds") + 1
+def _encoded(name: str, history: History, start: int, end: int | None = None) -> bytes:
+    table, split = as_table(history)[start:end], list(history).index("seconds") + 1
     if name == files.CSV:
         lines = (",".join(repr(v).removesuffix(".0") for v in row) for row in table.tolist())
         return "".join(line + "\n" for line in lines).encode()

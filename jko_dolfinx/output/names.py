@@ -27,16 +27,20 @@ class Names:
     def check(self) -> None:
         """Refuse names that the output files could not keep as they are."""
         for name in self.all:
-            unfit = [
-                c for c in name if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff"
-            ]
-            if unfit:
-                reason = f"contains the character {unfit[0]!r}, which XDMF cannot hold"
-            elif not name.strip():
-                reason = "is blank"
-            elif name.startswith(("vtkGhost", "vtkOriginal")):
-                reason = "has a meaning of its own in ParaView"
-            else:
-                continue
             kind = "field" if name in self.fields else "species"
-            raise ModelError(f"the {kind} name {name!r} {reason}. Choose another name.")
+            check_name(name, kind)
+            if name.startswith(("vtkGhost", "vtkOriginal")):
+                raise _refusal(name, kind, "has a meaning of its own in ParaView")
+
+
+def check_name(name: str, kind: str) -> None:
+    """Refuse the name of a `kind` of thing, if XDMF or a line of CSV could not keep it as it is."""
+    for character in name:
+        if unicodedata.category(character) in ("Cc", "Cs") or character in "\ufffe\uffff":
+            raise _refusal(name, kind, f"contains {character!r}, which the output cannot hold")
+    if not name.strip():
+        raise _refusal(name, kind, "is blank")
+
+
+def _refusal(name: str, kind: str, reason: str) -> ModelError:
+    return ModelError(f"the {kind} name {name!r} {reason}. Choose another name.")

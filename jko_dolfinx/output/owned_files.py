@@ -22,6 +22,7 @@ _FIXED = (
     files.TABLE,
     files.ADDED,
     files.INFLOWS,
+    files.TIMES,
     files.DRAFT,
 )
 _PIECE = re.compile(rf"{files.DATA}/(mesh|frame|checkpoint)-\d+-rank\d+\.h5")
@@ -43,9 +44,8 @@ class OwnedFiles:
             ) from None
         if not (folder / FILE_LIST).exists():
             self._refuse_foreign(_FIXED)
-        self._file = io.FileIO(folder / FILE_LIST, "a+")
+        self.open()
         try:
-            self._lock()
             self._file.seek(0)
             lines = self._file.readall().decode(errors="replace").splitlines()
         except BaseException:
@@ -54,6 +54,15 @@ class OwnedFiles:
         # Other lines are ignored, so that an edited list cannot reach outside the run.
         self._names = {line for line in lines if line in _FIXED or _PIECE.fullmatch(line)}
         self.checkpointed = _CHECKPOINTED in lines
+
+    def open(self) -> None:
+        """Take the lock."""
+        self._file = io.FileIO(self._folder / FILE_LIST, "a+")
+        try:
+            self._lock()
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         """Release the lock."""
@@ -79,7 +88,11 @@ class OwnedFiles:
 
     def keep_pieces(self, wanted: set[str]) -> None:
         """Delete the run's HDF5 files, except the wanted ones."""
-        for name in self._names - wanted - set(_FIXED):
+        self.delete(self._names - wanted - set(_FIXED))
+
+    def delete(self, names: Iterable[str]) -> None:
+        """Delete those of some files that are the run's."""
+        for name in self._names.intersection(names):
             (self._folder / name).unlink(missing_ok=True)
             self._names.remove(name)
 

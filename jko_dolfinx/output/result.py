@@ -1,20 +1,24 @@
 """A run's densities and fields as arrays over the whole mesh."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ModelError, finite_number
+from ..errors import AccuracyWarning, ModelError, finite_number, rounding_of
 from ..mesh.space import Space
-from . import files, history_files, subcells, xdmf
+from ..model.coefficients import is_reading_data
+from . import checkpoint, files, history_files, subcells, xdmf
 from .history import History
 from .names import Names
 from .stored_mesh import StoredMesh
+
+_SAME_TIME = 1e-9
 
 
 class Result:
@@ -79,6 +83,8 @@ class Result:
         """
         self._mesh = self._mesh or StoredMesh(self._vertices, self._axes)
         values = self._mesh.sample(self.values(name, t), x)
+        if not is_reading_data() and (doubt := self._mesh.doubt_about(x)):
+            warnings.warn(AccuracyWarning(doubt), stacklevel=2)
         return np.maximum(values, 0) if self._row(name) < len(self._species) else values
 
     def _row(self, name: str | None) -> int:
@@ -94,7 +100,8 @@ class Result:
             return self.times.size - 1
         distance = np.abs(self.times - finite_number(t, "the time"))
         nearest = int(distance.argmin())
-        if distance[nearest] > 1e-9 * abs(t):
+        single = self.times[nearest] == np.float32(t)  # as save_at may have been
+        if not single and distance[nearest] > max(_SAME_TIME, rounding_of(t)) * abs(float(t)):
             raise ModelError(
                 f"no frame was saved at t = {t}; the nearest is at {self.times[nearest]}. Take a "
                 "time from the result's `times`, or ask for it with run(save_at=...)."
@@ -111,8 +118,6 @@ def load(folder: str | os.PathLike[str]) -> Result:
     Raises:
         ModelError: if the folder holds no frame, or a file is damaged.
     """
-    import h5py
-
     if not isinstance(folder, str | os.PathLike):
         raise ModelError(f"the folder is {folder!r}. Give the path of a run's output folder.")
     path = Path(os.path.expanduser(folder)).absolute()
@@ -125,7 +130,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         )
 
     def arrays(name: str, *keys: str) -> files.Arrays:
-        with h5py.File(path / name, "r", locking=False) as file:
+        with files.opened_hdf5(path / name) as file:
             return {key: file[key][()] for key in keys or file}
 
     def written(frame: int) -> int:
@@ -151,9 +156,25 @@ def load(folder: str | os.PathLike[str]) -> Result:
         last = len(frames) - 1
         stamps = [written(frame) for frame in range(len(frames))]
         pieces = [arrays(name) for name in frames[last][1]]
-        history = history_files.read(path, names.species)
+        history = _history(path, names.species)
     in_memory.update({(last, row): read(last, row) for row in range(len(names.all))})
     return Result(names, [t for t, _, _ in frames], history, pieces, read)
+
+
+def _history(folder: Path, names: Sequence[str]) -> History:
+    """Return what is left of it, with a warning if the checkpoint knows of more."""
+    record = None
+    with suppress(ModelError):  # first, since a run that is still going only adds rows
+        record = checkpoint.read_record(folder)
+    history = history_files.read(folder, names)
+    if record and (damaged := checkpoint.damaged_part(record, history)):
+        message = (
+            f"{damaged} in '{folder}' is truncated or damaged, so the history cannot be trusted. "
+            f"It has {len(history['t'])} rows, and {record.history_rows} were written. Copy the "
+            f"folder again, or read {files.CSV}."
+        )
+        warnings.warn(AccuracyWarning(message), stacklevel=3)
+    return history
 
 
 def gather(space: Space, names: Names, t: float, rows: Array, history: History) -> Result | None:

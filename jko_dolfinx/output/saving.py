@@ -52,6 +52,7 @@ class Saver:
         self._t = 0.0
         self._folder: Folder | None = None
         self._saved: float | None = None  # the time of the folder's checkpoint
+        self._framed = 0  # how many rows the history had at the folder's last frame
         self._writable = True
 
     def add(self, t: float, species: Mapping[str, Array], entered: Array, **columns: float) -> None:
@@ -90,10 +91,14 @@ class Saver:
                 inflows=self._inflows,
                 objection=self._objection,
             )
-            self._folder, self._saved = folder, None
+            self._folder, self._saved, self._framed = folder, None, 0
             if folder.restored:
                 (checkpoint, self.history), folder.restored = folder.restored, None
                 self._t = self._saved = checkpoint.t
+                # In an older checkpoint, a frame of this time was made before any steady state.
+                first = self.history["t"].searchsorted(self._t) + 1
+                framed = first * (folder.last_frame_time == self._t)
+                self._framed = int(checkpoint.scalars.get("framed", framed))
         elif own:
             own.reopen()
         self._writable, self._due = True, time.monotonic() + self._interval
@@ -109,13 +114,15 @@ class Saver:
             return
         self._writable = False
         overdue = largest(self._comm, time.monotonic() >= self._due)
-        frame = frame and folder.last_frame_time != self._t
+        frame = frame and self._framed != len(self.history["t"])
         if frame or ((checkpoint or overdue) and self._saved != self._t):
             arrays, scalars = self._snapshot()
             if frame:
                 folder.write_frame(
                     self._t, np.vstack([arrays["density"], *arrays.get("fields", ())])
                 )
+                self._framed = len(self.history["t"])
+            scalars["framed"] = self._framed
             folder.write_checkpoint(Checkpoint(self._t, arrays, scalars), self.history)
             self._saved, self._due = self._t, time.monotonic() + self._interval
         else:

@@ -7,7 +7,7 @@ import basix.ufl
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.locating import Locator, as_rows, nearest
+from ..mesh.locating import Locator, as_rows, doubt_about, nearest
 from ..mesh.quadrature import Rule
 from ..mesh.tuning import FLAT, OTHER_MESH, SAME_PLACE, SAMPLED_AT_ONCE, STRAIGHT
 
@@ -47,13 +47,17 @@ class StoredMesh:
         extent = np.ptp(vertices, axis=(0, 1))
         spanned = np.flatnonzero(extent > FLAT * extent.max())
         self._dimension = max(axes, int(spanned.max()) + 1)
-        self._origin = vertices[0, 0]
+        self._origin, self._extent = vertices[0, 0], float(extent.max())
         # Any other shape may stand for a curved one, which another mesh cuts differently.
         is_box = len(spanned) == axes and np.isclose(
             volume, extent[spanned].prod(), rtol=SAME_PLACE, atol=0
         )
         reach = None if is_box and self._dimension == axes else OTHER_MESH
         self._locator = Locator(rule, element, nodes + vertices[:, :1], reach)
+
+    def doubt_about(self, x: Any) -> str | None:
+        """Say if points that have been sampled may have been misread."""
+        return doubt_about(x, self._dimension, self._origin, self._extent)
 
     def sample(self, values: Array, x: Any) -> Array:
         """Return the polynomials that fit `values` in each cell, at `x`."""

@@ -3,18 +3,21 @@
 An exit alone is no fault, whatever its status: the others may have work of their own. MPI cannot
 say who waits, so a thread looks at the call that its own process is in. A rank speaks up only once
 it has exited or has long been waiting, and the job ends only when all of them have. A call that
-holds the GIL while it waits, as DOLFINx's do, cannot be seen.
+holds the GIL while it waits, as DOLFINx's do, cannot be seen, nor one whose source is not at hand.
 """
 
+import ast
 import atexit
-import dis
 import functools
 import inspect
+import linecache
 import os
+import re
 import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from types import CodeType, FrameType
 
 from mpi4py import MPI
@@ -116,14 +119,16 @@ def _called_on(frame: FrameType) -> MPI.Intracomm | None:
 
 @functools.lru_cache(maxsize=1)
 def _dotted_name(code: CodeType, offset: int) -> list[str]:
-    """Return the names that are loaded where the expression at `offset` starts, within it."""
-    call = dis.Positions(*list(code.co_positions())[offset // 2])
-    return [
-        step.argval
-        for step in dis.get_instructions(code)
-        if step.offset < offset
-        and step.opname.startswith("LOAD_")
-        and isinstance(step.argval, str)
-        and step.positions
-        and (step.positions.lineno, step.positions.col_offset) == (call.lineno, call.col_offset)
-    ]
+    """Return the names with which the source of the call at `offset` starts, if there is any."""
+    _, line, _, column = list(code.co_positions())[offset // 2]
+    source = "".join(linecache.getlines(code.co_filename))
+    if code.co_filename == "<string>" and sys.argv[0] == "-c":
+        source = sys.orig_argv[-len(sys.argv)]
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Call) and (node.end_lineno, node.end_col_offset) == (
+                line,
+                column,
+            ):
+                return re.split(r"[^\w.]", ast.unparse(node.func))[0].split(".")
+    return []

@@ -3,6 +3,8 @@
 import signal as signals
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any, NoReturn, Self
 
@@ -12,6 +14,10 @@ from .parallel import largest
 
 _EXIT_BY_SIGNAL = 128  # plus the signal's number, as shells report it
 _ECHO = 0.2  # seconds within which a second signal is the launcher's copy of the first
+_HELD = [
+    getattr(signals, f"SIG{name}")
+    for name in ("INT", "TERM", "HUP", "ALRM", "XCPU", "USR1", "USR2")
+]
 
 
 class Interrupts:
@@ -45,6 +51,9 @@ class Interrupts:
             signals.signal(*self._previous.popitem())
         if kind is None and (late := int(largest(self._comm, self.signal))):
             self.stop(late)
+        # The signal may be what has caused the error, by ending a child such as the compiler.
+        if self.signal and kind is not None and issubclass(kind, Exception):
+            self.stop(self.signal)
 
     def stop(self, signal: int) -> NoReturn:
         """End as the signal would have: by KeyboardInterrupt, or with the shell's exit status."""
@@ -57,3 +66,22 @@ class Interrupts:
             self.signal, self._noted_at = int(number), time.monotonic()
         elif number == signals.SIGINT and time.monotonic() - self._noted_at > _ECHO:
             raise KeyboardInterrupt
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Put off Python's handlers, whose exceptions must not unwind through PETSc's C code."""
+    handlers: dict[int, Any] = {}
+    held: list[int] = []
+    try:
+        if threading.current_thread() is threading.main_thread():
+            for number in _HELD:
+                if callable(handler := signals.getsignal(number)):
+                    handlers[number] = handler
+                    signals.signal(number, lambda number, _: held.append(number))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signals.signal(number, handler)
+        for number in held:
+            handlers[number](number, None)

@@ -14,7 +14,7 @@ from .bdf import longest_step
 from .dynamics import Dynamics, Method, Step
 from .estimate import Estimate, Estimator
 from .giving_up import Patience, collapse
-from .jumps import find_jump
+from .jumps import Upcoming, find_jump
 from .norm import Span, Swings
 from .schemes import take_step
 from .steady import steady_state
@@ -96,24 +96,30 @@ class Clock(Generic[_Dynamics]):
     def adaptive(self, stop: float, rtol: float, highest: int, *, span: float) -> Iterator[Report]:
         """Go to `stop` in steps whose estimated error meets `rtol`, at orders up to `highest`.
 
-        If the data depend on the time, the steps are short enough to see pulses in a run of `span`.
+        They land on each break in the data, and are short enough to see other pulses in a run of
+        `span`.
         """
         estimate = Estimator(self.dynamics, Method(highest, rtol))
         patience = Patience(self.dynamics.system, self.state, stop, rtol)
-        watchful = tuning.BELOW_PULSE * span if self.dynamics.unsteady else math.inf
+        watchful = tuning.BELOW_PULSE * span if self.dynamics.may_pulse else math.inf
+        breaks = Upcoming(self.dynamics, self.state.t, stop)
         while (t := self.state.t) < stop:
             if t == self.jump > self.began:
                 self._restart()
-            order = min(self.order, highest)
-            dt = self.proposal or _rung(self._first_step(stop - t, rtol))
-            goal = self.jump if t < self.jump < stop else stop
+            order, (at_break, goal) = min(self.order, highest), breaks.seen_from(t)
+            dt = self.proposal or _rung(self._first_step(goal - t, rtol))
+            goal = self.jump if t < self.jump < goal else goal
             end = _towards(t, goal, min(dt, longest_step(self.past, order), watchful))
-            if end != self.jump and self._meets_jump(end, stop, least=tuning.PLAIN_JUMP):
+            # The estimate of a step that is much shorter than the last would overlook a kink.
+            if at_break and t > self.began and 2 * (end - t) < t - self.past[-2:][0].t:
+                self.jump = t
+                continue
+            if end != self.jump and self._meets_jump(end, goal, least=tuning.PLAIN_JUMP):
                 self.proposal = dt
                 continue
             self.proposal = 0.0  # for a later run, if this one gives up
             try:
-                so_far = Span(self.began, stop, self.swings)
+                so_far = Span(self.began, goal, self.swings)
                 tried = estimate(self.past, self.memory, end, order, so_far)
             except ConvergenceError as failure:
                 self.dynamics.explain(self.state)
@@ -126,7 +132,7 @@ class Clock(Generic[_Dynamics]):
                     past = _extended(self.past, tried.step.state, highest)
                     self._accept(tried.step, past[-1:] if t == self.began else past)
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)
-            if not accepted and self._meets_jump(end, stop, least=0):
+            if not accepted and self._meets_jump(end, goal, least=0):
                 dt, self.order = end - t, order
             if not accepted:
                 patience.check_size(self.past, dt)

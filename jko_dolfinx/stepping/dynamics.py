@@ -1,6 +1,6 @@
 """What the stepper asks of a model and its solver, and what it gets back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -62,6 +62,7 @@ class Weights:
         points: How far each point counts, of shape (rows, n), or 1 if all count in full.
         fading: The error that a change may have where it decays, in `rtol` × that change.
         owners: 1 where one of the state's integrals belongs to an evolving row.
+        lost: The rounding of what the step has added to each of those.
         growth: The rate at which something multiplies that is too faint to show in any norm.
         unstable: Which evolving rows could amplify a disturbance. Drift and diffusion cannot.
         born: Whether the step has begun to make a row. Only the moment of that can be judged.
@@ -74,6 +75,7 @@ class Weights:
     points: Array | float = 1.0
     fading: Array
     owners: Array
+    lost: Array
     growth: float
     born: bool
     waves: bool
@@ -116,6 +118,15 @@ class Dynamics(Protocol):
     @property
     def unsteady(self) -> bool:
         """Whether any data depend on the time."""
+        ...
+
+    @property
+    def may_pulse(self) -> bool:
+        """Whether they can come and go between two breaks, where a long step would miss them."""
+        ...
+
+    def breaks(self, start: float, end: float) -> Iterator[float]:
+        """Yield in order the times at which the data are known to jump, or to have a kink."""
         ...
 
     def fresh_memory(self) -> Any:

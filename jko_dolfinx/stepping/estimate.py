@@ -74,11 +74,16 @@ class Estimator:
             growth = faint_growth(self._system.grid, [*past[-3:], new], noise)
             sizes = np.maximum(sizes, self._unseen(growth * dt, orders, 2))
         if weights.born:
-            sizes = np.maximum(sizes, dt / (tuning.BIRTH * rtol * end))
+            sizes = np.maximum(sizes, self._birth(past[-1].t, end, span))
         stable = {
             k: float(size) for k, size in zip(orders, sizes, strict=True) if k not in unstable
         }
         return Estimate(step, float(sizes[own]), stable)
+
+    def _birth(self, t: float, end: float, span: Span) -> float:
+        """Return the error of a step that begins to make a row, which is that of the moment."""
+        longest = tuning.BIRTH * self._rtol * min(end, span.stop - t)
+        return (end - t) / max(longest, tuning.EXACT_BIRTH * end)
 
     def _unseen(self, folds: float, orders: range, least: int) -> Array:
         """Return each order's error in so many factors of e, as at the `least` one or above."""
@@ -101,9 +106,16 @@ class Estimator:
         # Steps far longer than a transient all land on one state, which may be the wrong one.
         change = (first.state.values - state.values)[None]
         moved = np.minimum(norm.tested(change), self._system.grid.space.integrate(np.abs(change)))
-        masses = np.where(state.masses > 0, np.maximum(state.masses, first.state.masses), np.inf)
+        # A row that was 0 has changed wholly. If integrals record how, it must still be filling.
+        filled = weights.owners.any(axis=1) & (
+            first.state.masses > tuning.FILLED * second.state.masses
+        )
+        masses = np.maximum(state.masses, first.state.masses)
+        masses[~((state.masses > 0) | filled)] = np.inf
         changed = ((moved[0] - weights.noise)[: len(masses)] / masses).max(initial=0)
         size = float(max(size, changed**2 / self._rtol))
+        if state.t and first.weigh(self._rtol).born:  # at t = 0 the first step is short as it is
+            size = max(size, self._birth(state.t, first.state.t, span))
         return Estimate(first, size, {1: size})
 
 

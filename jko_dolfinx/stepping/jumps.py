@@ -1,11 +1,28 @@
 """The moments at which data jump. Steps that land on them need not shrink to get across."""
 
+import math
+
 import numpy as np
 
 from ..equations.state import State
 from ..equations.tuning import ROUNDING
 from . import tuning
 from .dynamics import Dynamics
+
+
+class Upcoming:
+    """The known breaks from `start` to `stop`. Times that differ by rounding count as one."""
+
+    def __init__(self, dynamics: Dynamics, start: float, stop: float) -> None:
+        earliest = max(start * (1 - tuning.SAME_TIME), tuning.SHORTEST_STEP)
+        self._times, self._stop = dynamics.breaks(earliest, stop * (1 - tuning.SAME_TIME)), stop
+        self._last, self._next = -math.inf, next(self._times, stop)
+
+    def seen_from(self, t: float) -> tuple[bool, float]:
+        """Return whether one lies at `t`, and the next one or else `stop`. `t` must not fall."""
+        while self._next <= t * (1 + tuning.SAME_TIME) and self._next < self._stop:
+            self._last, self._next = self._next, next(self._times, self._stop)
+        return self._last >= t * (1 - tuning.SAME_TIME), self._next
 
 
 def find_jump(

@@ -40,7 +40,7 @@ class Swings:
 
 @dataclass(frozen=True)
 class Span:
-    """A run from the time `began` to `stop`, whose masses have made these `swings`."""
+    """A run from the time `began` to its next `stop` or break, with the `swings` of its masses."""
 
     began: float
     stop: float
@@ -97,6 +97,7 @@ class Norm:
         floor = tuning.PER_STEP + tuning.AT_FRONTS * (self._rough_change[own] > 0)
         allowed = tuning.LASTING * np.maximum(now, so_far * dt / new.t) + floor * whole
         allowed = self._rtol * allowed + tuning.INTEGRAL_NOISE * weights.noise[own]
+        allowed += weights.owners @ weights.lost
         allowed[~self._judged[own]] = np.inf
         return (np.abs(errors) @ weights.owners.T / allowed).max(axis=1)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
-from ..errors import ModelError, finite_number, positive_number, whole_number
+from ..errors import ModelError, finite_number, positive_number, rounding_of, whole_number
 from . import tuning
 
 
@@ -21,7 +21,8 @@ class Schedule:
         save_at: Iterable[float] | None,
     ) -> None:
         self.start, self.end = start, finite_number(end, "t_end")
-        if _same(self.end, start):
+        self._rounding = rounding_of(end)
+        if _same(self.end, start, self._rounding):
             self.end = start
         if self.end < start:
             raise ModelError(
@@ -100,11 +101,12 @@ class Schedule:
                     f"save_at has more than the limit of {tuning.MAX_FRAMES:,}. Give fewer."
                 )
             t = finite_number(given, "a time in save_at")
-            t = next((e for e in (self.end, self.start) if _same(t, e)), t)
+            rounding = max(self._rounding, rounding_of(given))
+            t = next((e for e in (self.end, self.start) if _same(t, e, rounding)), t)
             if not 0 <= t <= self.end:
                 raise ModelError(
-                    f"save_at holds {t:g}, which the run never reaches. Give times from "
-                    f"{self.start:g} to t_end = {self.end:g}."
+                    f"save_at holds {t!r}, which the run never reaches. Give times from "
+                    f"{self.start:g} to t_end = {self.end!r}."
                 )
             times.append(t)
         times.sort()
@@ -112,5 +114,5 @@ class Schedule:
         return {t for before, t in pairs if not _same(before, t)}
 
 
-def _same(a: float, b: float) -> bool:
-    return math.isclose(a, b, rel_tol=tuning.SAME_TIME)
+def _same(a: float, b: float, rounding: float = 0) -> bool:
+    return math.isclose(a, b, rel_tol=max(tuning.SAME_TIME, rounding))

@@ -9,6 +9,7 @@ LEAST_RTOL = 1e-12  # near round-off
 LEAST_MET = (1e-4, 1e-7, 1e-10)  # the rtol that orders 1, 2 and above reach in thousands of steps
 RTOL_ABOVE_SOLVER = 10  # in the tolerances of a solver that the user has loosened
 SAME_TIME = 1e-12  # the relative difference between two times that rounding explains
+LOOKS_GROW = 1.1  # a loop of `step` looks for changed laws each time it is so much longer
 
 # Single steps (schemes.py, bdf.py)
 LARGEST_FIXED_GROWTH = 8  # over the last step, which may have been cut short to land on a time
@@ -27,7 +28,8 @@ FIRST_PART = {3: 2.0**-8, 4: 2.0**-11, 5: 2.0**-14}
 LASTING = 2  # its change, where that travels or grows
 PER_STEP = 1e-3  # the change of the whole run, so that a thousand steps sum to that
 AT_FRONTS = 1.5  # its row's size, if all of the change, or of the error, is at rough places
-BIRTH = 0.1  # t, for the length of the step in which a row is first made
+BIRTH = 0.1  # t or the time to go, for the length of the step in which a row is first made
+EXACT_BIRTH = 1e-10  # of t, without rtol: after a shorter one, the next would be lost in rounding
 DIED_OUT = 1e-9  # below this share of its peak mass, a row's error is not controlled
 TRACE = 1e-3  # an integral below this share of its row's mass is judged against that
 INTEGRAL_NOISE = 25  # in the noise of its row, which ends up in the integral of a long step
@@ -41,6 +43,7 @@ SLOW_GROWTH = 1e-3  # a step that sees less of a factor e is not held back by it
 # The choice of the next step (control.py, bdf.py)
 FIRST_STEP = 1e-4  # as a share of the time to go,
 FIRST_ROUGH_STEP = 0.3  # or up to this × √rtol of it: a first step may change √rtol of the mass
+FILLED = 0.9  # a mass in half the time: diffusion from outside gives 0.7, and a source 0.5
 SAFETY = 0.5  # the share of the allowed error that a step aims at, so that few are rejected
 CHANGE_OF_ORDER = 1.3  # another order must promise so much less error, lest they alternate
 LARGEST_SHRINK, LARGEST_GROWTH = 0.1, 2  # of one step; BDF2 is stable up to 1 + √2
@@ -51,7 +54,7 @@ NEAR_TWIN = 1e-3  # after a step so much shorter than the last, its start is dro
 RUNGS = 4  # steps are powers of 2^(1/4), so that rounding does not steer them
 
 # Data that depend on the time (control.py, jumps.py)
-BELOW_PULSE = 0.0099  # the longest step, as a share of the run, so that one ends in a pulse of 1%
+BELOW_PULSE = 0.0099  # the longest step, as a share of the run, if a pulse of 1% could be missed
 JUMP = 0.25  # the share of their change in a step that must come at one moment
 PLAIN_JUMP = 0.1  # one of this share of the data is looked for before each step, others on failure
 AFTER_JUMP = 0.03  # the first step after that, as a share of the last one

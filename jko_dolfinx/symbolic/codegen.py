@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from ..arrays import Array
+from .compiler import AS_WRITTEN
 from .expressions import DATA, MINUS_ONE, ONE, ZERO, Node, in_order
 from .library import source_file
 
@@ -60,6 +61,8 @@ class Writer:
         code = "\n".join(lines)
         lines[:0] = [f"(void){n};" for n in names if not re.search(rf"\b{n}\b", code)]
         body = "".join(f"  {line}\n" for line in lines)
+        if any(node.op.startswith("lost_in") for node in nodes):
+            self.text += f"\n{AS_WRITTEN}"
         self.text += f"\n{_signature(name, parameters)}\n{body}}}\n"
 
     def _place(self, numbers: tuple[float, ...]) -> int:

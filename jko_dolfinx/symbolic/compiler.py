@@ -6,6 +6,7 @@ import hashlib
 import os
 import platform
 import shlex
+import signal
 import subprocess
 import tempfile
 import uuid
@@ -25,6 +26,8 @@ _GUARD = """#if __FINITE_MATH_ONLY__
 #error "the compiler insists on finite-only math: take -ffast-math out of its wrapper"
 #endif
 """
+# In a source whose sums are compensated. Fusing a product with a sum would undo that.
+AS_WRITTEN = "/* Each operation is rounded as it is written. */"
 _FIX = "Install gcc or clang (on Debian: apt-get install gcc), or name a compiler in $CC."
 _loaded: dict[str, ctypes.CDLL] = {}
 
@@ -59,6 +62,8 @@ def _load(source: str) -> ctypes.CDLL:
         command += ["-DLONG_SOURCE", *(["-O0", "-DHUGE_SOURCE"] if lines > _HUGE else ["-O1"])]
     if platform.machine() in ("x86_64", "AMD64"):
         command += ["-march=native", "-mtune=generic"]
+    if AS_WRITTEN in source:
+        command += ["-ffp-contract=off"]
     key = _digest(f"{source}{command}{_processor()}".encode())
     with suppress(OSError):
         for path in cache_folder().glob(f"{key}-*.so"):
@@ -110,6 +115,9 @@ def _compile(command: list[str], source: str, target: Path) -> None:
         )
     except OSError as error:
         raise RuntimeError(f"cannot run the C compiler {command[0]!r}. {_FIX}") from error
+    if result.returncode < 0 and result.returncode != -signal.SIGXFSZ:
+        cause = signal.strsignal(-result.returncode)
+        raise RuntimeError(f"the C compiler was ended by a signal ({cause}). Call this again.")
     if result.returncode or not target.exists():
         for fault in ("No space left", "quota exceeded", "size limit exceeded", "File too large"):
             if fault in result.stderr:

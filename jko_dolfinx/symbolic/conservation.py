@@ -21,7 +21,7 @@ def null_space(matrix: Array, priority: Sequence[int]) -> Array:
     for vector, column in zip(basis, free, strict=True):
         vector[column] = 1
         for other, row in pivots.items():
-            vector[other] = -row[column]
+            vector[other] = 0 - row[column]
     return basis
 
 
@@ -31,18 +31,26 @@ def reordered(basis: Array, priority: Sequence[int]) -> Array:
     return np.array(rows, dtype=float).reshape(basis.shape)
 
 
-def _reduced(matrix: Array, columns: Sequence[int]) -> dict[int, list[Fraction]]:
+def _reduced(matrix: Array, columns: Sequence[int]) -> dict[int, Array]:
     """Return the rows of the reduced echelon form, by their pivots, taken in that order."""
-    rows = [[Fraction(entry).limit_denominator(10**9) for entry in row] for row in matrix.tolist()]
-    pivots: dict[int, list[Fraction]] = {}
+    rows = [
+        {k: Fraction(entry).limit_denominator(10**9) for k, entry in enumerate(row) if entry}
+        for row in matrix.tolist()
+    ]
+    pivots: dict[int, dict[int, Fraction]] = {}
     for column in columns:
-        pivot = next((row for row in rows if row[column]), None)
+        pivot = next((row for row in rows if row.get(column)), None)
         if pivot is None:
             continue
         rows.remove(pivot)
-        pivot = [entry / pivot[column] for entry in pivot]
+        pivot = {k: entry / pivot[column] for k, entry in pivot.items() if entry}
         for row in (*rows, *pivots.values()):
-            if factor := row[column]:
-                row[:] = [entry - factor * p for entry, p in zip(row, pivot, strict=True)]
+            if factor := row.get(column):
+                for k, entry in pivot.items():
+                    row[k] = row.get(k, 0) - factor * entry
+                del row[column]
         pivots[column] = pivot
-    return pivots
+    dense = np.zeros((len(pivots), matrix.shape[1]))
+    for out, row in zip(dense, pivots.values(), strict=True):
+        out[list(row)] = list(row.values())
+    return dict(zip(pivots, dense, strict=True))

@@ -5,9 +5,11 @@
 #ifdef LONG_SOURCE /* which would take minutes to compile, if it were all inlined and unrolled */
 #define FOR REPEAT
 #define LAW static __attribute__((noinline, unused))
+#define LARGE static _Thread_local /* an array that a thread's stack might not hold */
 #else
 #define FOR(i, n) _Pragma("GCC unroll 8") for (int i = 0; i < (n); i++)
 #define LAW INLINE
+#define LARGE
 #endif
 #define UNROLLED(i, n) _Pragma("GCC unroll 16") for (int i = 0; i < (n); i++)
 

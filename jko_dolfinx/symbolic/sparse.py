@@ -4,6 +4,7 @@ A matrix is a square array of nodes, in which `ZERO` marks an entry that is know
 is no pivoting, which makes the result blind to the scale of the unknowns.
 """
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +37,11 @@ def positive(values: Graphs) -> Graphs:
     return np.frompyfunc(maximum, 2, 1)(values, 0)
 
 
+def same(values: Graphs, node: Node) -> np.ndarray:
+    """Return which entries are `node`."""
+    return np.asarray(np.equal(values, np.array(node, dtype=object)), dtype=bool)
+
+
 def is_zero(values: Graphs) -> bool:
     """Whether all entries are known to vanish."""
     return all(node is ZERO for node in values.flat)
@@ -51,17 +57,24 @@ def elimination_order(matrix: Graphs, *groups: range) -> list[int]:
 
     The groups keep their places, and so do the unknowns after them.
     """
-    pattern = np.frompyfunc(lambda node: node is not ZERO, 1, 1)(matrix).astype(bool)
-    order: list[int] = []
+    order = [k for k, _ in markowitz(~same(matrix, ZERO), *groups)]
+    return [*order, *range(len(order), len(matrix))]
+
+
+def markowitz(pattern: np.ndarray, *groups: range) -> Iterator[tuple[int, int]]:
+    """Yield each pivot for a matrix of these non-zero entries, and the products that it takes."""
+    pattern = pattern & ~np.eye(len(pattern), dtype=bool)
+    in_row, in_column = pattern.sum(axis=1), pattern.sum(axis=0)
     for group in groups:
         left = list(group)
         while left:
-            np.fill_diagonal(pattern, val=False)
-            k = left.pop(int(np.argmin((pattern.sum(axis=0) * pattern.sum(axis=1))[left])))
-            pattern |= np.outer(pattern[:, k], pattern[k])
+            k = left.pop(int(np.argmin((in_row * in_column)[left])))
+            rows, columns = np.flatnonzero(pattern[:, k]), np.flatnonzero(pattern[k])
+            yield k, len(rows) * len(columns)
+            pattern[np.ix_(rows, columns)] |= rows[:, None] != columns
             pattern[k] = pattern[:, k] = False
-            order.append(k)
-    return [*order, *range(len(order), len(matrix))]
+            in_row[rows] = pattern[rows].sum(axis=1)
+            in_column[columns] = pattern[:, columns].sum(axis=0)
 
 
 def pivots_of(matrix: Graphs) -> list[Node]:
@@ -108,7 +121,7 @@ def backward(lu: Graphs, load: Graphs, rest: Graphs) -> Graphs:
 
 
 def _nonzero(line: Graphs, start: int) -> list[int]:
-    return [i for i in range(start, len(line)) if line[i] is not ZERO]
+    return (start + np.flatnonzero(~same(line[start:], ZERO))).tolist()
 
 
 def _entry(name: str, index: tuple[int, ...]) -> str:

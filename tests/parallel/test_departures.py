@@ -20,6 +20,7 @@ LEAVE = "if world.rank == 1: sys.exit({})\n"
         pytest.param("sim = simulation()", 0, "sim.density()", 2, marks=slow),
         pytest.param("", 0, "simulation()", 3, marks=slow),
         pytest.param("", 0, "world.barrier()", 2, marks=slow),
+        ("def share(a, comm): return a / comm.allreduce(a)", 0, "share(1, world)", 2),
         pytest.param("", 0, "world.irecv(source=1).wait()", 2, marks=slow),
         pytest.param("", 0, "MPI.Request.Waitall([world.Ibarrier()])", 2, marks=slow),
         pytest.param("pair = world.Split(world.rank > 0)", 0, "pair.barrier()", 3, marks=slow),

@@ -112,4 +112,5 @@ STORED = {
     "format2-field": Stored(plates, 2, 0.05, {"rtol": 1e-5}),
     "format2-taxis": Stored(colony, 1, 0.5, {"rtol": 1e-5}),
     "format2-order5": Stored(smooth, 2, 0.1, {"dt": 0.005, "order": 5}),
+    "format3": Stored(channel, 2, 0.2, {"rtol": 1e-4}),
 }

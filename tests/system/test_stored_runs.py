@@ -128,8 +128,9 @@ def test_drop_of_format_2_goes_on_as_barenblatts_does(folder):
     assert found / 3 < history["space_error"][-1] < 3 * found
 
 
-def test_open_walls_and_a_field_go_on_to_their_exact_solution(folder):
-    sim, history, result = resumed("format2-channel", folder, 0.4)
+@pytest.mark.parametrize("name", ["format2-channel", "format3"])
+def test_open_walls_and_a_field_go_on_to_their_exact_solution(folder, name):
+    sim, history, result = resumed(name, folder, 0.4)
     decay = np.exp(-0.4 * (WAVE**2 + 0.25))
     assert error(sim, lambda x: 1 + decay * np.exp(x[0] / 2) * np.sin(WAVE * x[0])) < 1e-4
     assert result.values("phi", 0.2) == pytest.approx(-result.points[0], abs=1e-6)

@@ -126,7 +126,9 @@ def flip(path):
 
 
 @pytest.mark.slow_after_first
-@pytest.mark.parametrize("pattern", ["checkpoint.json", "data/checkpoint*", "data/history*"])
+@pytest.mark.parametrize(
+    "pattern", ["checkpoint.json", "data/checkpoint*", "data/history*", "data/times*"]
+)
 @pytest.mark.parametrize("harm", [flip, lambda p: p.write_bytes(b"[1]"), lambda p: p.unlink()])
 def test_a_damaged_checkpoint_is_refused_but_can_be_replaced(folder, pattern, harm):
     run(folder, square(), [0])
@@ -261,7 +263,7 @@ def test_a_crash_at_any_file_operation_leaves_a_run_that_opens_and_resumes(
         return watched
 
     with monkeypatch.context() as patch:
-        for name in ("replace", "unlink", "fsync"):
+        for name in ("replace", "unlink", "fsync", "pwrite"):
             patch.setattr(files.os, name, after_a_copy(getattr(files.os, name)))
         patch.setattr(files, "append", after_a_copy(files.append))
         run(live, space, [0, 1], if_exists)

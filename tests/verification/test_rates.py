@@ -280,7 +280,7 @@ def test_a_sink_that_goes_on_at_zero_is_named_with_the_time(initial, dt, when):
         (lambda: mixed(network({"0 -> u": lambda c: 1 / c["u"]}, {"u": 0})), "is infinite"),
         (lambda: network({"u -> 0": -1}, {"u": 1}), "rate of 'u -> 0' is -1"),
         (lambda: network({"u -> 0": lambda c: c["w"]}, {"u": 1}), "'u -> 0'.*unknown species 'w'"),
-        (lambda: network({}, dict.fromkeys(map(str, range(1000)), 1)), "limits are 64"),
+        (lambda: network({}, dict.fromkeys(map(str, range(1000)), 1)), "limits are 512"),
         (
             lambda: mixed(network({"u -> 0": lambda c: np.log(c["u"] - 2)}, {"u": 1})),
             "'u -> 0' is nan",

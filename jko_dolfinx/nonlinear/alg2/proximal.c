@@ -32,7 +32,8 @@ INLINE void add_cost(const Point *at, double bar, const double *V, double floor,
 
 /* The first two derivatives of the reduced problem in ρ_i, with the other densities lagging. */
 INLINE Derivatives reduced(const Point *at, int i, double value) {
-  double rho[M], u[M][3], v[M][DIM][3], w[R][M][3];
+  double rho[M], u[M][3], v[M][DIM][3];
+  LARGE double w[R][M][3];
   FOR(j, M) rho[j] = j == i ? value : larger(at->rho[j], TINY);
   energy_law(at->p, rho, u), mobility_law(at->p, rho, at->x, v), rates_at(at->p, rho, at->x, w);
   double mu = u[i][1] + at->potential[i] + at->stiffness[i] * value;
@@ -79,7 +80,8 @@ int step_b(long n, const double p[P], const double places[X][n], double r, doubl
            const double jets[M][n][1 + DIM], double density[M][n], double flux[M * DIM][n],
            double source[R][n], double load[M][n][1 + DIM]) {
   Point at = {.p = p, .r = r, .dt = dt, .theta = variational};
-  double reciprocal = 1 / r, nu[R][M];
+  double reciprocal = 1 / r;
+  LARGE double nu[R][M];
   stoichiometry(nu);
   EACH_POINT(q, n) {
     gather(X, n, places, q, at.x), gather(M, n, density, q, at.rho);
@@ -92,7 +94,8 @@ int step_b(long n, const double p[P], const double places[X][n], double r, doubl
       FOR(k, R) at.bar_source[k] += nu[k][i] * jets[i][q][0];
     }
 
-    double rho[M], v[M][DIM][3], w[R][M][3];
+    double rho[M], v[M][DIM][3];
+    LARGE double w[R][M][3];
     FOR(i, M) {
       density[i][q] = minimise(&at, i, ceiling[i], can_vanish[i] != 0);
       rho[i] = larger(density[i][q], TINY);

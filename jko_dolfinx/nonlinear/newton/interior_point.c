@@ -100,11 +100,11 @@ int linearize(long n, long padded, long stored, long extras, const double p[P],
     skew_coupling(&eq, skew);
     FOR(i, M) {
       int k = row_of_psi(i);
-      real stiffness = eq.jacobian[k][k];
-      if (k < L) eq.jacobian[k][k] *= 1 + DIAGONAL_SHIFT;
+      real stiffness = eq.diagonal[k];
+      if (k < L) eq.diagonal[k] *= 1 + DIAGONAL_SHIFT;
       else
         FOR(d, J - 1) {
-          real *diffusion = &eq.jacobian[k + 1 + d][k + 1 + d];
+          real *diffusion = &eq.diagonal[k + 1 + d];
           eq.residual[k + 1 + d] += regular[i] * at.y[k + 1 + d], *diffusion += regular[i];
           stiffness += steep * steep * *diffusion;
           cancelling[i] += weight * steep * fabs(eq.residual[k + 1 + d]);

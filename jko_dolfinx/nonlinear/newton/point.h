@@ -6,7 +6,7 @@ typedef struct {
   const real *numbers;
 } Point;
 
-/* As in the class Equations. Only the Jacobian's diagonal and its non-zero entries are set. */
+/* As in the class Equations. The Jacobian is its `diagonal`, and those `others` that vary. */
 typedef struct {
-  real residual[N], convexity[M], magnitude[M], turnover[M], jacobian[N][N];
+  real residual[N], convexity[M], magnitude[M], turnover[M], diagonal[N], others[OTHERS];
 } Linearization;

@@ -22,6 +22,7 @@ from ...symbolic.sparse import (
     forward,
     graphs,
     pivots_of,
+    same,
 )
 from . import tuning
 
@@ -74,7 +75,7 @@ class Pointwise:
         sizes |= {"COMPONENTS": components, "K": components * self._jet, "FACTORS": self.factors}
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
         sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
-        sizes |= {"X": 3 + len(symbols.leaves), "ENTRIES": self.entries}
+        sizes |= {"X": 3 + len(symbols.leaves), "ENTRIES": self.entries, "OTHERS": self._others}
         parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
         library = Library(symbols.comm, _with_method(parts, "interior_point.c"), sizes)
         self.linearize = library["linearize"].bind(p=self._writer.constants)
@@ -93,11 +94,13 @@ class Pointwise:
         outputs |= assignments("eq->convexity", equations.convexity)
         outputs |= assignments("eq->magnitude", equations.magnitude)
         outputs |= assignments("eq->turnover", equations.turnover)
-        for (i, j), node in np.ndenumerate(equations.jacobian):
-            # The method changes the diagonal past the densities.
-            if node not in (ZERO, ONE, -ONE) or i == j >= species:
-                outputs[f"eq->jacobian[{i}][{j}]"] = node
-                jacobian[i, j] = given(f"eq->jacobian[{i}][{j}]")
+        varies = ~(same(jacobian, ZERO) | same(jacobian, ONE) | same(jacobian, -ONE))
+        past = np.arange(species, self._count)
+        varies[past, past], self._others = True, 0  # the method changes that diagonal
+        for i, j in np.argwhere(varies).tolist():
+            name = f"eq->diagonal[{i}]" if i == j else f"eq->others[{self._others}]"
+            outputs[name], jacobian[i, j] = jacobian[i, j], given(name)
+            self._others += i != j
         arguments = [f"const real *{name}" for name in ("y", "data", "numbers")]
         self._writer.function("equations", [*POINT, *arguments, "Linearization *eq"], outputs)
 
