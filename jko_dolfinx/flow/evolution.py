@@ -163,9 +163,13 @@ class Evolution:
         if not (
             may_imply and ((memory.implicit and accurate) or kernels.dominate(flow.mixture, state))
         ):
-            solved = solver(self._explicit(problem, formula))
+            solved = solver(explicit := self._explicit(problem, formula))
             new = self._successor(formula, solved)
             stiff, lag = kernels.feedback(flow.mixture, state, new, descends=flow.is_gradient)
+            if not stiff and may_imply and formula.method.rtol and problem.expected:
+                felt = new.attraction - (explicit.potential - problem.potential)
+                missed = new.density - problem.expected()
+                stiff = kernels.unstable(flow.mixture, new, missed, felt, formula.dt)
             if stiff and may_imply and (accurate or not flow.is_gradient):
                 memory = replace(memory, implicit=True)
             elif (step := self._finished(formula, problem, solved, memory, new)).admissible:

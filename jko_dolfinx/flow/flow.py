@@ -26,6 +26,7 @@ from ..terms.transport import Transport
 from ..terms.walls import WallFlux
 from . import tuning
 from .assembly import Given, local_terms, sample
+from .families import Families
 
 
 class Flow:
@@ -81,6 +82,7 @@ class Flow:
             terms += filter(None, [self.fields, electrodes])
         self._taxis = Taxis(mixture) if laws.taxis.pairs else None
         terms += [*filter(None, [self._taxis]), *local_terms(mixture, transport)]
+        self.families = Families(laws.reactions.changes)
         self.is_gradient = all(term.conservative for term in terms)
         self.system = System(
             grid=mixture.grid,

@@ -16,6 +16,7 @@ class Scaler:
     def __init__(self, flow: Flow) -> None:
         self._mixture, self._walls, self._space = flow.mixture, flow.given.walls, flow.space
         self._unknowns, self._kinetics = flow.mixture.unknowns, flow.mixture.kinetics
+        self._families = flow.families
         self._capped = flow.system.totals.laws(flow.mixture.typical).any(axis=0)
 
     def __call__(self, problem: Problem, anticipate: bool) -> Scales:
@@ -46,8 +47,7 @@ class Scaler:
         """Return the mean densities, which species are there or made, and the walls' largest."""
         masses, unknowns, walls = problem.state.masses, self._unknowns, self._walls
         mortal, present = unknowns.reacts | ~unknowns.barrier, masses > 0
-        peaks = np.maximum(problem.peaks, tuning.EXTINCT * problem.peaks.max())
-        mean = np.maximum(masses / self._space.volume, tuning.EXTINCT * peaks * mortal)
+        mean = np.maximum(masses / self._space.volume, self._extinct(problem) * mortal)
         reached = np.zeros_like(mean)
         if walls:
             fed, reached = fed_by_walls(self._mixture, walls, problem, mean, present)
@@ -66,6 +66,9 @@ class Scaler:
                 break
             mean, present = self._anticipated(problem, np.maximum(mean, fed), present | (fed > 0))
         return mean, present, reached
+
+    def _extinct(self, problem: Problem) -> Array:
+        return tuning.EXTINCT * self._families.largest(problem.peaks)
 
     def _if_mixed(self, problem: Problem, mean: Array) -> Array:
         """Return to a power of ten what the step would make of each, from well-mixed others."""
@@ -121,7 +124,7 @@ class Scaler:
             )
             by_rates = np.minimum(by_rates, np.where(self._capped, most, np.inf))
             # The stand-in is in the others' units, so what a rate makes may be far below it.
-            new = ~present & (by_rates > tuning.EXTINCT * start)
+            new = ~present & (by_rates > tuning.MADE * self._extinct(problem))
             before, mean = mean, np.max([np.where(new, 0, mean), made, by_rates], axis=0)
             present = present | new | (mean > tuning.MADE * start)
             if (mean == before).all():

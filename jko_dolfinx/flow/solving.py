@@ -13,8 +13,8 @@ from ..nonlinear.interface import Report, Solution, Solver
 from ..nonlinear.newton.tuning import LEAST_MASS, TOLERANCES
 from ..terms.walls import WallFlux
 from . import tuning
-from .backgrounds import keep_backgrounds
 from .flow import Flow
+from .ranges import keep_range
 
 
 class Solved(NamedTuple):
@@ -44,9 +44,9 @@ def solve(flow: Flow, solver: Solver, problem: Problem, memory: Any, masses: Arr
             problem = replace(problem, foreseen=solution.density)
     solved = Solved(replace(solution, report=Report(spent, solution.report.residual)))
     if flow.walls:
-        limited = solution.limited + keep_backgrounds(flow, flow.walls, problem, solution.density)
+        limited = solution.limited + keep_range(flow, flow.walls, problem, solution.density)
         defect, solved = _balanced(
-            flow, flow.walls, problem, replace(solved.solution, limited=limited)
+            flow, flow.walls, problem, replace(solved.solution, limited=limited), solver.tolerance
         )
     else:
         defect = flow.system.totals.restore(solution.density, masses)
@@ -56,7 +56,7 @@ def solve(flow: Flow, solver: Solver, problem: Problem, memory: Any, masses: Arr
 
 
 def _balanced(
-    flow: Flow, term: WallFlux, problem: Problem, solution: Solution
+    flow: Flow, term: WallFlux, problem: Problem, solution: Solution, tolerance: float
 ) -> tuple[float, Solved]:
     """Close the balances, and return by how much they are still off."""
     scales, space, totals = problem.scales, flow.space, flow.system.totals
@@ -69,7 +69,7 @@ def _balanced(
     target = space.integrate(problem.old) + gained
     least = LEAST_MASS * scales.mean * space.volume
     # The densities take it, unless the step is so long that it is the rounding of the inflows.
-    for share in (tuning.INFLOWS_SHARE, 1):
+    for share in (tuning.NO_INFLOW / tolerance, 1):
         factors = share * totals.share_out(solution.density, target, share * slack)[1]
         inflow, target = inflow - factors[:, None] * size, target - factors * slack
         left = totals.defect(space.integrate(solution.density), target, slack + least)

@@ -2,7 +2,7 @@
 
 # What reactions will do (scales.py)
 STAND_IN = 1e-40  # the share of the other densities that stands for a species at exactly 0
-EXTINCT = 1e-50  # the share of its peak at which the solver lets a species go to 0
+EXTINCT = 1e-50  # the share of its family's peak at which the solver lets a species go to 0
 LARGEST_STAND_IN = 1e-16  # still lost in their rounding
 UNDERFLOW = 1e-280  # the stand-in's powers must stay above this
 MADE = 1e6  # a species that grows by less from its stand-in only multiplies itself
@@ -19,7 +19,7 @@ BELOW_MESH = 0.01  # of the mass at rough places × their roughness: far below t
 LEAST_ERROR = 1e-13  # as a share of a mass, for rounding
 MOVING_FRONT = 8  # a front that drifts or reacts may have so many times less error than others
 CONDUCTS = 0.1  # the share of the mean conductivity from which a field's error counts in full
-DORMANT = 1e-30  # in place of DIED_OUT, for a species that may multiply itself again
+DORMANT = 1e-30  # in place of DIED_OUT, for a species that may multiply itself again, or is new
 NEWBORN = 1e-4  # no error is controlled in a product of tails below this share of its reactants
 REBORN = 1e-6  # a species that comes back to this share of its peak mass is born again
 
@@ -36,7 +36,6 @@ ENOUGH = 0.03  # in rtol × that change: the residual at which a step without ta
 SEALED = 1e-30  # the share of the largest mobility below which nothing crosses vacuum
 LARGEST_DEFECT = 100  # in tolerances: a total that is further off shows a step that was not solved
 NO_INFLOW = 2e-15  # of the terms that cancel in it: their rounding, which long steps would add up
-INFLOWS_SHARE = 1e-6  # the rounding of the inflows, over the tolerance
 
 # Implicit interactions of open species (self_consistent.py)
 SELF_CONSISTENT = 10  # in the solver's tolerances, whose noise each solve has
@@ -52,5 +51,5 @@ LATER = 30  # they are tried at powers of 2 up to this one, and down to its nega
 MARKS = 128  # the fewest of a long run's steps that are remembered
 SAME_MARK = 1e-8  # a relative difference that another number of ranks can explain
 
-# Backgrounds (backgrounds.py)
+# The minimum and maximum principles (ranges.py)
 NO_DRAIN = 1e-6  # the share of a flux that may fail to cancel, as its projection onto Q^k leaves

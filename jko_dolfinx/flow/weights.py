@@ -30,6 +30,7 @@ class Weigher:
         self._died_out = np.where(laws.reactions.regrows, tuning.DORMANT, DIED_OUT)
         # A product is first made where tails overlap, which is in the reactants' noise.
         start = flow.space.integrate(flow.given.initial)
+        self._starts_empty = start == 0
         self._newborn = tuning.NEWBORN * (start == 0) * min(start[reacts & (start > 0)], default=0)
         self._fading = np.where(reacts | laws.traits.open, tuning.WATCHED_FADING, tuning.FADING)
         # Mass that the limiter moves disturbs its partners in reactions, and as much other charge.
@@ -59,7 +60,9 @@ class Weigher:
         walls, cancelling = self._flow.given.walls, np.asarray(new.inflow_scale)
         faint = problem.scales.least * self._space.volume / problem.dt
         least = np.maximum(self._died_out * peaks, np.minimum(self._newborn, faint * new.t))
-        size = np.max([least, *(s.masses for s in (*formula.known[-2:], new))], axis=0)
+        # The far end of a chain of reactions grows as a high power of t, from next to nothing.
+        slight = tuning.DORMANT * self._flow.families.largest(peaks) * self._starts_empty
+        size = np.max([least, slight, *(s.masses for s in (*formula.known[-2:], new))], axis=0)
         relative = tuning.ABOVE_NOISE * tolerance
         if not solver.converges:  # its error does not fall with the step
             relative = rtol + tuning.ABOVE_NOISE * solution.report.residual
@@ -69,7 +72,9 @@ class Weigher:
         # A steep sink fades out at the resolution, so its species is not followed below that.
         noise += NEGLIGIBLE * RESOLUTION * peaks * laws.reactions.steep.any(axis=0)
         limited = (self._disturbs * solution.limited).max(axis=1)
-        born = (state.masses == 0) & (new.masses > np.maximum(faint * dt, tuning.REBORN * peaks))
+        born = (state.masses == 0) & (
+            new.masses > np.max([faint * dt, tuning.REBORN * peaks, slight], axis=0)
+        )
         weights = Weights(
             size=size,
             noise=noise + tuning.ABOVE_NOISE * limited,

@@ -20,11 +20,13 @@ def parsed(path: str, *, legacy: bool) -> dict[str, Any]:
     # In format 2 it is the element that has a group. gmsh would give that to its whole entity, and
     # other programs write the same entity for all. So let the groups stand for the entities.
     gmsh.option.setNumber("Mesh.SwitchElementTags", legacy)
+    gmsh.option.setNumber("Mesh.PartitionConvertMsh2", 0)  # which would make new entities
     gmsh.open(path)
     model, blocks = gmsh.model, []
     for dimension, entity in model.getEntities():
         tags = [entity] if legacy else model.getPhysicalGroupsForEntity(dimension, entity)
-        groups = [model.getPhysicalName(dimension, tag) or int(tag) for tag in tags if tag]
+        tags = [abs(int(tag)) for tag in tags if tag]  # the sign is the entity's orientation
+        groups = [model.getPhysicalName(dimension, tag) or tag for tag in tags]
         for kind, _, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):
             name, _, order, count, places, _ = model.mesh.getElementProperties(kind)
             block = {"dimension": dimension, "name": name, "order": order, "groups": groups}

@@ -47,11 +47,13 @@ class Floors:
         """
         vanishes = self._mixture.unknowns.can_vanish[:, None, None, None]
         capacity = self._mobility(self._near, cells)
-        shared = share(gain, capacity).max(axis=(1, 3), keepdims=True) * capacity
+        reached = share(gain, capacity).max(axis=(1, 3), keepdims=True)
+        shared = reached * capacity
         shared *= np.where(vanishes, tuning.SHARED_FLOOR, tuning.SHARED_FLOOR_IN_TAILS)
         fullest = self._mobility(self._fullest, cells)
         resting = self._resting[:, None, cells] * tuning.EDGE_FLOOR_IN_TAILS
-        edge = strength * (np.where(vanishes, tuning.EDGE_FLOOR, resting) * fullest - own)
+        retreating = (1 - reached / tuning.ADVANCING).clip(0) * tuning.EDGE_FLOOR
+        edge = strength * (np.where(vanishes, retreating, resting) * fullest - own)
         return np.maximum(shared, edge)
 
     def ahead(self) -> tuple[np.ndarray, Array]:

@@ -14,7 +14,7 @@ from .bdf import longest_step
 from .dynamics import Dynamics, Method, Step
 from .estimate import Estimate, Estimator
 from .giving_up import Patience, collapse
-from .jumps import Upcoming, find_jump
+from .jumps import Upcoming, find_jump, onset
 from .norm import Span, Swings
 from .schemes import take_step
 from .steady import steady_state
@@ -102,7 +102,7 @@ class Clock(Generic[_Dynamics]):
         estimate = Estimator(self.dynamics, Method(highest, rtol))
         patience = Patience(self.dynamics.system, self.state, stop, rtol)
         watchful = tuning.BELOW_PULSE * span if self.dynamics.may_pulse else math.inf
-        breaks = Upcoming(self.dynamics, self.state.t, stop)
+        breaks, tried_from = Upcoming(self.dynamics, self.state.t, stop), None
         while (t := self.state.t) < stop:
             if t == self.jump > self.began:
                 self._restart()
@@ -114,6 +114,12 @@ class Clock(Generic[_Dynamics]):
             if at_break and t > self.began and 2 * (end - t) < t - self.past[-2:][0].t:
                 self.jump = t
                 continue
+            if self.dynamics.may_pulse and (at_break or t == self.began) and t != tried_from:
+                tried_from = t
+                if calm := onset(self.dynamics, self.state, end):
+                    self.proposal = calm
+                    self._restart()
+                    continue
             if end != self.jump and self._meets_jump(end, goal, least=tuning.PLAIN_JUMP):
                 self.proposal = dt
                 continue

@@ -25,6 +25,25 @@ class Upcoming:
         return self._last >= t * (1 - tuning.SAME_TIME), self._next
 
 
+def onset(dynamics: Dynamics, state: State, end: float) -> float | None:
+    """Return how long the data stay near a straight line, if that is not until `end`. Collective.
+
+    A dose that starts at a break may have faded by the end of a step. So the times that are tried
+    crowd towards the start.
+    """
+    data, integrate = dynamics.sampler(state), dynamics.system.grid.space.integrate
+    lengths = (end - state.t) * np.logspace(*tuning.ONSET_TRIALS)
+    lengths = lengths[lengths > tuning.SAME_TIME * state.t]
+    if len(lengths) <= 2:
+        return None
+    changes = np.array([data(state.t + length) for length in lengths])
+    bar = tuning.PLAIN_JUMP * integrate(np.abs(changes)).max(axis=0)
+    changes -= changes[0].copy()
+    chords = changes[2:] * (lengths[1] / lengths[2])
+    bent = (integrate(np.abs(changes[1:-1] - chords)) > bar).any(axis=1)
+    return float(lengths[1 + bent.argmax()]) if bent.any() else None
+
+
 def find_jump(
     dynamics: Dynamics, state: State, start: float, end: float, *, least: float
 ) -> float | None:

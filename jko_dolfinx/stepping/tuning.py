@@ -57,6 +57,7 @@ RUNGS = 4  # steps are powers of 2^(1/4), so that rounding does not steer them
 BELOW_PULSE = 0.0099  # the longest step, as a share of the run, if a pulse of 1% could be missed
 JUMP = 0.25  # the share of their change in a step that must come at one moment
 PLAIN_JUMP = 0.1  # one of this share of the data is looked for before each step, others on failure
+ONSET_TRIALS = (-8, 0, 13)  # the shares of a step after a break that are tried, in powers of ten
 AFTER_JUMP = 0.03  # the first step after that, as a share of the last one
 
 # Steady states (steady.py)

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..convolution.convolution import Convolution
 from ..data.mixture import Mixture
 from ..equations.state import State
+from ..equations.tuning import NOISE
 from ..errors import ModelError
 from ..mesh.space import Space
 from ..model.energies import Interaction
@@ -86,12 +87,34 @@ class Interactions:
         rises = np.array([new.attraction - state.attraction, local])
         kernel, own = self._space.integrate((new.density - state.density) * rises).sum(axis=1)
         gain = state.energy - new.energy
-        if not descends:  # what moving the mass has cost at least, by Cauchy and Schwarz
-            squares = mixture.grid.fits.gradient(rises[0]).swapaxes(0, 1) ** 2
-            flux = (mixture.mobility(new.density, new.places) * squares).sum(axis=(0, 1))
-            work = (new.t - state.t) * float(self._space.integrate(flux))
-            gain = max(abs(own), kernel**2 / work if work else 0)
+        if not descends:
+            cost = self._least_cost(mixture, new, rises[0], kernel)
+            gain = max(abs(own), cost / (new.t - state.t) if new.t > state.t else 0)
         # The step is one pass of a fixed-point iteration. If W attracts, more would add to it.
         rest = max(max(gain, 0) + abs(own) + min(kernel, 0), abs(kernel) / tuning.LARGEST_LAG)
         bearable = max(tuning.STIFF_KERNEL * gain, tuning.KERNEL_ROUNDING * state.energy_scale)
         return bool(kernel / 2 > bearable), float(abs(kernel) / rest) if kernel else 0.0
+
+    def unstable(self, mixture: Mixture, new: State, missed: Array, felt: Array, dt: float) -> bool:
+        """Return whether they are too stiff for what their extrapolation has `missed` of `new`.
+
+        A mode that they amplify rules that error, and so the steps, long before it shows in the
+        whole change. Even a straight line amplifies one of which they make a third. `felt` is their
+        part of μ for what was missed.
+        """
+        bend = mixture.bend(mixture.floored(new, NOISE))
+        rows = np.array([missed * felt, missed**2 * bend, np.abs(missed)])
+        kernel, own, moved = self._space.integrate(rows)
+        # If the mass can change, a constant added to W would turn the sign.
+        stiffness = np.where(mixture.laws.traits.open, np.abs(kernel), kernel).sum()
+        if stiffness <= tuning.STIFF_KERNEL * own.sum():
+            return False
+        cost = self._least_cost(mixture, new, felt, stiffness) / dt
+        return bool(stiffness > tuning.STIFF_KERNEL * cost and (moved > NOISE * new.masses).any())
+
+    def _least_cost(self, mixture: Mixture, new: State, felt: Array, kernel: float) -> float:
+        """Return Δt × what it has cost at least to move a mass, by Cauchy and Schwarz."""
+        squares = mixture.grid.fits.gradient(felt).swapaxes(0, 1) ** 2
+        flux = (mixture.mobility(new.density, new.places) * squares).sum(axis=(0, 1))
+        work = float(self._space.integrate(flux))
+        return kernel**2 / work if work else 0

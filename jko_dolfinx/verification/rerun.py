@@ -40,7 +40,8 @@ class Rerun:
         flow = Flow(
             first.mixture.model,
             self.reader,
-            stabilize=first.mixture.stabilize,
+            # Without it, adaptive steps crawl at a front. The limit on fine meshes is the same.
+            stabilize=first.mixture.stabilize or not replays,
             parts=first.parts and first.parts.on(space),
             initial={
                 i: transfer(first.given.initial[i], first.system.unknowns.ceiling[i])

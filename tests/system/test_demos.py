@@ -312,13 +312,9 @@ def test_aggregation_3d_tends_to_the_unit_ball(quick):
     assert result.history["energy"][-1] == pytest.approx(0.9 * mass**2, rel=0.01)
 
 
-@pytest.mark.parametrize("name", few(*DRAWN))
-def test_quick_run_leaves_a_picture(name, quick, tmp_path):
-    if name in DRAWN:
-        assert_drawn(quick(name)[1])
-    else:
-        finish(name, tmp_path, without=())
-        assert_drawn(tmp_path / "results" / name)
+@pytest.mark.parametrize("name", DRAWN)
+def test_quick_run_leaves_a_picture(name, quick):
+    assert_drawn(quick(name)[1])
 
 
 def test_missing_graphics_cost_only_the_picture(quick):
@@ -353,10 +349,11 @@ def test_bad_option_is_reported_once(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", few("porous_medium"))
-def test_second_run_on_two_ranks_replaces_the_first_and_agrees(name, quick, tmp_path):
+def test_second_run_on_two_ranks_replaces_the_first_agrees_and_draws(name, quick, tmp_path):
     first, folder = quick(name)
     shutil.copytree(folder, tmp_path / "again")
-    second = finish(name, tmp_path, "--output", "again", ranks=2)
+    second = finish(name, tmp_path, "--output", "again", ranks=2, without=())
+    assert_drawn(tmp_path / "again")
     assert len(second.stdout.splitlines()) == len(first.stdout.splitlines())
     assert bool(list((tmp_path / "again").rglob("*rank1.h5"))) == (name != "sweep")
     for path in folder.rglob("solution.xdmf"):

@@ -16,7 +16,7 @@ INLET, LEFT = "Einlaß 入口", "левая половина"
 
 
 @contextmanager
-def written(path, dimension=2, order=1, **options):
+def written(path, dimension=2, order=1, partitions=0, **options):
     """Mesh what the block draws, on a process of each rank's own, and let the first write it."""
     gmsh.initialize(interruptible=False)
     try:
@@ -27,6 +27,7 @@ def written(path, dimension=2, order=1, **options):
         gmsh.model.occ.synchronize()
         gmsh.model.mesh.generate(dimension)
         gmsh.model.mesh.setOrder(order)
+        gmsh.model.mesh.partition(partitions)
         if WORLD.rank == 0:
             gmsh.write(str(path))
     finally:
@@ -37,7 +38,8 @@ def written(path, dimension=2, order=1, **options):
 def group(dimension, name, low=(-9, -9, -9), high=(9, 9, 9), tag=-1):
     gmsh.model.occ.synchronize()
     found = gmsh.model.getEntitiesInBoundingBox(*np.add(low, -1e-3), *np.add(high, 1e-3), dimension)
-    gmsh.model.addPhysicalGroup(dimension, [own for _, own in found], tag, name)
+    reversed_in_turn = [own * (-1) ** own if dimension == 1 else own for _, own in found]
+    gmsh.model.addPhysicalGroup(dimension, reversed_in_turn, tag, name)
 
 
 def halves(path, **options):
@@ -85,6 +87,12 @@ def test_a_file_from_a_windows_editor_reads_like_a_clean_one(folder, version):
     if WORLD.rank == 0:
         path.rename(folder / "Gebiet ü.GEO")
     assert_is_halves(jko.read_mesh(str(folder / "Gebiet ü.GEO")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [4.1, 2.2])
+def test_gmshs_own_partitions_are_ignored(folder, version):
+    assert_is_halves(jko.read_mesh(halves(folder / "a.msh", partitions=3, MshFileVersion=version)))
 
 
 def test_in_format_2_a_group_belongs_to_its_elements_and_not_to_their_entity(folder):

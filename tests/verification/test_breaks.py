@@ -35,6 +35,7 @@ PULSES = {
     "a table": (lambda t: np.interp(t, [8, 8, 8.01, 8.01], [0, 50, 50, 0], period=12), 48, 2),
     "crests": (lambda t: 1.0 * (np.sin(t) > np.cos(1e-4)), 24, 8e-4),
     "a bell's top": (lambda t: np.where(np.exp(-1e6 * (t - 9) ** 2) > 1 / np.e, 500, 0), 24, 1),
+    "a dose that swells": (lambda t: 1e8 * np.maximum(t - 9, 0) * np.exp(-1e4 * abs(t - 9)), 24, 1),
     "stairs": (lambda t: np.floor(t + 1e-3) - np.floor(t), 5, 5e-3),
 }
 
@@ -56,6 +57,13 @@ def test_doses_decay_as_the_exact_solution_does():
     exact = 120 * np.expm1(0.1 / 12) * np.exp(-0.1 * (72 - starts)).sum()
     assert sim.mass() == pytest.approx(exact, rel=2e-3)
     assert set(starts) < set(history["t"])
+
+
+def test_doses_that_fade_within_a_step_are_seen():
+    """Each leaves an error of about `rtol`."""
+    sim = dosed(lambda t: 300 * np.exp(-300 * (t % 24)))
+    sim.run(72)
+    assert sim.mass() == pytest.approx(3, rel=2e-3)
 
 
 def test_a_pulse_on_a_wall_or_in_a_mobility_is_seen():

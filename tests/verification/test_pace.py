@@ -11,6 +11,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from known_solutions import KNOWN
 from scipy.linalg import expm
+from scipy.stats import poisson
 from standard_problems import integral
 
 import jko_dolfinx as jko
@@ -124,6 +125,36 @@ def test_at_other_voltages_it_is_right_or_warned_of(volts):
     ease = thermal * (400 / integral("p")(sim) + 200 / integral("n")(sim))
     right = 1.6e-19 * (recombines + 1e20 * np.expm1(volts / thermal) * ease)
     assert said or crawlers.current(sim) == pytest.approx(right, rel=0.02, abs=0)
+
+
+def test_a_repulsion_at_rest_takes_ever_longer_steps():
+    """The first mode decays at the rate ½ + 2π, and the others only by diffusion."""
+    energy = jko.Entropy(0.5) + jko.Interaction(lambda x: np.cos(x[0]))
+    model = cases.scalar(lambda x: 2 + 1e-3 * np.cos(x[0]), energy)
+    sim = jko.Simulation(model, jko.box([(0, 2 * np.pi)], 12), periodic=(0,))
+    sim.run(0.2)
+    assert sim.sample([[0]]) - 2 == pytest.approx(1e-3 * np.exp(-0.1 - 0.4 * np.pi), rel=5e-3)
+    run_within(sim, 1e6, 200)
+    assert sim.values() == pytest.approx(2, rel=1e-8)
+
+
+@slow
+def test_so_does_one_that_a_flow_passes_through():
+    energy = jko.Entropy(0.1) + jko.Interaction(jko.radial(lambda r: -r))
+    walls = {"x-": jko.Fixed(1), "x+": jko.Outflow()}
+    model = jko.Model([jko.Species("u", 0, energy, velocity=[1], boundary=walls)])
+    history = run_within(jko.Simulation(model, jko.box([(0, 1)], 12)), 1e9, 400)
+    assert np.ptp(history["mass_u"][history["t"] > 20]) < 1e-6
+
+
+@slow
+def test_a_long_chain_fills_from_its_first_species_by_poissons_law():
+    names = [f"s{i}" for i in range(60)]
+    steps = {f"{a} -> {b}": 1.0 for a, b in zip(names, names[1:], strict=False)}
+    model = jko.reaction_diffusion(steps, dict.fromkeys(names, 0) | {"s0": 1})
+    run_within(sim := jko.Simulation(model, jko.box([(0, 1)], 1)), 5, 1000)
+    exact = poisson.pmf(np.arange(30), 5)
+    assert [sim.mass(name) for name in names[:30]] == pytest.approx(exact, rel=1e-3, abs=0)
 
 
 def check_random_model(seed, features):

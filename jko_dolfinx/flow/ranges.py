@@ -1,4 +1,4 @@
-"""The minimum principle, for open species. Beside a front their polynomial swings below it."""
+"""The minimum and maximum principles, for open species. Beside a front their polynomial swings."""
 
 import numpy as np
 
@@ -14,54 +14,65 @@ from . import tuning
 from .flow import Flow
 
 
-def keep_backgrounds(flow: Flow, term: WallFlux, problem: Problem, density: Array) -> Array:
-    """Raise each rough density in place to the least value that the equations allow. Collective.
+def keep_range(flow: Flow, term: WallFlux, problem: Problem, density: Array) -> Array:
+    """Bring each rough density in place into the range that the equations allow. Collective.
 
     Returns:
         The mass of each species that this has moved.
     """
+    return sum((_keep(flow, term, problem, density, side) for side in (1, -1)), np.zeros(1))
+
+
+def _keep(flow: Flow, term: WallFlux, problem: Problem, density: Array, side: int) -> Array:
+    """Keep the minimum of `side` × the density."""
     space, unknowns, state = flow.space, flow.mixture.unknowns, problem.state
-    moved, lowest = np.zeros(len(density)), -largest(space.comm, -density.min(1, initial=np.inf))
-    fallen = unknowns.moves & ~unknowns.barrier & (lowest < state.lowest) & (state.lowest > 0)
+    moved, old = np.zeros(len(density)), state.lowest if side > 0 else state.highest
+    lowest = -largest(space.comm, (-side * density).max(axis=1, initial=-np.inf))
+    fallen = unknowns.moves & ~unknowns.barrier & (lowest < side * old) & (old > 0)
     if not (fallen.any() and flow.mixture.stabilize):
         return moved
-    least = _least(flow, term, problem, density)
-    fallen &= (lowest < least) & (least * space.volume < space.integrate(density))
+    least = _least(flow, term, problem, density, old=old, side=side)
+    fallen &= (lowest < least) & (least * space.volume < side * space.integrate(density))
     if fallen.any():
         rough = flow.roughness(density, largest(space.comm, density.max(axis=1, initial=0)))
         fallen &= largest(space.comm, rough.max(axis=1, initial=0)) > RIPPLED[0]
     if fallen.any():
-        fallen &= ~_drained(flow, term, problem, least)
+        fallen &= ~_drained(flow, term, problem, np.where(fallen, side * least, 0), side)
     for i in np.flatnonzero(fallen):
-        raised = least[i] + non_negative(flow.mixture.grid, density[i] - least[i])
-        moved[i], density[i] = space.integrate(np.abs(raised - density[i])), raised
+        kept = side * (least[i] + non_negative(flow.mixture.grid, side * density[i] - least[i]))
+        moved[i], density[i] = space.integrate(np.abs(kept - density[i])), kept.clip(0)
     return moved
 
 
-def _least(flow: Flow, term: WallFlux, problem: Problem, density: Array) -> Array:
-    """Return the old minimum less what sinks may take of it, or the lowest fixed value."""
+def _least(
+    flow: Flow, term: WallFlux, problem: Problem, density: Array, *, old: Array, side: int
+) -> Array:
+    """Return the `old` extreme, less what sinks may take, or the furthest fixed value, × `side`."""
     mixture, walls, state = flow.mixture, term.walls, problem.state
-    least, values = state.lowest.copy(), walls.at(problem.end).values
-    flat = mixture.unknowns.inside(least[:, None] + 0 * density)
+    least, values = side * old, side * walls.at(problem.end).values
+    flat = mixture.unknowns.inside(old[:, None] + 0 * density)
     if kinetics := mixture.kinetics:
         sources = [
             kinetics.own_sources(mixture.unknowns.inside(others), flat, places, state.outer)
             for others, places in ((state.density, state.places), (density, problem.places))
         ]
-        least += max(problem.dt, problem.end - state.t) * np.min(sources, axis=(0, 2), initial=0)
+        fastest = np.min(side * np.array(sources), axis=(0, 2), initial=0)
+        least += max(problem.dt, problem.end - state.t) * fastest
+        least[(side < 0) & (fastest < 0)] = -np.inf  # growth may outrun its first rate
     for k, (opening, mask) in enumerate(zip(walls.openings, walls.masks, strict=True)):
         i = opening.owner
         if isinstance(opening.condition, Fixed):
             least[i] = min(least[i], values[i, mask].min(initial=np.inf))
         elif isinstance(opening.condition, Influx):
             there = walls.densities(density)
-            there[i] = state.lowest[i]
-            least[i] *= (walls.rates(there, state.fields, problem.end)[k] >= 0).all()
-    return -largest(flow.space.comm, -np.nan_to_num(least))
+            there[i] = old[i]
+            if not (side * walls.rates(there, state.fields, problem.end)[k] >= 0).all():
+                least[i] = -np.inf
+    return -largest(flow.space.comm, np.where(np.isnan(least), np.inf, -least))
 
 
-def _drained(flow: Flow, term: WallFlux, problem: Problem, least: Array) -> np.ndarray:
-    """Return the species of which velocity and drift would thin out a uniform density anywhere."""
+def _drained(flow: Flow, term: WallFlux, problem: Problem, least: Array, side: int) -> np.ndarray:
+    """Return the species whose velocity and drift would lower `side` × a uniform density."""
     mixture, walls, state = flow.mixture, term.walls, problem.state
     traits, split = mixture.laws.traits, term.closure.of(problem).split
     if not (traits.advected | traits.forced)[traits.open].any():
@@ -82,7 +93,7 @@ def _drained(flow: Flow, term: WallFlux, problem: Problem, least: Array) -> np.n
     jets[:, :, 0] = outward[own].T
     gains[traces.cells] -= traces.test(jets)
     losses, size = total(
-        flow.space.comm, [operators.own_norms(gains) - gains.sum(axis=(0, 1)), size]
+        flow.space.comm, [operators.own_norms(gains) - side * gains.sum(axis=(0, 1)), size]
     )
     # Slotboom's weight holds a part of the potential, which this flux lacks.
     drained = largest(flow.space.comm, split.exponent.max(axis=1, initial=0)) > tuning.NO_DRAIN
