@@ -76,7 +76,7 @@ class Runner:
         self._steps_taken += 1
         if self._steps_taken >= LOOKS_GROW * self._steps_looked:
             self._steps_looked = self._steps_taken
-            self._warn([self._staleness.complaint(self.t, stands_still=False)])
+            self._warn([self._staleness.complaint()])
         began = time.perf_counter()
         try:
             report = self._clock.step(self.t + dt, order=1)
@@ -103,7 +103,7 @@ class Runner:
             raise ModelError(
                 "ALG2 cannot solve steps as long as `steady` takes. Use the default solver."
             )
-        self._warn([self._staleness.complaint(self.t, stands_still=True)])
+        self._warn([self._staleness.complaint(standing_at=self.t)])
         began = time.perf_counter()
         report, doubt = self._clock.settle()
         self.check.note(None)
@@ -126,7 +126,7 @@ class Runner:
         solver = self._clock.dynamics.solver
         solver.require(Need(0))
         unmet = schedule.limit_rtol(solver.tolerance)
-        self._warn([self._staleness.complaint(self.t, stands_still=False)])
+        self._warn([self._staleness.complaint()])
         with ExitStack() as stack:
             interrupts = stack.enter_context(Interrupts(self._comm))
             checkpoint = stack.enter_context(self._saver.writing_to(output, if_exists))
@@ -150,7 +150,8 @@ class Runner:
                 self._saver.rescue()
                 raise
         self._staleness.note(self.t)
-        self._warn([unmet, *complaints, *self.check.recall()])
+        stale = self._staleness.complaint()  # which a callback may have brought about
+        self._warn([stale, unmet, *complaints, *self.check.recall()])
 
     def _reach(self, t: float) -> None:
         """Note how far the script has got. `_settled` counts its calls of `steady` at that time."""

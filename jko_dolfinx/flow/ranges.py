@@ -29,12 +29,18 @@ def _keep(flow: Flow, term: WallFlux, problem: Problem, density: Array, side: in
     moved, old = np.zeros(len(density)), state.lowest if side > 0 else state.highest
     lowest = -largest(space.comm, (-side * density).max(axis=1, initial=-np.inf))
     fallen = unknowns.moves & ~unknowns.barrier & (lowest < side * old) & (old > 0)
+    fallen &= flow.mixture.laws.traits.upwinded | (side > 0)
     if not (fallen.any() and flow.mixture.stabilize):
         return moved
     least = _least(flow, term, problem, density, old=old, side=side)
     fallen &= (lowest < least) & (least * space.volume < side * space.integrate(density))
+    if side < 0 and fallen.any():  # diffusion heals an overshoot better than a limiter does
+        carried = term.closure.of(problem).artificial.max(axis=(1, 2, 3), initial=0)
+        fallen &= largest(space.comm, carried) > 0
     if fallen.any():
         rough = flow.roughness(density, largest(space.comm, density.max(axis=1, initial=0)))
+        # A smooth extremum that moves onto a point passes the old values by right.
+        rough *= space.cell_max(-side * density) > -least[:, None]
         fallen &= largest(space.comm, rough.max(axis=1, initial=0)) > RIPPLED[0]
     if fallen.any():
         fallen &= ~_drained(flow, term, problem, np.where(fallen, side * least, 0), side)

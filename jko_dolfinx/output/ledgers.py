@@ -19,7 +19,7 @@ class Ledger:
         self._folder, self._name, self._header = folder, name, header
         self._file: io.FileIO | None = None
         self._stamp: files.Stamp = None
-        self._rows = self.checksum = 0
+        self._rows = self._size = self.checksum = 0
 
     def extend(self, rows: int, encoded: Callable[[int], bytes]) -> None:
         """Bring it up to so many `rows`, which `encoded` gives from any one on.
@@ -30,11 +30,12 @@ class Ledger:
             path = self._folder / self._name
             if self._stamp is None or self._stamp != files.stamp(path):
                 files.replace(self._folder, self._name, content := self._header + encoded(0))
-                self._rows, self.checksum = rows, zlib.crc32(content)
+                self._rows, self._size, self.checksum = rows, len(content), zlib.crc32(content)
             self._file = io.FileIO(path, "a")
         if rows > self._rows:
             files.append(self._file, content := encoded(self._rows))
             self._rows, self.checksum = rows, zlib.crc32(content, self.checksum)
+            self._size += len(content)
 
     def sync(self) -> None:
         """Wait until the rows are on the disk."""
@@ -45,4 +46,6 @@ class Ledger:
         """Let go of the file, until the next rows."""
         if file := self._file:
             with file:
-                self._file, self._stamp = None, files.stamp(file.fileno())
+                # An interrupt may have come between a write and its count.
+                counted = file.seek(0, io.SEEK_END) == self._size
+                self._file, self._stamp = None, files.stamp(file.fileno()) if counted else None

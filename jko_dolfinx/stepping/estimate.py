@@ -83,7 +83,7 @@ class Estimator:
     def _birth(self, t: float, end: float, span: Span) -> float:
         """Return the error of a step that begins to make a row, which is that of the moment."""
         longest = tuning.BIRTH * self._rtol * min(end, span.stop - t)
-        return (end - t) / max(longest, tuning.EXACT_BIRTH * end)
+        return (end - t) / max(longest, tuning.REACHES_STOP * end)
 
     def _unseen(self, folds: float, orders: range, least: int) -> Array:
         """Return each order's error in so many factors of e, as at the `least` one or above."""

@@ -37,10 +37,15 @@ def onset(dynamics: Dynamics, state: State, end: float) -> float | None:
     if len(lengths) <= 2:
         return None
     changes = np.array([data(state.t + length) for length in lengths])
-    bar = tuning.PLAIN_JUMP * integrate(np.abs(changes)).max(axis=0)
+    sizes = integrate(np.abs(changes))
+    bar = tuning.PLAIN_JUMP * sizes.max(axis=0)
     changes -= changes[0].copy()
     chords = changes[2:] * (lengths[1] / lengths[2])
     bent = (integrate(np.abs(changes[1:-1] - chords)) > bar).any(axis=1)
+    if (
+        not state.masses.all()
+    ):  # the first steps of a row are not judged, and must make little of it
+        bent |= (sizes[0] - sizes[2:] > bar / 2).any(axis=1)
     return float(lengths[1 + bent.argmax()]) if bent.any() else None
 
 

@@ -29,7 +29,6 @@ LASTING = 2  # its change, where that travels or grows
 PER_STEP = 1e-3  # the change of the whole run, so that a thousand steps sum to that
 AT_FRONTS = 1.5  # its row's size, if all of the change, or of the error, is at rough places
 BIRTH = 0.1  # t or the time to go, for the length of the step in which a row is first made
-EXACT_BIRTH = 1e-10  # of t, without rtol: after a shorter one, the next would be lost in rounding
 DIED_OUT = 1e-9  # below this share of its peak mass, a row's error is not controlled
 TRACE = 1e-3  # an integral below this share of its row's mass is judged against that
 INTEGRAL_NOISE = 25  # in the noise of its row, which ends up in the integral of a long step

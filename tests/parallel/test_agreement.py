@@ -73,6 +73,7 @@ def test_a_sweep_by_rank_on_one_mesh_is_warned_of(call, what):
             call(1 + min(WORLD.rank, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_rounding_and_a_ranks_own_data_are_no_disagreement():
     own = np.random.default_rng(WORLD.rank)

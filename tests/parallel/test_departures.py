@@ -79,6 +79,7 @@ def test_a_script_may_finalize_mpi_itself(folder):
     assert finish(folder, script, 2)[1].count("done") == 2
 
 
+@slow
 def test_an_exit_in_one_ranks_callback_ends_the_job_with_a_message(folder):
     script = "simulation().run(1, callback=lambda sim: world.rank and sys.exit(0))\nprint('on')"
     _, printed = finish(folder, script, 2)

@@ -50,7 +50,7 @@ def centre(sim):
     return total(sim.weights * sim.values() * sim.points[0]) / sim.mass()
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("linear_solver", ["direct", "gamg"])
 @pytest.mark.parametrize(("steps", "dt"), [(40, 0.25), pytest.param(5000, 0.02, marks=slow)])
 def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
@@ -111,6 +111,7 @@ def test_more_simulations_in_one_process_than_mpi_has_communicators_for(keep):
         assert sim.run(0.03, 0.01)["energy"] == pytest.approx(twin.run(0.03, 0.01)["energy"])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("solver", [None, jko.ALG2(iterations=2)])
 @pytest.mark.filterwarnings("ignore:ALG2 has not converged")
 @pytest.mark.checked
@@ -128,6 +129,7 @@ def test_a_dropped_simulation_is_freed_without_the_cycle_collector(folder, solve
         gc.enable()
 
 
+@slow
 @pytest.mark.checked
 def test_second_runs_keep_no_communicators_once_a_run_has_ended():
     domain, kept, free = jko.box([(0, 1)], 4), [], []

@@ -69,6 +69,7 @@ def verdicts_on(comm):
         yield said, sim.history["space_error"][-1]
 
 
+@pytest.mark.slow
 def test_the_verdict_is_that_of_one_rank():
     for found, alone in zip(verdicts_on(MPI.COMM_WORLD), verdicts_on(MPI.COMM_SELF), strict=True):
         assert found == (alone[0], pytest.approx(alone[1], rel=1e-3))

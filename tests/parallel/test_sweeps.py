@@ -60,6 +60,7 @@ def test_settings_and_errors_survive_pickling():
         assert repr(pickle.loads(pickle.dumps(kind("why")))) == repr(kind("why"))
 
 
+@slow
 def test_a_pickled_result_outlives_its_folder(folder):
     sim = jko.Simulation(MODELS["network"](), jko.box([(0, 1)], 4), degree=2)
     history = sim.run(0.2, 0.1, output=folder / "out", save_at=[0, 0.1, 0.2])

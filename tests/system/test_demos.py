@@ -165,6 +165,7 @@ def test_the_steady_plume_loses_what_it_is_given(quick):
     assert -pillar - outlet == pytest.approx(inlet, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_fisher_kpp_grows_as_the_reference_does(quick):
     results = runs(quick("fisher_kpp")[1])
     for mu, reference in {0.1: 0.57543, 0.5: 0.68473, 1: 0.83585}.items():
@@ -341,6 +342,7 @@ def test_help_gives_the_command_and_the_options(name, tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_bad_option_is_reported_once(tmp_path):
     process = start("porous_medium", tmp_path, "--rtol", "0", ranks=2)
     assert process.returncode == 2

@@ -267,6 +267,7 @@ def test_a_run_killed_at_random_moments_opens_and_resumes(folder, ranks):
     assert resumed.values() == pytest.approx(unbroken.values(), abs=1e-7)
 
 
+@slow
 @pytest.mark.serial
 def test_a_plain_run_imports_nothing_heavy(folder):
     script = "simulation().run(0.1, 0.1); print(*sys.modules)"

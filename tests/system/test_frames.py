@@ -73,6 +73,7 @@ def test_a_reader_that_is_slower_than_the_run_gets_a_whole_document(folder):
         assert before <= len(frames) <= 30
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 @pytest.mark.skipif(not Path("/proc/self/io").exists(), reason="only Linux counts the bytes")
 def test_the_bytes_that_a_frame_takes_do_not_grow(folder, monkeypatch):

@@ -144,6 +144,7 @@ def test_a_bad_checkpoint_interval_is_refused_before_anything_is_deleted(
     assert_csv_holds(folder, history)
 
 
+@pytest.mark.slow
 def test_odd_names_survive_a_run_a_move_and_a_resume(folder):
     names = ["=1+1", 'é "a", <b>/c', "*/ %s \\"]
 

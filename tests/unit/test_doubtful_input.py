@@ -37,6 +37,13 @@ def test_a_law_keeps_its_old_value_and_says_so_once():
         jko.Simulation(model, LINE()).step(0.1)
 
 
+def test_so_does_one_that_a_callback_changes():
+    p = [1.0]
+    sim = simulation(mobility=lambda u: p[0] * u)
+    with pytest.warns(jko.AccuracyWarning, match="the mobility.*has changed"):
+        sim.run(0.2, 0.1, callback=lambda _: p.insert(0, 2.0))
+
+
 READERS = {
     "the mobility": lambda p: {"mobility": lambda u: p[0] * u},
     "the energy": lambda p: {"energy": jko.LocalEnergy(lambda u: p[0] * u**2)},

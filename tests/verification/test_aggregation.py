@@ -48,6 +48,7 @@ def test_case_1_shows_no_imprint_of_the_mesh():
     assert error(sim, exact) < 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "dt"),
     [(15, 0.05), *(pytest.param(32, dt, marks=pytest.mark.slow) for dt in (0.05, None))],

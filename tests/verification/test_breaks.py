@@ -40,6 +40,7 @@ PULSES = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("initial", [0, 1])
 @pytest.mark.parametrize("name", PULSES)
 def test_a_short_pulse_gives_its_whole_mass(name, initial):
@@ -49,6 +50,7 @@ def test_a_short_pulse_gives_its_whole_mass(name, initial):
     assert sim.mass() == pytest.approx((1 + initial) * mass, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_doses_decay_as_the_exact_solution_does():
     sim = dosed(lambda t: five_minutes(t % 24), decay=0.1)
@@ -59,6 +61,7 @@ def test_doses_decay_as_the_exact_solution_does():
     assert set(starts) < set(history["t"])
 
 
+@pytest.mark.slow
 def test_doses_that_fade_within_a_step_are_seen():
     """Each leaves an error of about `rtol`."""
     sim = dosed(lambda t: 300 * np.exp(-300 * (t % 24)))
@@ -66,6 +69,7 @@ def test_doses_that_fade_within_a_step_are_seen():
     assert sim.mass() == pytest.approx(3, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_pulse_on_a_wall_or_in_a_mobility_is_seen():
     inlet = {"x-": jko.Influx(lambda c, x, t: five_minutes(t))}
     species = [
@@ -82,6 +86,7 @@ def test_a_pulse_on_a_wall_or_in_a_mobility_is_seen():
     assert sim.sample([[0]], "b")[0] == pytest.approx(2 + 1 / np.e, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_only_data_that_are_linear_between_their_breaks_allow_long_steps():
     assert dosed(lambda t: np.minimum(t, 1), 1).run(100)["dt"].max() > 10
     bell = dosed(lambda t: np.exp(-(((t - 70) / 0.5) ** 2)), 1)
@@ -91,6 +96,7 @@ def test_only_data_that_are_linear_between_their_breaks_allow_long_steps():
     assert not Breaks([travelling]).linear
 
 
+@pytest.mark.slow
 def test_a_measured_table_takes_only_a_few_steps_for_each_entry():
     times = np.linspace(0, 10, 201)
     values = 2 + np.sin(times) + 1e-3 * np.random.default_rng(0).standard_normal(201)

@@ -85,6 +85,7 @@ def test_rows_between_two_checks_repeat_the_earlier_one():
     assert list(changes) == [0.3, 1]
 
 
+@slow
 def test_the_second_run_goes_on_from_where_it_stood():
     def potential(x, t):
         calls.append((x.shape[1], t))
@@ -172,6 +173,7 @@ def test_the_estimate_is_right_on_every_kind_of_cell(kind):
     assert 1 / 3 < sim.history["space_error"][-1] / error(sim, mode(0.01, 2)) < 3
 
 
+@slow
 @pytest.mark.parallel
 def test_and_on_curved_cells_with_gmshs_regions_and_parts():
     root = 5.520078110286311  # J0's second
@@ -193,7 +195,7 @@ def as_function(domain, f):
 
 
 @pytest.mark.parallel
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("kind", ["Function", "array", "noise", "changed"])
 def test_data_without_values_elsewhere_are_interpolated(kind):
     """They serve as initial data, potential, velocity, a wall's value and a diffusivity."""
@@ -230,6 +232,7 @@ def test_noise_in_time_cannot_be_checked_and_is_drawn_alike_whatever_the_setting
     assert nothing == [] and np.array_equal(values, same)
 
 
+@slow
 def test_data_that_a_callback_steers_leave_the_answer_unchecked_and_the_mesh_unblamed():
     level = [1]
     sim = jko.Simulation(scalar(1, boundary={"x-": Fixed(lambda x, t: level[0])}), jko.box(UNIT, 8))
@@ -246,7 +249,9 @@ def test_so_does_a_kernel_that_has_changed():
         scalar(mode(0, 2), jko.Entropy() + kernel), jko.box(UNIT, 8), periodic=(0,)
     )
     strength[0] = 0
-    assert "unchecked at the end, since an interaction kernel" in said_by(lambda: sim.run(0.1))[0]
+    changed, unchecked = said_by(lambda: sim.run(0.1))
+    assert "the kernel of 'rho' now gives other values" in changed
+    assert "unchecked at the end, since an interaction kernel" in unchecked
 
 
 @pytest.mark.parallel
@@ -286,6 +291,7 @@ def test_a_large_mesh_is_judged_by_a_coarser_run_which_clears_but_does_not_conde
     assert "unchecked" in said and "check=True" in said
 
 
+@slow
 def test_on_a_middling_mesh_the_finer_run_decides_what_the_coarser_has_not_cleared(monkeypatch):
     monkeypatch.setattr(tuning, "FEW_POINTS", 0)
     assert ripples().run(1e-3)["space_error"][-1] < 0.01
@@ -293,7 +299,7 @@ def test_on_a_middling_mesh_the_finer_run_decides_what_the_coarser_has_not_clear
 
 
 @pytest.mark.parallel
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("ranks", [WORLD, MPI.COMM_SELF], ids=["same", "other"])
 def test_the_stored_error_carries_over_a_resume(folder, ranks):
     """The wave's speed is wrong on the way, and no later comparison could know."""
@@ -308,12 +314,14 @@ def test_the_stored_error_carries_over_a_resume(folder, ranks):
         assert 0.025 < stored <= now < 1.5 * stored
 
 
+@slow
 def test_a_finished_run_that_is_started_again_repeats_its_warning(folder):
     for _ in range(2):
         (said,) = said_by(lambda: silt(4, 100).run(1, rtol=0.02, output=folder, if_exists="resume"))
         assert said.startswith("the mesh is too coarse")
 
 
+@slow
 def test_a_checkpoint_that_was_never_judged_hides_no_error(folder):
     def stop(sim):
         if sim.t > 24:
@@ -343,6 +351,7 @@ def test_nor_does_one_that_lies_beyond_a_steady_state(folder):
     assert said.startswith("the mesh is too coarse") and "'x-'" in said
 
 
+@slow
 @pytest.mark.serial
 def test_ctrl_c_ends_a_check_and_keeps_the_results(folder, capsys):
     def potential(x, t):
@@ -386,7 +395,7 @@ def test_the_history_outlasts_an_exception_and_is_not_changed_by_later_steps():
     assert early["t"] == pytest.approx([0, 0.01, 0.02, 0.03])
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(("growth", "warns"), [(0, False), (8, True)])
 def test_a_trace_counts_only_if_it_can_grow_back(growth, warns):
     """Fixed steps leave twenty times too much of the prey, which is down to 1e-9."""

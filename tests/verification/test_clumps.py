@@ -69,6 +69,7 @@ def test_clumps_in_their_own_field_are_judged_also_in_a_steady_state():
             call()
 
 
+@pytest.mark.slow
 def test_resolved_clumps_are_not_warned_of():
     assert gathering(40).run(10.0)["max_n"][-1] > 5
 
@@ -82,6 +83,7 @@ def test_data_that_exist_only_at_the_points_do_not_hide_it():
     assert sim.mass("n") == pytest.approx(spikes(64).mass("n"), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_noise_in_the_initial_data_is_the_same_for_both():
     random = np.random.default_rng(0)
     sim = spikes(100, lambda x: 0.4 + 0.01 * random.random(x.shape[1]))

@@ -76,7 +76,7 @@ def test_a_pulse_of_one_per_cent_of_the_run_is_seen(shape, start, initial):
     assert sim.mass() - initial == pytest.approx(1, rel=2e-3)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.checked
 @pytest.mark.filterwarnings("error::jko_dolfinx.AccuracyWarning")
 @pytest.mark.parametrize("initial", [0, 30])
@@ -190,7 +190,7 @@ def test_a_function_that_has_changed_since_it_was_read_is_refused():
         sim.step(1)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 @pytest.mark.parametrize("axes", [1, 2, pytest.param(3, marks=slow)])
 @pytest.mark.parallel
@@ -244,6 +244,7 @@ def test_a_point_release_spreads_along_a_tensor():
     assert spread == pytest.approx(tensor, abs=0.06)
 
 
+@slow
 def test_a_mobility_may_hold_another_species():
     """v decays in place, so u diffuses at exp(−t)."""
     species = [
@@ -306,6 +307,7 @@ def plane(mobility):
     return jko.Simulation(scalar(1, mobility=mobility), jko.box([(0, 1)] * 2, 2), degree=1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("make", "message"),
     [

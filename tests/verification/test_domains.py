@@ -55,6 +55,7 @@ def test_periodic_axes_may_be_one_cell_across(cells):
     assert error(sim, exact(0.02)) < 3e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("energy", [jko.Entropy(0.01), jko.PowerLaw(2, 0.01)])
 def test_pulse_crosses_the_seam_like_one_that_does_not(energy):
     def run(shift):
@@ -157,6 +158,7 @@ def test_coulomb_repulsion_in_3d_obeys_the_virial_law():
     assert cases.second_moment(sim) - start == pytest.approx(work, rel=0.03)
 
 
+@pytest.mark.slow
 def test_layered_medium_decays_at_its_exact_rate():
     """D is 1 on the left half and 4 on the right, where the wavenumber is half as large."""
     k = brentq(lambda k: np.sin(k / 2) * np.cos(k / 4) + 2 * np.cos(k / 2) * np.sin(k / 4), 3, 5.5)
@@ -175,6 +177,7 @@ def test_layered_medium_decays_at_its_exact_rate():
     assert error(sim, exact(0.05)) < 1e-5
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", KINDS)
 def test_sample_reproduces_a_polynomial_at_each_ranks_own_points(kind):
     sim = jko.Simulation(scalar(lambda x: 1 + square(x)), unit_mesh(kind, 3), degree=2)

@@ -167,6 +167,7 @@ def test_a_walls_charge_may_depend_on_the_ions_beside_it(options):
     assert phi[0] - phi[1] == pytest.approx(np.log(p[1] / p[0]), rel=1e-3)
 
 
+@slow
 def test_diode_passes_shockleys_current():
     """Carriers that do not recombine, between ohmic contacts: j = 2n²(eᵛ − 1)/width."""
     least, bias = 1e-8, 3.0
@@ -245,6 +246,7 @@ def test_a_membrane_has_donnans_potential_although_its_layers_are_not_resolved(h
     assert at(sim, 1.5) == pytest.approx(-np.arcsinh(5), rel=1e-4)
 
 
+@slow
 def test_a_steep_layer_on_a_coarse_mesh_ends_soon_and_warns():
     pair = [jko.Species(n, c, boundary={"x+": Fixed(c)}) for n, c in (("Ca", 1), ("Cl", 2))]
     field = Field("phi", {"Ca": 2, "Cl": -1}, boundary={"x-": Fixed(-4), "x+": Fixed(0)})
@@ -276,7 +278,7 @@ def test_any_units_give_the_same_answer(powers, sealed):
     assert abs(steps - plain_steps) <= 0.2 * plain_steps
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("options", [{}, {"boundary": {"x+": Influx(0)}}], ids=["closed", "open"])
 def test_counterions_line_a_pore_that_is_periodic_along_its_axis(options):
     """Liouville's solution for the radius 1, in a flow along the pore: n = 4/(1 − r²/2)²."""
@@ -289,7 +291,7 @@ def test_counterions_line_a_pore_that_is_periodic_along_its_axis(options):
     assert error(sim, lambda x: 4 / (1 - x[0] ** 2 / 2) ** 2) < 1e-4
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("options", [{}, {"boundary": {"x+": Fixed(0.1)}}], ids=["closed", "open"])
 def test_crowded_ions_fill_a_layer_and_no_more(options):
     energy = jko.LocalEnergy(lambda r: r * np.log(r) + (1 - r) * np.log(1 - r))

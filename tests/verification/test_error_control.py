@@ -204,6 +204,7 @@ def blowing_up():
     return jko.Simulation(model, jko.box([(0, 1)], 2), degree=1)
 
 
+@pytest.mark.slow
 @serial
 @pytest.mark.checked
 def test_flow_that_amplifies_errors_warns_and_a_lower_rtol_cures_it():
@@ -220,6 +221,7 @@ def test_blow_up_ends_with_its_time_and_cause():
     assert sim.t == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("longest", "most_tries"), [(0, 10), (1e-7, 1000)])
 def test_run_that_its_solver_holds_back_soon_ends_with_that_cause(longest, most_tries, monkeypatch):
     sim, tries = cases.block(2, degree=2), []

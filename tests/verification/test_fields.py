@@ -39,6 +39,7 @@ def test_a_mode_grows_at_the_linear_rate(attractive, screening, dimension):
     assert np.log(found) / 0.4 == pytest.approx(rate, abs=0.02)
 
 
+@slow
 def test_a_rate_may_depend_on_the_field():
     species = jko.Species("u", 1, mobility=None)
     decay = jko.Reaction({"u": -1}, rate=lambda c: c["phi"] * c["u"])
@@ -151,7 +152,7 @@ def test_iterations_stay_level_as_the_mesh_is_refined(kind, sizes, monkeypatch):
     assert values[0] == pytest.approx(values[1], rel=5e-3)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("kind", [mesh.CellType.hexahedron, mesh.CellType.tetrahedron])
 def test_charge_relaxes_in_three_dimensions(kind):
     def wave(x):

@@ -119,6 +119,7 @@ def test_wide_data_are_not_although_their_jumps_lie_inside_cells(case):
     assert not said or abs(found(sim) / exact - 1) > 0.01
 
 
+@pytest.mark.slow
 def test_a_narrow_velocity_that_moves_next_to_nothing_is_not():
     u = jko.Species("u", 1, velocity=lambda x: [0.004 * band(x[0] + 0.01, 0.004)])
     sim = simulation(jko.Model([u]), LINE)
@@ -143,6 +144,7 @@ def test_a_spot_on_the_face_of_a_cube_is_warned_of():
         sim.run(0.1, rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_a_long_run_says_early_what_it_will_warn_of(monkeypatch, capfd):
     monkeypatch.setattr(running, "LONG_RUN", 3)
     sim = simulation(*velocity(0.004)[:2])
@@ -152,7 +154,7 @@ def test_a_long_run_says_early_what_it_will_warn_of(monkeypatch, capfd):
     assert ("why the steps are short: the mesh is too" in said) == (sim._comm.rank == 0)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "warns"), [(0.02, True), (0.3, False)])
 def test_a_uniform_background_does_not_hide_a_source_that_is_missed(width, warns):
     heater = {"0 -> T": lambda c, x: 20 * band(x[0] + 0.28, width)}
@@ -166,6 +168,7 @@ def test_a_uniform_background_does_not_hide_a_source_that_is_missed(width, warns
     assert (abs((sim.mass() - 300) / 20 - 1) > 0.01) == warns
 
 
+@pytest.mark.slow
 def test_a_smooth_barrier_of_one_cells_width_on_a_fine_mesh_is_warned_of(monkeypatch):
     """The scheme lets far too much through at both degrees, so the two runs agree."""
     monkeypatch.setattr(tuning, "FEW_POINTS", 0)
@@ -185,7 +188,7 @@ def test_a_kink_is_not_narrow():
     simulation(jko.Model([u]), LINE).run(3.0)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "length"), [(0.55, 0.011), (0.13, 0.08)])
 def test_a_source_that_is_both_narrow_and_brief_is_warned_of_in_the_users_cell(start, length):
     def dose(c, x, t):
@@ -198,7 +201,7 @@ def test_a_source_that_is_both_narrow_and_brief_is_warned_of_in_the_users_cell(s
     assert sim.mass() < 1.5  # and not 2
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(("cells", "grading"), [(256, 1), (64, 5)])
 @pytest.mark.parametrize("as_law", [False, True])
 def test_a_diffusivity_that_nearly_vanishes_on_a_wall_is_right_or_warned_of(cells, grading, as_law):

@@ -35,7 +35,7 @@ def source(function):
     return [jko.Reaction({"rho": 1}, rate=jko.Coefficient(function))]
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     ("symmetry", "mean"),
     [(None, 0.30211809), ("cylindrical", 0.39417581), ("spherical", 0.22952126)],
@@ -58,6 +58,7 @@ def test_permeation_in_any_units(length, time, density):
     assert left == pytest.approx(0.33479071 * mass, rel=1e-3)
 
 
+@slow
 def test_the_slowest_mode_decays_at_robins_rate():
     sim = line(scalar(1, boundary={"x+": Influx(lambda c: -2 * c["rho"])}))
     run(sim, 1.5, rtol=1e-4)
@@ -82,6 +83,7 @@ def trapping(rates, traps, held, cells):
     )
 
 
+@slow
 @pytest.mark.parallel
 def test_traps_hold_up_a_front():
     sim = trapping((1e3, 1), 1, 0.01, 32)
@@ -108,7 +110,7 @@ def test_uptake_saturates():
     assert sim.mass() == pytest.approx(0.135668, rel=1e-3)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
 @pytest.mark.parametrize("value", [0, 1e-4])
 def test_absorbing_walls_and_their_corners_keep_the_order(cell, value):
@@ -172,6 +174,7 @@ def test_a_value_that_touches_zero_keeps_the_order():
     assert np.log2(wrong(4) / wrong(8)) > 3.7
 
 
+@slow
 @pytest.mark.parametrize("speed", [1e3, 1e12])
 def test_a_fast_robin_wall_is_as_exact_as_a_slow_one(speed):
     walls = {
@@ -185,6 +188,7 @@ def test_a_fast_robin_wall_is_as_exact_as_a_slow_one(speed):
     assert sim.inflow("x+") == pytest.approx(-speed / (2 + speed), rel=1e-6)
 
 
+@slow
 def test_a_flux_that_fades_at_the_last_moment_drains_the_body():
     """It is −1 until the wall runs empty at t = 2/3, and the wall then absorbs."""
     sim = line(scalar(1, boundary={"x+": Influx(lambda c: -c["rho"] / (1e-9 + c["rho"]))}))
@@ -222,6 +226,7 @@ def test_a_rising_reservoir_drives_a_front():
     assert error(sim, lambda x: np.maximum(0.7 - x[0], 0) / 2) < 1e-3
 
 
+@slow
 def test_a_reservoir_may_be_full():
     sim = line(scalar(0, CROWDING, lambda r: r * (1 - r), boundary=MEMBRANE), 16)
     assert run(sim, 0.1)["max_rho"].max() <= 1
@@ -241,6 +246,7 @@ def test_two_materials_share_by_their_solubility(jump):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("height", [8, 20])
 def test_escape_over_a_barrier_has_kramers_rate(height):
     def potential(x):
@@ -256,6 +262,7 @@ def test_escape_over_a_barrier_has_kramers_rate(height):
     assert masses[-1] / masses[0] == pytest.approx(np.exp(-1), rel=0.01)
 
 
+@slow
 def test_drift_leaves_through_an_outflow_and_never_enters():
     energy = jko.Entropy(0.01) + jko.Potential(lambda x: -x[0])
     sim = line(scalar(1, energy, boundary={"x-": Outflow(), "x+": Outflow()}), 16)
@@ -264,7 +271,7 @@ def test_drift_leaves_through_an_outflow_and_never_enters():
     assert history["inflow_rho_x+"][-1] == pytest.approx(-0.3, rel=1e-3)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(("diffusivity", "bound"), [(1e-2, 2e-3), (0, 0.04)])
 def test_a_front_is_carried_in_at_any_peclet_number(diffusivity, bound):
     def exact(x):
@@ -305,6 +312,7 @@ def test_pure_transport_keeps_the_order():
     assert np.log2(wrong(4) / wrong(8)) > 3.7
 
 
+@slow
 def test_the_inflow_is_controlled_where_the_density_stands_still():
     walls = {"x-": Fixed(1), "x+": Outflow()}
     sim = line(scalar(1, velocity=lambda x, t: [np.exp(5 * t)], boundary=walls), 4)
@@ -318,6 +326,7 @@ def test_a_pulse_from_a_reservoir_comes_through_whole():
     assert history["inflow_rho_x+"][-1] == pytest.approx(-0.2, rel=1e-3)
 
 
+@slow
 def test_a_reaction_on_a_wall_makes_an_absent_species_and_loses_nothing():
     species = [
         jko.Species(name, start, boundary={"x+": Influx(lambda c, nu=nu: nu * 2 * c["a"])})
@@ -329,6 +338,7 @@ def test_a_reaction_on_a_wall_makes_an_absent_species_and_loses_nothing():
     assert sim.inflow("x+", "b") / sim.mass("a") == pytest.approx(1.15965758, rel=1e-4)
 
 
+@slow
 def test_an_influx_may_depend_on_species_that_have_no_condition():
     species = [
         jko.Species("a", 0, boundary={"x+": Influx(lambda c: c["moving"] * c["resting"])}),
@@ -398,7 +408,7 @@ def test_a_named_part_of_a_cylinder():
     )
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     ("symmetry", "flux"), [("cylindrical", 2 / np.log(50)), ("spherical", 4 / 49)]
 )
@@ -464,6 +474,7 @@ def test_a_very_slow_film_still_sets_the_steady_state():
     assert sim.mass() == pytest.approx(2, rel=1e-8)
 
 
+@slow
 def test_growth_beside_an_absorbing_wall_does_not_settle_at_zero():
     growth = [jko.Reaction({"rho": 1}, rate=lambda c: 100 * c["rho"] * (1 - c["rho"]))]
     (sim := line(scalar(0.1, boundary={"x-": Fixed(0)}, reactions=growth), 16)).steady()

@@ -26,6 +26,7 @@ def run_within(sim, end, steps, **options):
     return sim.run(end, callback=watch, **options)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("problem", "steps", "bound"),
     [
@@ -66,6 +67,7 @@ def test_a_spike_that_the_mesh_cannot_hold_ends_or_fails_with_the_cause():
         run_within(sim, problem.end, 2000)
 
 
+@slow
 @pytest.mark.parallel
 def test_a_front_leaves_the_background_that_it_enters():
     history = crawlers.background().simulation().run(0.1)
@@ -82,7 +84,7 @@ def test_a_desorption_spectrum_takes_about_the_steps_of_scipys_bdf():
         assert abs(crawlers.outflow(sim) - 1e18 * right) < 3e-3 * peak
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(("seed", "diffusivity"), [(1e-6, 1e-7), (1e-4, 1e-9), (1e-6, 1e-5)])
 @pytest.mark.parallel
 def test_a_faint_instability_beside_a_front_limits_the_step(seed, diffusivity):

@@ -33,7 +33,7 @@ def test_an_irreversible_step_in_any_units(density, time):
     assert sim.mass("C") == pytest.approx(density * 100 / 101, rel=1e-4)
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("rate", [3, 3e9, lambda c: np.sqrt(c["I"])])
 def test_a_species_at_zero_with_no_source_stays_there(rate):
     sim = mixed(network({"S + I -> 2 I": rate, "I -> R": 0.2}, {"S": 0.6, "I": 0, "R": 0}))
@@ -41,6 +41,7 @@ def test_a_species_at_zero_with_no_source_stays_there(rate):
     assert not history["max_I"].any() and not history["max_R"].any() and len(history["t"]) < 30
 
 
+@slow
 def test_an_empty_place_stays_empty_beside_growth():
     sim = mixed(network({"u -> 2 u": 1, "2 u -> u": 1}, {"u": lambda x: 0.1 * (x[0] < 0.5)}))
     sim.run(60)
@@ -74,6 +75,7 @@ def test_a_turing_mode_grows_from_a_faint_seed():
     assert amplitude == pytest.approx(0.180128, rel=5e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
 def test_rates_are_implicit_at_every_order(order):
     def wrong(dt):
@@ -84,6 +86,7 @@ def test_rates_are_implicit_at_every_order(order):
     assert np.log2(wrong(0.05) / wrong(0.025)) > order - 0.4
 
 
+@slow
 def test_a_cycle_out_of_balance_and_a_zero_rate_are_solved_as_written():
     steps = {"A <=> B": (2, 1), "B <=> C": (2, 1), "C <=> A": (2, 0)}
     sim = mixed(pickle.loads(pickle.dumps(network(steps, {"A": 1, "B": 0, "C": 0}))))
@@ -104,6 +107,7 @@ def test_fast_rates_that_cancel_leave_a_slow_one_exact():
     assert sim.mass("A") == pytest.approx(np.exp(-3 / 4), rel=1e-3)
 
 
+@slow
 def test_a_root_sink_empties_each_point_in_finite_time():
     model = network({"u -> w": lambda c: np.sqrt(c["u"])}, {"u": lambda x: x[0], "w": 0})
     sim = jko.Simulation(model, jko.box([(0, 1)], 4))
@@ -113,6 +117,7 @@ def test_a_root_sink_empties_each_point_in_finite_time():
     assert sim.mass("u") < 1e-15
 
 
+@slow
 def test_a_sink_that_is_cut_off_at_zero_takes_what_there_is():
     sim = mixed(network({"u -> w": lambda c: np.where(c["u"] > 0, 1, 0)}, {"u": 1, "w": 0}))
     assert_kept(sim.run(2), "u", "w")
@@ -133,6 +138,7 @@ def test_a_species_comes_back_on_time_from_twenty_decades_down():
     assert sim.mass() == pytest.approx(1, rel=0.02)
 
 
+@slow
 def test_a_rate_may_be_negative_at_zero_if_the_species_never_gets_there():
     for dt in (None, 5.0):
         sim = mixed(network({"0 -> u": lambda c: (c["u"] - 0.5) * (1 - c["u"])}, {"u": 0.9}))
@@ -140,6 +146,7 @@ def test_a_rate_may_be_negative_at_zero_if_the_species_never_gets_there():
         assert sim.mass() == pytest.approx(1)
 
 
+@slow
 def test_a_product_behind_a_threshold_is_made_from_the_right_moment():
     steps = {"0 -> u": 1, "0 -> w": lambda c: np.maximum(c["u"] - 0.7, 0)}
     sim = mixed(network(steps, {"u": 0, "w": 0}))
@@ -269,6 +276,7 @@ def test_a_sink_that_goes_on_at_zero_is_named_with_the_time(initial, dt, when):
         sim.run(2, dt)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -314,13 +322,14 @@ def crowded(rate, change=None):
     return mixed(jko.Model(species, [jko.Reaction(change or {"u": 1}, rate=rate)]))
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(("change", "dt"), [(None, None), (None, 0.3), ({"u": 1, "a": -1}, None)])
 def test_a_source_that_goes_on_at_a_ceiling_is_named_with_the_time(change, dt):
     with pytest.raises(jko.ModelError, match="'u' has reached 1.* t = 0.8"):
         crowded(1.0, change).run(2, dt)
 
 
+@slow
 def test_a_source_that_ends_at_the_ceiling_fills_it():
     sim = crowded(lambda c: 1 - c["u"])
     sim.run(40)

@@ -18,6 +18,7 @@ def at(history, column, times):
     return np.interp(times, history["t"], history[column])
 
 
+@pytest.mark.slow
 def test_travelling_wave_is_first_order():
     errors = []
     for steps in (100, 200):
@@ -271,6 +272,7 @@ def test_linear_growth_leaves_vacuum_empty(order):
     assert everywhere(sim.values()[sim.points[0] > 12]).max() == 0
 
 
+@pytest.mark.slow
 def test_crowded_growth_saturates():
     model = scalar(
         lambda x: np.exp(-10 * x[0] ** 2) / 2,

@@ -193,6 +193,7 @@ def test_escape_from_a_well_has_kramers_rate(depth):
     assert share(sim, lambda x: x > 0) == pytest.approx((1 - np.exp(-0.01)) / 2, rel=0.02)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("energy", "half_width"),
     [(jko.Entropy(), 0.25), (jko.Entropy(), 0.32), (jko.PowerLaw(2), 0.25)],
@@ -207,6 +208,7 @@ def test_nothing_crosses_a_wall_of_a_thousand_kt(energy, half_width):
     assert np.ptp(everywhere(sim.values()[sim.points[0] < -half_width])) < 1e-4
 
 
+@slow
 def test_nothing_crosses_where_the_mobility_is_zero():
     sim = line((-1, 1), 18, block(-1, -0.5), jko.Entropy(), lambda r, x: r * (abs(x[0]) > 0.25))
     assert_sound(sim.run(0.5))
@@ -242,6 +244,7 @@ def test_herd_with_a_sharp_front_advances_at_its_exact_speed(energy, mobility, g
     assert np.ptp(history["mass_rho"]) / 30 == pytest.approx(2**-0.5, rel=0.02)
 
 
+@slow
 def test_jump_in_a_potential_does_not_stop_the_first_step():
     sim = line((0, 1), 8, 1, jko.PowerLaw(2, 0.5) + jko.Potential(lambda x: 3 * (x[0] > 0.5)))
     assert_sound(sim.run(1e4))

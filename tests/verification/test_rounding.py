@@ -22,7 +22,7 @@ def colony(a, b):
     return sim.sample([[0, 1]], "n") / a, sim.sample([[0, 1]], "s") / b
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [(1e20, 1e-15), (1e-15, 1e20), (1e30, 1e-30)])
 def test_each_species_may_have_units_of_its_own(units):
     """n = 1 is steady, so the signal is 1 − exp(−t)."""

@@ -85,7 +85,7 @@ def test_published_step_lets_the_front_stick():
 
 
 @pytest.mark.parallel
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [1.5, 3, 4])
 @pytest.mark.parametrize("degenerate", ["energy", "mobility"])
 @pytest.mark.serial
@@ -98,6 +98,7 @@ def test_no_front_sticks(m, degenerate):
     assert cases.porous_error(sim, 1, m) < 2.5e-2  # a front that stuck would give 0.3
 
 
+@pytest.mark.slow
 def test_porous_in_2d_is_first_order_and_keeps_its_vacuum():
     errors = []
     for steps in (10, 20):
@@ -241,6 +242,7 @@ def test_deep_well_reaches_its_variance(order):
     assert cases.second_moment(sim) / sim.mass() == pytest.approx(5e-4, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_capacity_that_depends_on_position_is_no_global_ceiling():
     energy = jko.Entropy(0.2) + jko.Potential(lambda x: -x[0] / 4)
     model = scalar(0.8, energy, lambda r, x: r * (1 - r / (1 + x[0])))

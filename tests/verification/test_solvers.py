@@ -60,7 +60,7 @@ def test_alg2_run_long_reaches_the_default_solvers_answer(reactions, order):
     assert error(sims[0], sims[1].values()) < 1e-7
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("stabilize", [True, False])
 @pytest.mark.parametrize("gauss_seidel", [True, False])
 @pytest.mark.serial
@@ -103,6 +103,7 @@ def test_tightening_the_tolerance_changes_next_to_nothing(make):
     assert error(sims[0], sims[1].values()) < 1e-6
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from([0, 0, 1e-70, 1e-8, 0.3, 1, 40]), min_size=7, max_size=7),
     st.sampled_from([jko.Entropy(), jko.PowerLaw(2), jko.PowerLaw(3, 0.1)]),
@@ -126,6 +127,7 @@ def test_failed_step_raises_and_leaves_the_state():
     assert np.array_equal(sim.values(), before)
 
 
+@pytest.mark.slow
 @pytest.mark.serial
 def test_alg2_fills_vacuum_through_a_mobility_with_infinite_slope():
     source = jko.Reaction({"rho": 1}, lambda c: jko.log_mean(c["rho"], 1))

@@ -82,6 +82,7 @@ def test_warning_names_the_size_the_species_the_place_and_the_cure():
     assert issubclass(jko.AccuracyWarning, UserWarning)
 
 
+@pytest.mark.slow
 def test_an_error_that_has_healed_warns_only_if_its_time_was_asked_for():
     for save_at, count in ((None, 0), ([0.01], 1)):
         history, said = run(KNOWN["spike"].simulation(16), 1, save_at=save_at)
@@ -98,6 +99,7 @@ def test_solid_that_has_dissolved_leaves_no_error():
     assert history["space_error"][-1] < history["space_error"][0] / 3
 
 
+@pytest.mark.slow
 def test_single_steps_warn_once():
     sim = KNOWN["thin layer"].simulation(8)
     with pytest.warns(jko.AccuracyWarning, match="too coarse") as caught:
@@ -116,6 +118,7 @@ def test_warning_as_an_error_reaches_every_rank_and_loses_nothing(folder):
     assert jko.load(folder).history["space_error"][-1] > 0.1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("mass", "warns"), [(6 * np.pi, False), (16 * np.pi, True)])
 def test_chemotactic_collapse_warns(mass, warns):
     kernel = jko.Interaction(jko.radial(lambda r: np.log(r) / (2 * np.pi)))
@@ -154,7 +157,7 @@ def test_jump_on_a_face_is_crossed_at_the_right_rate_without_a_warning(jump):
         assert found == pytest.approx(crossed(jump, t), rel=0.03, abs=0)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [8, 9])
 def test_flow_over_bedrock_warns(cells):
     sim = KNOWN["bedrock"].simulation(cells)

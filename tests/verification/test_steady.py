@@ -34,6 +34,7 @@ def test_a_source_and_a_sink_balance_in_any_units(length, time, density):
     )
 
 
+@pytest.mark.slow
 def test_a_slow_process_is_not_taken_for_rest():
     steps = {"A <=> B": (1e6, 1e6), "B -> C": 1e-6, "C -> A": 1e-6}
     sim = settled(network(steps, {"A": lambda x: 2 * x[0], "B": 0, "C": 0}, {"A": 1, "C": 1}))
@@ -47,6 +48,7 @@ def test_mass_crosses_a_barrier_of_25_kt():
     assert total(sim.weights * sim.values() * (sim.points[0] > 0)) == pytest.approx(sim.mass() / 2)
 
 
+@pytest.mark.slow
 def test_an_unstable_state_is_found():
     steps = {"0 -> X": 1, "2 X + Y -> 3 X": 1, "X -> 0": 1, "X -> Y": 4}
     sim = settled(network(steps, {"X": 1, "Y": 1}, {"X": 1}))
@@ -86,7 +88,7 @@ def test_the_data_are_held_and_a_run_goes_on_and_resumes(folder):
     assert history["mass_u"][-1] == pytest.approx(2 + 1 / np.e, rel=1e-3)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [{"0 -> u": 1}, {"u -> 0": lambda c: 1}])
 def test_a_model_without_one_raises_and_keeps_its_state(steps):
     sim = jko.Simulation(network(steps, {"u": 1}, {"u": 1}), jko.box([(0, 1)], 4))

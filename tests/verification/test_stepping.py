@@ -30,6 +30,7 @@ def test_drift_is_second_order():
     assert_second_order(errors)
 
 
+@pytest.mark.slow
 def test_wave_is_second_order():
     errors = []
     for steps in (50, 100, 200):

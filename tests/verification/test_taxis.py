@@ -40,7 +40,7 @@ def mode(sim):
     return total(sim.weights * sim.values("n") * np.cos(sim.points[0]))
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", ["closed", "open"])
 @pytest.mark.parametrize("signal", SIGNALS)
 def test_cells_gather(signal, cells):
@@ -68,6 +68,7 @@ def test_each_species_may_have_units_of_its_own(cells, signal, kind):
     assert mode(sim) / 10.0**cells == pytest.approx(0.523173, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_taxis_along_a_field_is_the_flow_of_its_energy():
     """The field's own push, for z = 1, stays in μ beside the taxis, and 5 − 1 = 2²."""
 
@@ -84,6 +85,7 @@ def test_taxis_along_a_field_is_the_flow_of_its_energy():
     assert error(sims[0], sims[1].values("n"), "n") < 2e-4
 
 
+@pytest.mark.slow
 def test_pure_transport_up_a_fixed_gradient():
     swarm = jko.Species(
         "n", lambda x: np.exp(-2 * x[0] ** 2), mobility=None, taxis={"food": lambda c: c["n"]}
@@ -107,7 +109,7 @@ def test_a_block_is_carried_without_ripples():
     assert error(sim, lambda x: abs(x[0] - 1) < 0.5) < 0.25 and history["max_n"].max() < 1.15
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("chi", [1, 2, 5])
 def test_taxis_up_a_jump_is_right_or_warns(chi):
     cells = jko.Species("n", 1, taxis={"a": lambda c: chi * c["n"]})
@@ -196,6 +198,7 @@ def test_crowded_cells_never_overfill():
     follows(model, flux, lambda c: np.array([0 * c[0], c[0] - c[1]]), 8.0, (0, np.pi), 24, 3e-3)
 
 
+@pytest.mark.slow
 def test_cross_diffusion_of_shigesada_kawasaki_and_teramoto():
     """n_t = Δ(n(0.1 + n + 2v)), and v has nonlinear diffusion of its own."""
     taxis = {"n": lambda c: -2 * c["n"] - 2 * c["v"], "v": lambda c: -2 * c["n"]}
@@ -208,6 +211,7 @@ def test_cross_diffusion_of_shigesada_kawasaki_and_teramoto():
     follows(jko.Model([n, v]), flux, None, 0.3, (0, np.pi), 12, 2e-3)
 
 
+@pytest.mark.slow
 def test_a_matrix_of_diffusivities_between_reservoirs():
     matrix = np.array([[1, 0.5], [0.2, 0.6]])
 
@@ -230,6 +234,7 @@ def test_a_matrix_of_diffusivities_between_reservoirs():
     assert [sim.inflow("x-", name) for name in "uv"] == pytest.approx(inflows, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_taxis_carries_cells_through_an_outflow():
     walls = {"x-": Influx(3.0), "x+": jko.Outflow()}
     cells = jko.Species("n", 0, boundary=walls, taxis={"a": lambda c: c["n"]})

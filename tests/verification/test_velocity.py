@@ -25,6 +25,7 @@ def run(model, bounds, cells, end, rtol=1e-3, **options):
     return sim
 
 
+@slow
 def test_smooth_transport_keeps_the_order():
     def wrong(cells):
         model = scalar(lambda x: 2 + np.sin(x[0]), mobility=lambda r: 0.1 * r, velocity=[1])
@@ -52,6 +53,7 @@ def test_a_plume_drifts_spreads_and_decays_in_any_units(length, time):
     assert error(run(model, (0, 6 * length), 24, 2 * time), exact(2), "rho") < 1e-3
 
 
+@slow
 def test_pure_transport_follows_a_velocity_that_depends_on_the_time():
     model = scalar(
         lambda x: np.exp(-(x[0] ** 2) / 0.18), mobility=None, velocity=lambda x, t: [np.cos(t)]
@@ -103,7 +105,7 @@ def test_a_flow_against_a_wall_settles_in_a_boundary_layer():
     assert error(sim, lambda x: 20 * np.exp(20 * x[0] - 20)) < 1e-7
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize(
     "element", [("Lagrange", 1, (2,)), pytest.param(("BDM", 1), marks=slow), None]
 )

@@ -11,7 +11,7 @@ RIGHT = ["late", "strip", "pdex3", "layer, 8 cells, t = 5"]
 STANDARD = ["gierer_meinhardt_thin, 48 cells", "pellet", "tmap_1d", "nagumo", "diode", "akzo"]
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("name", [*WRONG, *(pytest.param(n, marks=slow) for n in STANDARD[:2])])
 def test_a_wrong_answer_is_warned_of(name):
     found = outcome(name)
@@ -19,7 +19,7 @@ def test_a_wrong_answer_is_warned_of(name):
     assert found.said.startswith("the mesh is too coarse")
 
 
-@pytest.mark.slow_after_first
+@slow
 @pytest.mark.parametrize("name", [*RIGHT, *(pytest.param(n, marks=slow) for n in STANDARD[2:])])
 def test_a_right_answer_is_not(name):
     found = outcome(name)
