@@ -217,6 +217,9 @@ def test_data_without_values_elsewhere_are_interpolated(kind):
     )
     sim = jko.Simulation(model, domain)
     level[0] = 5
+    if kind == "changed":
+        with pytest.warns(jko.AccuracyWarning, match="now gives other values"):
+            sim.run(0)
     assert 0 < sim.run(0.1)["space_error"][-1] < (0.02 if kind == "noise" else 1e-3)
 
 
