@@ -43,7 +43,8 @@ class Floors:
         """Return a share of each cell's largest `gain`, as far as each point's law lets mass pass.
 
         No gain reaches an edge that retreats, or that rests against a wall. There a cell gets a
-        share of its own largest mobility, with the given `strength`.
+        share of its own largest mobility, with the given `strength`. An edge that advances gets
+        half of that, since it lets mass run ahead.
         """
         vanishes = self._mixture.unknowns.can_vanish[:, None, None, None]
         capacity = self._mobility(self._near, cells)
@@ -52,7 +53,7 @@ class Floors:
         shared *= np.where(vanishes, tuning.SHARED_FLOOR, tuning.SHARED_FLOOR_IN_TAILS)
         fullest = self._mobility(self._fullest, cells)
         resting = self._resting[:, None, cells] * tuning.EDGE_FLOOR_IN_TAILS
-        retreating = (1 - reached / tuning.ADVANCING).clip(0) * tuning.EDGE_FLOOR
+        retreating = (1 - reached / tuning.ADVANCING).clip(0.5) * tuning.EDGE_FLOOR
         edge = strength * (np.where(vanishes, retreating, resting) * fullest - own)
         return np.maximum(shared, edge)
 

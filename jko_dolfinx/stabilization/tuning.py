@@ -18,7 +18,7 @@ ACROSS = 1e-6  # the weight of a gap for an axis that no gap runs along, as on a
 # iterations at a sharp front, and more would let mass run ahead of it.
 SHARED_FLOOR, SHARED_FLOOR_IN_TAILS = 0.2, 0.05  # shares of the cell's largest gain
 EDGE_FLOOR, EDGE_FLOOR_IN_TAILS = 0.15, 0.01  # shares of its own largest mobility
-ADVANCING = 0.05  # the gain, as a share of the mobility nearby, from which an edge needs none of it
+ADVANCING = 0.05  # the gain that marks an advancing edge, as a share of the mobility nearby
 LEVEL = 2  # a tail rests against a wall if μ falls nearby by less than this × ρU″
 AHEAD_FLOOR = 0.007  # the share of the largest mobility in the cells round it,
 STEEP = 1e-4  # for a cell that falls below this share of their largest density

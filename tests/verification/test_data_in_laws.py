@@ -177,7 +177,7 @@ def test_a_coefficient_serves_as_a_function_of_position():
     for regions, message in (({"clay": 1, "silt": 2}, "'silt'.*'sand'"), ({"clay": 1}, "no value")):
         with pytest.raises(jko.ModelError, match=f"mobility of 'u'.*{message}"):
             jko.Simulation(network({}, {"u": 1}, {"u": regions}), data)
-    with pytest.raises(jko.ModelError, match="MeshData"):
+    with pytest.raises(jko.ModelError, match="read_mesh"):
         jko.Simulation(scalar(c), data.mesh)
 
 
