@@ -18,9 +18,11 @@ def keep_range(flow: Flow, term: WallFlux, problem: Problem, density: Array) -> 
     """Bring each rough density in place into the range that the equations allow. Collective.
 
     Returns:
-        The mass of each species that this has moved.
+        The mass of each species that keeping the minimum has moved. An overshoot is left to the
+        control of the steps, since it may be that of a high order at its limit of stability.
     """
-    return sum((_keep(flow, term, problem, density, side) for side in (1, -1)), np.zeros(1))
+    _keep(flow, term, problem, density, -1)
+    return _keep(flow, term, problem, density, 1)
 
 
 def _keep(flow: Flow, term: WallFlux, problem: Problem, density: Array, side: int) -> Array:
