@@ -59,7 +59,8 @@ def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
     # From MUMPS's first use, PETSc keeps a communicator to lend it, while any object of its lives.
     first = small(0)
     first._clock.dynamics.release()
-    length = steps * dt + 20
+    # While the front lies on both ranks it rightly holds a factorisation, so count at other times.
+    length = steps * dt + 40
     sim = front(round(5 * length), length, linear_solver=linear_solver)
     free, used = [], []
     for part in range(1, 6):
