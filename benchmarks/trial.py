@@ -18,7 +18,6 @@ import numpy as np
 
 import jko_dolfinx as jko
 from benchmarks import cases
-from jko_dolfinx.linear.elliptic import Elliptic
 
 COMM = MPI.COMM_WORLD
 SHORT = 10.0  # seconds, below which the best of three runs counts
@@ -99,7 +98,9 @@ def measure(trial: Trial) -> dict[str, float]:
     checks: list[float] = []
     if trial.check:
         time_checks(checks)
-    watch(Elliptic, "solve", lambda solver: krylov.append(solver.iterations))
+    # A release may keep it in another folder.
+    name = next(n for n in sys.modules if n.startswith("jko") and n.endswith(".elliptic"))
+    watch(sys.modules[name].Elliptic, "solve", lambda solver: krylov.append(solver.iterations))
     while not seconds or (len(seconds) < 3 and min(seconds) < SHORT):
         checks.clear()
         COMM.barrier()
