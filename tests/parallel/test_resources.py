@@ -59,8 +59,7 @@ def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
     # From MUMPS's first use, PETSc keeps a communicator to lend it, while any object of its lives.
     first = small(0)
     first._clock.dynamics.release()
-    # While the front lies on both ranks it rightly holds a factorisation, so count at other times.
-    length = steps * dt + 40
+    length = steps * dt + 20
     sim = front(round(5 * length), length, linear_solver=linear_solver)
     free, used = [], []
     for part in range(1, 6):
@@ -68,6 +67,9 @@ def test_a_moving_front_leaves_nothing_behind(linear_solver, steps, dt):
         free.append(free_communicators())
         used.append(megabytes())
     assert centre(sim) == pytest.approx(3 + sim.t, rel=1e-2)
+    if steps > 100 and linear_solver == "direct":
+        # Halfway the front lies on two ranks, and its live factorisation holds four or five.
+        assert max(free[:2]) - free.pop(2) <= 5
     assert max(free[:2]) - min(free) <= 2 and free[-1] >= min(free[:2])
     assert max(used) - used[1] < (5 if steps > 100 else 10)
 
