@@ -58,7 +58,7 @@ class Runner:
         )
         self._staleness = Staleness(flow.mixture.model, flow.mixture.data.reader)
         self.asked, self._step_warned = 0.0, False
-        self._settled = self._steps_taken = self._steps_looked = 0
+        self._steady_calls = self._steps_taken = self._steps_looked = 0
         self._record(Report(0, 0.0), 0.0)
 
     @property
@@ -97,7 +97,7 @@ class Runner:
     def steady(self) -> Report:
         """Replace the state by the steady one."""
         if self._is_behind():
-            self._settled += 1
+            self._steady_calls += 1
             return Report(0, 0.0)
         if not self._clock.dynamics.solver.converges:
             raise ModelError(
@@ -154,15 +154,15 @@ class Runner:
         self._warn([stale, unmet, *complaints, *self.check.recall()])
 
     def _reach(self, t: float) -> None:
-        """Note how far the script has got. `_settled` counts its calls of `steady` at that time."""
+        """Note how far the script has got. Its calls of `steady` are counted anew at each time."""
         if t != self.asked:
-            self.asked, self._settled = t, 0
+            self.asked, self._steady_calls = t, 0
 
     def _is_behind(self) -> bool:
         """Whether a resumed run has a later row than the script has yet asked for."""
         times = self.history["t"]
         rows = len(times) - int(times.searchsorted(self.t))
-        return self.asked < self.t or rows > 1 + self._settled
+        return self.asked < self.t or rows > 1 + self._steady_calls
 
     def _march(
         self,
@@ -240,7 +240,7 @@ class Runner:
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
         self._saver.add(state.t, species, state.integrals, **columns, **vars(report))
-        self._settled += state.t == self.asked and len(self.history["t"]) > 1
+        self._steady_calls += state.t == self.asked and len(self.history["t"]) > 1
         self._reach(state.t)
 
     def _warn(self, complaints: Iterable[str | None]) -> None:

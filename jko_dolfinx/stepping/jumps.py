@@ -42,9 +42,8 @@ def onset(dynamics: Dynamics, state: State, end: float) -> float | None:
     changes -= changes[0].copy()
     chords = changes[2:] * (lengths[1] / lengths[2])
     bent = (integrate(np.abs(changes[1:-1] - chords)) > bar).any(axis=1)
-    if (
-        not state.masses.all()
-    ):  # the first steps of a row are not judged, and must make little of it
+    # The first steps of a row that was 0 are not judged, so they must make little of a fading dose.
+    if not state.masses.all():
         bent |= (sizes[0] - sizes[2:] > bar / 2).any(axis=1)
     return float(lengths[1 + bent.argmax()]) if bent.any() else None
 

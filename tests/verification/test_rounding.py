@@ -1,6 +1,6 @@
 """Answers that rounding, or the choice of units, could spoil."""
 
-from fractions import Fraction
+import math
 
 from mpi4py import MPI
 
@@ -55,9 +55,10 @@ def test_equal_reservoirs_each_give_half_however_long_the_run(kind, initial, ene
 
 def test_fast_rates_that_cancel_leave_a_slow_one_its_digits():
     """The sum of the rounded rates is exact, whether or not the processor can fuse operations."""
-    k, c = 1.1e12, np.random.default_rng(0).uniform(1, 2, (1, 16)).repeat(2, axis=0)
-    steps = {"a -> b": k, "b -> a": k, "a -> 0": 0.3}
+    a = np.random.default_rng(0).uniform(1, 2, 16)
+    density, steps = np.array([a, a * 1.1 / 0.7]), {"a -> 0": 0.3, "a -> b": 1.1e12, "b -> a": 7e11}
     laws = Laws(MPI.COMM_SELF, jko.reaction_diffusion(steps, {"a": 1, "b": 1}), 1)
-    source = laws.symbols.evaluator(laws.symbols.source(laws.reactions.rate))(c, np.zeros((3, 16)))
-    exact = [float(-Fraction(0.3) * Fraction(value)) for value in c[0]]
-    assert source[0] == pytest.approx(exact, rel=1e-15)
+    source = laws.symbols.evaluator(laws.symbols.source(laws.reactions.rate))
+    rates = zip(-0.3 * a, -1.1e12 * a, 7e11 * density[1], strict=True)
+    exact = [math.fsum(own) for own in rates]
+    assert source(density, np.zeros((3, 16)))[0] == pytest.approx(exact, rel=1e-15)
