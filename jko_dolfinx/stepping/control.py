@@ -14,7 +14,7 @@ from .bdf import longest_step
 from .dynamics import Dynamics, Method, Step
 from .estimate import Estimate, Estimator
 from .giving_up import Patience, collapse
-from .jumps import Upcoming, find_jump, onset
+from .jumps import Upcoming, find_jump
 from .norm import Span, Swings
 from .schemes import take_step
 from .steady import steady_state
@@ -102,27 +102,10 @@ class Clock(Generic[_Dynamics]):
         estimate = Estimator(self.dynamics, Method(highest, rtol))
         patience = Patience(self.dynamics.system, self.state, stop, rtol)
         watchful = tuning.BELOW_PULSE * span if self.dynamics.may_pulse else math.inf
-        breaks, tried_from = Upcoming(self.dynamics, self.state.t, stop), None
+        breaks = Upcoming(self.dynamics, self.state.t, stop)
         while (t := self.state.t) < stop:
-            if t == self.jump > self.began:
-                self._restart()
-            order, (at_break, goal) = min(self.order, highest), breaks.seen_from(t)
-            dt = self.proposal or _rung(self._first_step(goal - t, rtol))
-            goal = self.jump if t < self.jump < goal else goal
-            end = _towards(t, goal, min(dt, longest_step(self.past, order), watchful))
-            # The estimate of a step that is much shorter than the last would overlook a kink.
-            if at_break and t > self.began and 2 * (end - t) < t - self.past[-2:][0].t:
-                self.jump = t
-                continue
-            if self.dynamics.may_pulse and (at_break or t == self.began) and t != tried_from:
-                tried_from = t
-                if calm := onset(self.dynamics, self.state, end):
-                    self.proposal = calm
-                    self._restart()
-                    continue
-            if end != self.jump and self._meets_jump(end, goal, least=tuning.PLAIN_JUMP):
-                self.proposal = dt
-                continue
+            end, goal = self._plan(breaks, rtol, highest, longest=watchful)
+            order = min(self.order, highest)
             self.proposal = 0.0  # for a later run, if this one gives up
             try:
                 so_far = Span(self.began, goal, self.swings)
@@ -156,6 +139,33 @@ class Clock(Generic[_Dynamics]):
         self.proposal, self.order, self.began, self.pending = 0.0, 1, state.t, []
         self.swings = Swings(state.masses)
         return report, complaint
+
+    def _plan(
+        self, breaks: Upcoming, rtol: float, highest: int, *, longest: float
+    ) -> tuple[float, float]:
+        """Return the end of the next step, and the stop or break that it leads towards.
+
+        Where the data jump or turn sharply, BDF first starts anew.
+        """
+        t = self.state.t
+        at_break, ahead = breaks.seen_from(t)
+        while True:
+            if t == self.jump > self.began:
+                self._restart()
+            dt = self.proposal or _rung(self._first_step(ahead - t, rtol))
+            goal = self.jump if t < self.jump < ahead else ahead
+            stable = longest_step(self.past, min(self.order, highest))
+            end = _towards(t, goal, min(dt, stable, longest))
+            # The estimate of a step that is much shorter than the last would overlook a kink.
+            if at_break and t > self.began and 2 * (end - t) < t - self.past[-2:][0].t:
+                self.jump = t
+            elif (at_break or t == self.began) and (calm := breaks.calm(self.state, end)):
+                self.proposal = calm
+                self._restart()
+            elif end != self.jump and self._meets_jump(end, goal, least=tuning.PLAIN_JUMP):
+                self.proposal = dt
+            else:
+                return end, goal
 
     def _first_step(self, span: float, rtol: float) -> float:
         """Return the length to try in a run of `span`. Its error is checked like any other's.

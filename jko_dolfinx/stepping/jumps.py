@@ -17,6 +17,7 @@ class Upcoming:
         earliest = max(start * (1 - tuning.SAME_TIME), tuning.SHORTEST_STEP)
         self._times, self._stop = dynamics.breaks(earliest, stop * (1 - tuning.SAME_TIME)), stop
         self._last, self._next = -math.inf, next(self._times, stop)
+        self._dynamics, self._tried = dynamics, -math.inf
 
     def seen_from(self, t: float) -> tuple[bool, float]:
         """Return whether one lies at `t`, and the next one or else `stop`. `t` must not fall."""
@@ -24,8 +25,15 @@ class Upcoming:
             self._last, self._next = self._next, next(self._times, self._stop)
         return self._last >= t * (1 - tuning.SAME_TIME), self._next
 
+    def calm(self, state: State, end: float) -> float | None:
+        """Return how long data that may pulse stay calm after `state`, once for each time."""
+        tried, self._tried = self._tried, state.t
+        if state.t == tried or not self._dynamics.may_pulse:
+            return None
+        return _onset(self._dynamics, state, end)
 
-def onset(dynamics: Dynamics, state: State, end: float) -> float | None:
+
+def _onset(dynamics: Dynamics, state: State, end: float) -> float | None:
     """Return how long the data stay near a straight line, if that is not until `end`. Collective.
 
     A dose that starts at a break may have faded by the end of a step. So the times that are tried
