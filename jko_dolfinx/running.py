@@ -47,7 +47,13 @@ class Runner:
         self._clock, self._comm = clock, flow.space.comm
         # No cycle of references may lead back here, so that a dropped simulation is freed at once.
         self._data_history = data_history = DataHistory(flow)
-        self.check = Check(clock, data_history, check, newton)
+        self._staleness = staleness = Staleness(flow.mixture.model, flow.mixture.data.reader)
+        self.check = Check(
+            clock,
+            lambda since: staleness.changed_kernel() or data_history.changed_since(since),
+            check,
+            newton,
+        )
         self._saver = Saver(
             flow.space,
             names,
@@ -56,7 +62,6 @@ class Runner:
             inflows=inflow_columns(flow.mixture.model),
             objection=data_history.difference,
         )
-        self._staleness = Staleness(flow.mixture.model, flow.mixture.data.reader)
         self.asked, self._step_warned = 0.0, False
         self._steady_calls = self._steps_taken = self._steps_looked = 0
         self._record(Report(0, 0.0), 0.0)

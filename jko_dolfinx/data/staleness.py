@@ -39,12 +39,13 @@ class Staleness:
             for own, _ in reader.record.values()
             if Datum(own.source).is_function
         ]
-        self._functions += [
+        self._kernels = [
             _Function(f"the kernel of {s.name!r}", term.W, space.points - space.low[:, None])
             for s in model.species
             for term in s.energy.terms
             if isinstance(term, Interaction)
         ]
+        self._functions += self._kernels
         for function in self._functions:
             function.digest = self._digest(function, 0.0)
         self._reported: set[str] = set()
@@ -64,10 +65,8 @@ class Staleness:
                 digest = self._digest(function, function.t)
                 if self._differs(digest, function.digest):
                     self._functions.remove(function)
-                    if not self._differs(
-                        digest, self._digest(function, function.t)
-                    ):  # as noise does
-                        found.append(function.what)
+                    is_noise = self._differs(digest, self._digest(function, function.t))
+                    found += [function.what] * (not is_noise)
         if not found:
             return None
         return (
@@ -75,6 +74,11 @@ class Staleness:
             "has changed. The simulation keeps the earlier values. For the new ones, build the "
             "species, the Model and the Simulation again, or write the change as a function of t."
         )
+
+    def changed_kernel(self) -> str | None:
+        """Say which interaction kernel has changed, if any has."""
+        changed = (k for k in self._kernels if self._differs(self._digest(k, 0.0), k.digest))
+        return next((f"{kernel.what} has changed" for kernel in changed), None)
 
     def _differs(self, digest: int | None, other: int | None) -> bool:
         return bool(

@@ -6,14 +6,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, evaluate, share
+from ..arrays import Array, share
 from ..errors import ConvergenceError, ModelError
-from ..flow.data_history import DataHistory
 from ..flow.evolution import Evolution
 from ..flow.flow import Flow
-from ..model.energies import Interaction
 from ..nonlinear.newton.solver import Newton
-from ..runtime.parallel import collect_garbage, largest, together
+from ..runtime.parallel import collect_garbage
 from ..stepping.control import Clock
 from ..stepping.dynamics import Method
 from ..stepping.tuning import HIGHEST_ORDER
@@ -44,18 +42,22 @@ class Check:
 
     Args:
         newton: The solver for second runs.
-        data_history: Tells whether the data of earlier times are still what they were.
+        changed: Says which datum of the times after a given one is no longer what the run read.
     """
 
     def __init__(
-        self, clock: Clock[Evolution], data_history: DataHistory, setting: Setting, newton: Newton
+        self,
+        clock: Clock[Evolution],
+        changed: Callable[[float], str | None],
+        setting: Setting,
+        newton: Newton,
     ) -> None:
         flow, state = clock.dynamics.flow, clock.state
         self._clock, self._flow = clock, flow
-        self._data_history, self._setting = data_history, setting
+        self._changed, self._setting = changed, setting
         self._route, self._extremes = Route(flow, newton), Extremes(state, state.masses)
         self._trial: Trial | None = None
-        self._kinds, self._kernels = _kinds(flow, setting), _kernel_values(flow) if setting else []
+        self._kinds = _kinds(flow, setting)
         # Noise is drawn once more for this whatever the setting, so that later draws are the same.
         noise = noise_in_time(flow.mixture.data.reader)
         self._obstacle = noise and f"{noise} is random, so that no second run can repeat it"
@@ -173,15 +175,6 @@ class Check:
             self._kinds = self._kinds[1:]
         return None
 
-    def _changed(self, since: float) -> str | None:
-        """Say which datum the script has changed behind the run's back, if any."""
-        kernels = zip(self._kernels, _kernel_values(self._flow), strict=True)
-        if largest(
-            self._flow.space.comm, not all(np.array_equal(a, b, equal_nan=True) for a, b in kernels)
-        ):
-            return "an interaction kernel has changed"
-        return self._data_history.changed_since(since)
-
 
 def _kinds(flow: Flow, setting: Setting) -> list[Kind]:
     """Return the kinds of second run, in the order of trying them."""
@@ -198,15 +191,3 @@ def _mended(flow: Flow) -> float:
         flow.space.integrate, [np.abs(flow.given.initial - flow.given.sampled), flow.given.initial]
     )
     return float(share(moved, masses).max())
-
-
-def _kernel_values(flow: Flow) -> list[Array]:
-    """Return each interaction kernel at a few distances."""
-    space = flow.space
-    x = np.outer(space.high - space.low, space.rule.weights) / 2
-    terms = [term for species in flow.mixture.model.species for term in species.energy.terms]
-    with together(flow.space.comm):
-        values = [
-            evaluate(term.W, x, "a kernel") for term in terms if isinstance(term, Interaction)
-        ]
-    return values

@@ -254,7 +254,7 @@ def test_so_does_a_kernel_that_has_changed():
     strength[0] = 0
     changed, unchecked = said_by(lambda: sim.run(0.1))
     assert "the kernel of 'rho' now gives other values" in changed
-    assert "unchecked at the end, since an interaction kernel" in unchecked
+    assert "unchecked at the end, since the kernel of 'rho' has changed" in unchecked
 
 
 @pytest.mark.parallel
