@@ -91,7 +91,7 @@ def test_a_faint_instability_beside_a_front_limits_the_step(seed, diffusivity):
     problem = crawlers.beside_a_front(seed, diffusivity)
     sim = problem.simulation()
     run_within(sim, problem.end, 100)
-    assert problem.error(sim) < 0.04
+    assert problem.error(sim) < 0.025
 
 
 @slow
