@@ -24,24 +24,24 @@ BEST = {
     },
     "porous": {
         1e-2: _fixed(14, 2, 9),
-        3e-3: _fixed(20, 2, 20, 1e-5),
+        3e-3: _fixed(20, 2, 21, 1e-5),
         1e-3: _fixed(32, 3, 28, 1e-5),
     },
     "gray_scott": {5e-3: _fixed(8, 3, 110)},
     "pattern": {
         2e-2: _fixed(10, 4, 50, 1e-5),
-        2e-3: _adaptive(14, 4, 0.1),
+        2e-3: _adaptive(14, 4, 0.08),
         2e-4: _adaptive(16, 5, 2e-3),
     },
     "robertson": {
-        1e-2: _adaptive(4, 6, 0.1),
+        1e-2: _adaptive(4, 6, 0.09),
         1e-3: _adaptive(4, 6, 0.05),
-        1e-4: _adaptive(8, 6, 0.01),
+        1e-4: _adaptive(8, 6, 0.008),
         1e-5: _adaptive(8, 8, 3e-4),
         1e-6: _adaptive(8, 8, 2e-5),
         1e-7: _adaptive(12, 8, 1.5e-6),
     },
-    "trap": {1e-3: _adaptive(8, 4, 0.15), 1e-4: _adaptive(8, 4, 0.04), 1e-5: _adaptive(8, 4, 3e-3)},
+    "trap": {1e-3: _adaptive(8, 4, 0.15), 1e-4: _adaptive(8, 4, 0.035), 1e-5: _adaptive(8, 4, 3e-3)},
 }
 COLOURS = {
     "py-pde": "tab:blue",

@@ -6,8 +6,8 @@ from benchmarks.harness import RELEASE, table, times, trial
 
 # The label, the case, its mesh, the error to reach, and the release's rtol and this version's.
 RUNS: list[tuple[str, str, dict[str, Any], float, float, float]] = [
-    ("`drift`, 16²", "drift", {"cells": 16}, 5e-6, 2e-6, 4e-5),
-    ("`pattern`, 16²", "pattern", {"cells": 16}, 2e-3, 8e-4, 0.12),
+    ("`drift`, 16²", "drift", {"cells": 16}, 5e-6, 2e-6, 3e-5),
+    ("`pattern`, 16²", "pattern", {"cells": 16}, 2e-3, 8e-4, 0.08),
     ("`porous`, 32²", "porous", {"cells": 32}, 1.5e-3, 7e-4, 7e-3),
     ("`clumps`, 16²", "clumps", {"cells": 16}, 1e-2, 3e-2, 0.15),
     ("`drift_3d`, 10³ at degree 3", "drift_3d", {"cells": 10, "degree": 3}, 1e-3, 4e-4, 7e-3),
