@@ -1,6 +1,8 @@
 """The demos, run as a user runs them, and judged by the folders that they leave."""
 
+import fcntl
 import os
+import pickle
 import re
 import shutil
 import subprocess
@@ -72,15 +74,18 @@ def runs(folder):
 
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory):
-    """Run a demo once with --quick, and give its process and its output folder."""
-    done = {}
+    """Run a demo with --quick, once for all workers, and give its process and its output folder."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
     def get(name):
-        if name not in done:
-            cwd = tmp_path_factory.mktemp(name)
-            options = {"without": ()} if name in DRAWN else {}
-            done[name] = finish(name, cwd, **options), cwd / "results" / name
-        return done[name]
+        (cwd := shared / f"quick_{name}").mkdir(exist_ok=True)
+        with open(cwd / "process", "a+b") as record:
+            fcntl.flock(record, fcntl.LOCK_EX)
+            if not record.seek(0, os.SEEK_END):
+                pickle.dump(finish(name, cwd, **{"without": ()} if name in DRAWN else {}), record)
+            record.seek(0)
+            return pickle.load(record), cwd / "results" / name
 
     return get
 
