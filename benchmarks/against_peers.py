@@ -41,7 +41,11 @@ BEST = {
         1e-6: _adaptive(8, 8, 2e-5),
         1e-7: _adaptive(12, 8, 1.5e-6),
     },
-    "trap": {1e-3: _adaptive(8, 4, 0.15), 1e-4: _adaptive(8, 4, 0.035), 1e-5: _adaptive(8, 4, 3e-3)},
+    "trap": {
+        1e-3: _adaptive(8, 4, 0.15),
+        1e-4: _adaptive(8, 4, 0.035),
+        1e-5: _adaptive(8, 4, 3e-3),
+    },
 }
 COLOURS = {
     "py-pde": "tab:blue",
