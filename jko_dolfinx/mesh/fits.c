@@ -6,12 +6,12 @@ INLINE lanes highest(lanes a, lanes b) {
   return (lanes)((above & (mask)b) | (~above & (mask)a));
 }
 
-/* Give `nodes` the fit and its gradient, and `weighted` those times the cell's `shares`. `spread`
- * gets the largest range of a slope along a cell's axis. */
+/* Give `nodes` the fit and its gradient, and `weighted` those times the cell's `shares` of
+ * each. `spread` gets the largest range of a slope along a cell's axis. */
 int fit_nodes(long cells, long batches, long varying, const double to_shared[NS][NQ],
               const double to_slopes[TDIM][NQ][NQ],
               const double inverse[batches][varying][TDIM][DIM][WIDTH],
-              const double shares[NS][cells], const double values[cells * NQ],
+              const double shares[2][NS][cells], const double values[cells * NQ],
               double nodes[1 + DIM][NS][cells], double weighted[1 + DIM][NS][cells],
               double spread[cells]) {
   lanes jets[NQ][J], own[NQ], slopes[TDIM][NQ], shared[NS][J];
@@ -35,10 +35,9 @@ int fit_nodes(long cells, long batches, long varying, const double to_shared[NS]
       }
     contract(1, NQ, NS, J, to_shared[0], jets[0], shared[0], false);
     ROLLED(k, NS) {
-      lanes share = of_cells(batch, 1, shares[k]);
       LOOP(j, J) {
         to_cells(batch, 1, nodes[j][k], shared[k][j]);
-        to_cells(batch, 1, weighted[j][k], share * shared[k][j]);
+        to_cells(batch, 1, weighted[j][k], of_cells(batch, 1, shares[j > 0][k]) * shared[k][j]);
       }
     }
   }

@@ -41,12 +41,15 @@ class Fits:
         self._exchange = skeleton.exchange(1 + space.dimension)
         # The cells run along the last axis here, since NumPy is slow along a short one.
         volumes = space.by_cell(space.weights).sum(axis=1) * np.ones((1, skeleton.size, 1))
+        # A jump in the value counts on both sides, or a front would stop before a far larger cell.
+        # Slopes are weighed by volume, since a tiny cell's says little about its neighbour.
+        weights = np.ones_like(volumes), volumes
         batches = Batches(space, np.arange(space.cells))
         self._nodes = batches["fit_nodes"].bind(
             to_shared=rule.fit[: skeleton.size].copy(),
             to_slopes=self._to_slopes,
             inverse=batches.inverse,
-            shares=(volumes / skeleton.exchange(1).sums(volumes))[0],
+            shares=np.vstack([own / skeleton.exchange(1).sums(own) for own in weights]),
         )
         # At a low degree, even a smooth function's slope jumps by its whole second difference.
         weight = min(1, space.degree / tuning.FULL_DEGREE) ** 2 / (space.degree + 1)

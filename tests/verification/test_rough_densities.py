@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cases import assert_sound, everywhere, ordered, scalar, square, total
 from dolfinx import mesh as meshes
-from known_solutions import block, slope
+from known_solutions import KNOWN, block, slope
 from scipy.integrate import quad
 from scipy.special import erf
 
@@ -261,3 +261,12 @@ def test_rough_densities_give_the_same_answer_on_any_ranks():
         return ordered(sim)
 
     assert answer(WORLD) == pytest.approx(answer(MPI.COMM_SELF), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_front_goes_on_from_a_narrow_cell_into_a_wide_one():
+    """The exact wave gains mass at the speed 1/√2."""
+    mesh, nodes = jko.box([(0, 9)], 9), np.sort([*range(0, 45, 5), 9.9])
+    mesh.geometry.x[:, 0] = nodes[np.rint(mesh.geometry.x[:, 0]).astype(int)]
+    masses = jko.Simulation(KNOWN["herd"].model, mesh).run(5)["mass_rho"]
+    assert masses[-1] - masses[0] == pytest.approx(5 / np.sqrt(2), rel=0.1)
