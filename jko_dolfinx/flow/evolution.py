@@ -84,7 +84,14 @@ class Evolution:
         # The variational terms would spoil a higher order, even in a single step.
         variational = method.highest == 1 and self.flow.is_gradient
         pose = partial(self._pose, formula, memory.floor, variational=variational)
-        step = self._step(formula, pose(), memory)
+        try:
+            step = self._step(formula, pose(), memory)
+        except ConvergenceError:
+            # No shorter step makes rough data easier to solve for, and the costs do.
+            starts_rough = not state.t and state.roughest > ROUGH[0]
+            if variational or not (starts_rough and method.rtol and self.flow.is_gradient):
+                raise
+            step = self._step(formula, pose(variational=True), memory)
         if formula.order > 1:
             return step
         if not step.admissible and self._pose.viscosity.acts_on(state):

@@ -6,9 +6,11 @@ from ..arrays import share
 from ..data.mixture import Mixture
 from ..equations.state import State
 from ..nonlinear.interface import Need
+from ..nonlinear.newton.tuning import TOLERANCE
 from ..runtime.parallel import largest
 from ..stabilization.tuning import RIPPLED
 from ..stepping.dynamics import Formula
+from ..terms.tails import growth_of_tails
 from ..terms.tuning import TAIL
 from . import tuning
 from .flow import Flow
@@ -25,6 +27,10 @@ def need_of(flow: Flow, formula: Formula) -> Need:
         plain = unknowns.uniform_modes and not (unknowns.reacts | unknowns.cross).any()
         if plain and (cut & unknowns.can_vanish).all() and not flow.given.interactions.kernels:
             return Need(wanted, suffices=wanted * _lowest_peak(mixture, state) ** 2)
+        # The solver's noise ahead of a pulled front changes its speed, alike on every mesh.
+        seeds = max(tuning.SOLVER_FOR_TAILS * rtol**2, tuning.FOR_SEEDS)
+        if seeds < min(wanted, TOLERANCE) and growth_of_tails(mixture, state, formula.dt):
+            return Need(seeds)
         return Need(wanted)
     before = formula.known[-2:][0]
     change = state.density - before.density

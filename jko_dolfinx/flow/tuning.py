@@ -29,6 +29,7 @@ NEAR_BARRIER = 1e-3  # on the tolerance is left alone, since a change would move
 NEAR_BOUND = 1e-6  # any other density below this share of its peak may be cut off at 0
 SOLVER_BELOW = 1e-3  # a run tightens the solver's tolerance to this × rtol,
 SOLVER_BELOW_CHANGE = 0.1  # and for smooth densities to this × rtol × the last change,
+SOLVER_FOR_TAILS = 0.01  # and where tails multiply to this × rtol², as 1e-9 costs a front 3e-4,
 FOR_SEEDS = 1e-11  # but no further than this, which follows a seed of 1e-7 to a per cent
 ENOUGH = 0.03  # in rtol × that change: the residual at which a step without tails may stop
 

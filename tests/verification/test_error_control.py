@@ -252,3 +252,11 @@ def test_error_of_a_run_is_the_same_in_any_units():
     steps, found = steps_and_error(1e-6, 1e-3, 1e20)
     assert steps == pytest.approx(steps_and_error(1, 1, 1)[0], abs=3)
     assert found < 1e-3
+
+
+@slow
+def test_a_pulled_front_follows_a_tight_rtol():
+    """Finite volumes on 8,000 and 16,000 cells extrapolate to a mass of 200.629."""
+    model = scalar(lambda x: x[0] <= 10, reactions=[cases.logistic(1)])
+    sim = jko.Simulation(model, jko.box([(0, 400)], 400))
+    assert sim.run(100, rtol=1e-5)["mass_rho"][-1] == pytest.approx(200.629, rel=1e-4)
