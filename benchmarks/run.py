@@ -12,11 +12,17 @@ from pathlib import Path
 def sections() -> dict[str, Callable[[], str]]:
     """Return the measurements, by the names of their places in the page."""
     sys.path[0] = str(Path(__file__).resolve().parents[1])  # so that `benchmarks` is a package
-    from benchmarks import against_peers, against_release, costs, networks, writing
+    from benchmarks import against_peers, against_release, costs, networks, refining, writing
 
     measurements = [against_release.release, against_peers.comparison, costs.alg2]
     measurements += [against_release.scaling, costs.linear_solvers, costs.kernels]
-    measurements += [costs.check, networks.networks, writing.writing, costs.start_up]
+    measurements += [
+        costs.check,
+        refining.refining,
+        networks.networks,
+        writing.writing,
+        costs.start_up,
+    ]
     return {measure.__name__: measure for measure in measurements}
 
 

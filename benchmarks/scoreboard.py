@@ -1,10 +1,11 @@
 """Run every problem with a known answer with the defaults, and say how each came out.
 
-python -m benchmarks.scoreboard [text ...]
+python -m benchmarks.scoreboard [--solve] [text ...]
 
 With texts, only the problems whose names hold one of them are run, and the manual is left alone.
 """
 
+import argparse
 import csv
 import multiprocessing
 import os
@@ -18,19 +19,21 @@ from benchmarks.harness import rewrite, table
 from benchmarks.peers import ROOT
 
 sys.path.append(str(ROOT / "tests" / "support"))
-ROWS = ROOT / "results" / "scoreboard.csv"
 
 
-def _names() -> list[str]:
-    from problems import PROBLEMS
+def _tasks(solve: bool) -> list[tuple[str, float | None]]:
+    from problems import PROBLEMS, TO_SOLVE, tolerances_for
 
-    return list(PROBLEMS)
+    if solve:
+        tasks = [(name, tolerance) for name in TO_SOLVE for tolerance in tolerances_for(name)]
+        return sorted(tasks, key=lambda task: -task[1])
+    return [(name, None) for name in PROBLEMS]
 
 
-def _outcome(name: str) -> dict[str, Any]:
-    from problems import outcome
+def _outcome(task: tuple[str, float | None]) -> dict[str, Any]:
+    from problems import outcome, outcome_of_solve
 
-    return asdict(outcome(name))
+    return asdict(outcome(task[0]) if task[1] is None else outcome_of_solve(*task))
 
 
 def _summary(rows: list[dict[str, Any]]) -> str:
@@ -51,27 +54,46 @@ def _summary(rows: list[dict[str, Any]]) -> str:
     )
 
 
+def _summary_of_solve(rows: list[dict[str, Any]]) -> str:
+    from problems import SOLVED
+
+    lines = []
+    for tolerance in dict.fromkeys(row["tolerance"] for row in rows):
+        tried = [row for row in rows if row["tolerance"] == tolerance]
+        for verdict in SOLVED:
+            if own := [row for row in tried if row["verdict"] == verdict]:
+                listed = "; ".join(f"`{row['name']}`" for row in own if verdict != SOLVED[0])
+                share = f"{len(own)} ({len(own) / len(tried):.0%})"
+                lines.append([f"{tolerance:g}", verdict.capitalize(), share, listed])
+    return table(["Tolerance", "Verdict", "Problems", "Which"], lines)
+
+
 def main() -> int:
     """Return 1 if an answer was silently wrong."""
-    texts, rows = sys.argv[1:], []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--solve", action="store_true", help="by `solve`, from 8 cells a side")
+    parser.add_argument("texts", nargs="*")
+    args, rows = parser.parse_args(), []
     # The workers start before this process has MPI, whose settings they would inherit.
     with multiprocessing.get_context("spawn").Pool(len(os.sched_getaffinity(0))) as pool:
-        names = [n for n in pool.apply(_names) if not texts or any(text in n for text in texts)]
-        for row in pool.imap(_outcome, names):
+        tasks = pool.apply(_tasks, [args.solve])
+        tasks = [task for task in tasks if any(text in task[0] for text in args.texts or [""])]
+        for row in pool.imap(_outcome, tasks):
             rows.append(row)
-            line = "{name:<56}{verdict:<18}off by {error:<9.1e}{steps:>5} steps{seconds:>7.1f} s"
+            line = "{name:<56}{verdict:<20}off by {error:<9.1e}{steps:>5} steps{seconds:>7.1f} s"
             print(line.format(**row), flush=True)
     if not rows:
-        sys.exit(f"No problem's name holds any of {texts}.")
-    ROWS.parent.mkdir(exist_ok=True)
-    with ROWS.open("w", encoding="utf-8", newline="") as file:
+        sys.exit(f"No problem's name holds any of {args.texts}.")
+    section = "solved" if args.solve else "scoreboard"
+    (path := ROOT / "results" / f"{section}.csv").parent.mkdir(exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
         writer.writerows(rows)
-    print(f"\nEach run's figures and messages are in {ROWS}.")
-    if not texts:
-        rewrite("accuracy.md", "scoreboard", _summary(rows))
-    return any(row["verdict"] == "silently wrong" for row in rows)
+    print(f"\nEach run's figures and messages are in {path}.")
+    if not args.texts:
+        rewrite("accuracy.md", section, (_summary_of_solve if args.solve else _summary)(rows))
+    return any(row["verdict"].startswith("silently") for row in rows)
 
 
 if __name__ == "__main__":

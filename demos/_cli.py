@@ -28,6 +28,11 @@ class Options(argparse.Namespace):
         """Whether the steps adapt. They do unless the paper's were asked for."""
         return self.rtol is not None or not (self.fixed_steps or self.published)
 
+    @property
+    def chooses_steps(self):
+        """Whether any were asked for, which `solve` would otherwise choose itself."""
+        return self.rtol is not None or not self.adaptive
+
     def steps(self, dt, rtol=1e-3):
         """The arguments of `run` that choose the steps: `dt` is for --fixed-steps."""
         return {"rtol": self.rtol or rtol} if self.adaptive else {"dt": dt}

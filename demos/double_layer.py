@@ -2,9 +2,9 @@
 
     ∂c±/∂t = div(D∇c± ± (DF/RT) c± ∇φ),   −ε Δφ = F (c₊ − c₋)
 
-The plates are 10⁴ Debye lengths λ apart, so the mesh is graded. At a low voltage the field in the
-bulk decays as exp(−t/τ), with τ = λL/2D. At a higher one the layers hold more, and take longer.
-The steps grow far past the time λ²/D in which charges relax.
+The plates are 10⁴ Debye lengths λ apart, and `solve` grades the mesh towards them. At a low voltage
+the field in the bulk decays as exp(−t/τ), with τ = λL/2D. At a higher one the layers hold more, and
+take longer. The steps grow far past the time λ²/D in which charges relax.
 
 Cost: seconds.
 
@@ -30,18 +30,16 @@ def electrolyte(volts):
     return jko.Model(ions, fields=[phi])
 
 
-mesh = jko.box([(-1, 1)], 32 if args.quick else 64)
-x = mesh.geometry.x[:, 0]
-x[:] = L / 2 * (1 + np.tanh(6.5 * x) / np.tanh(6.5))
-
 runs, times = {}, TAU * np.array([0, 0.5, 1, 3, 100])
 for millivolts in args.millivolts[:1] if args.quick else args.millivolts:
     label, volts = f"±{millivolts} mV", millivolts / 1e3
     runs[label] = folder = args.output / f"{millivolts}_mV"
-    sim = jko.Simulation(electrolyte(volts), mesh)
-    history = sim.run(
-        times[-1], **args.steps(TAU / 20), output=folder, save_at=times, if_exists="replace"
-    )
+    model, saving = electrolyte(volts), {"output": folder, "save_at": times, "if_exists": "replace"}
+    sim = jko.solve(model, jko.box([(0, L)], 8), times[-1], tolerance=0.002, **saving)
+    if args.chooses_steps:
+        sim = jko.Simulation(model, sim.mesh)
+        sim.run(times[-1], **args.steps(TAU / 20), **saving)
+    history = sim.history
     result = jko.load(folder)
     longest = history["dt"].max() * D / DEBYE**2
     say(f"\n{label}: {len(history['t']) - 1} steps, up to {longest:.0f} λ²/D")

@@ -3,7 +3,8 @@
     ∂H/∂t = D ΔH − k H·trap + p held,   with H fixed at the entry, and at 0 at the exit
 
 Without traps the flux comes through after the lag L²/6D. The lag with them is known in closed
-form too, which the table compares. The units are SI.
+form too, which the table compares. `solve` refines the mesh along the front's way. The units
+are SI.
 
 Cost: seconds.
 
@@ -38,14 +39,23 @@ runs = {}
 row("traps", "steady flux", "lag", "known lag")
 for traps in args.traps[-1:] if args.quick else args.traps:
     runs[f"{traps:g} mol/m³ of traps"] = folder = args.output / f"traps_{traps:g}"
-    sim = jko.Simulation(membrane(traps), jko.box([(0, L)], 8 if args.quick else 32))
     times = known_lag(traps) * np.array([0, 0.1, 0.4, 0.8, 10])
-    history = sim.run(
-        times[-1], **args.steps(times[1] / 5), output=folder, save_at=times, if_exists="replace"
+    saving = {"output": folder, "save_at": times, "if_exists": "replace"}
+    model, outlet = membrane(traps), {"exit": jko.Flux("H", "x+")}
+    sim = jko.solve(
+        model,
+        jko.box([(0, L)], 8),
+        times[-1],
+        tolerance=0.1 if args.quick else 0.01,
+        observe=outlet,
+        **saving,
     )
-    flux, through = -sim.inflow("x+", "H"), -history["inflow_H_x+"][-1]
+    if args.chooses_steps:
+        sim = jko.Simulation(model, sim.mesh, observe=outlet)
+        sim.run(times[-1], **args.steps(times[1] / 5), **saving)
+    flux, through = -sim.history["exit"][-1], -sim.history["inflow_H_x+"][-1]
     row(traps, flux, sim.t - through / flux, known_lag(traps))
 
 for label, folder in args.to_draw(runs):
-    jko.plot.snapshots(folder, folder / "snapshots.png", name="H", title=label)
+    jko.plot.snapshots(folder, folder / "snapshots.png", name="H", title=label, mesh=True)
 say(f"The results are in {args.output}")

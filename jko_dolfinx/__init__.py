@@ -12,11 +12,13 @@ from .model.fields import Field
 from .model.initial_data import gridded, point_masses
 from .model.laws import density_of, log_mean
 from .model.networks import reaction_diffusion
+from .model.observables import Flux, Probe, Total
 from .model.system import Model, Reaction, Species
 from .nonlinear.alg2.solver import ALG2
 from .nonlinear.newton.solver import Newton
 from .output.result import load
 from .pictures import plot
+from .refinement.solve import solve
 from .simulation import Simulation
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "Entropy",
     "Field",
     "Fixed",
+    "Flux",
     "Influx",
     "Interaction",
     "LocalEnergy",
@@ -36,9 +39,11 @@ __all__ = [
     "Outflow",
     "Potential",
     "PowerLaw",
+    "Probe",
     "Reaction",
     "Simulation",
     "Species",
+    "Total",
     "box",
     "density_of",
     "gridded",
@@ -49,4 +54,5 @@ __all__ = [
     "radial",
     "reaction_diffusion",
     "read_mesh",
+    "solve",
 ]

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
+import numpy as np
+
 from .arrays import Array
 from .data.staleness import Staleness
 from .errors import AccuracyWarning, ConvergenceError, ModelError
@@ -14,7 +16,7 @@ from .flow.evolution import Evolution
 from .flow.snapshots import restore, snapshot
 from .nonlinear.interface import Need, Report
 from .nonlinear.newton.solver import Newton
-from .output.history import History, inflow_columns
+from .output.history import History, further_columns
 from .output.names import Names
 from .output.saving import Saver
 from .runtime.interrupts import Interrupts
@@ -59,7 +61,7 @@ class Runner:
             names,
             data_history.fingerprint,
             partial(_snapshot, clock, self.check, data_history),
-            inflows=inflow_columns(flow.mixture.model),
+            further=further_columns(flow.mixture.model, flow.observer.observables),
             objection=data_history.difference,
         )
         self.asked, self._step_warned = 0.0, False
@@ -75,6 +77,11 @@ class Runner:
     def history(self) -> History:
         """The rows so far. Later steps add to it."""
         return self._saver.history
+
+    @property
+    def has_folder(self) -> bool:
+        """Whether a run has opened an output folder."""
+        return self._saver.has_folder
 
     def step(self, dt: float) -> Report:
         """Take one first-order step."""
@@ -244,7 +251,10 @@ class Runner:
         state = self._clock.state
         species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
-        self._saver.add(state.t, species, state.integrals, **columns, **vars(report))
+        observer = self._clock.dynamics.flow.observer
+        inflow = self._clock.dynamics.inflow(state) if observer.fluxes else None
+        further = np.append(state.integrals, observer(state.t, state.values, inflow)[0])
+        self._saver.add(state.t, species, further, **columns, **vars(report))
         self._steady_calls += state.t == self.asked and len(self.history["t"]) > 1
         self._reach(state.t)
 

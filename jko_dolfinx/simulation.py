@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from .arrays import Array, PositionFunction
 from .data.readings import Reader
 from .errors import AccuracyWarning, ModelError, positive_number
+from .flow.dissipation import chemical_potential, dissipation
 from .flow.evolution import Evolution
 from .flow.flow import Flow
 from .linear.options import LinearSolver, check_linear_solver
@@ -24,7 +25,8 @@ from .mesh.sampling import sample
 from .mesh.space import Space
 from .model.coefficients import is_reading_data
 from .model.contents import contents, numbers_in
-from .model.system import Model, check_known, names_of
+from .model.observables import Observables, identity_of, traced
+from .model.system import Model, check_known, check_model, names_of
 from .nonlinear.alg2.solver import ALG2, ALG2Solver, Minimisation
 from .nonlinear.interface import Report, Solver
 from .nonlinear.newton.solver import Newton, NewtonSolver
@@ -60,6 +62,7 @@ class Simulation:
         symmetry: "cylindrical" or "spherical", for which x[0] is the radius.
         check: How answers are judged. True compares them with a second run on halved cells. "auto"
             does too, or uses a coarser run where that would be dear. False makes no check.
+        observe: Maps the names of further columns of the history to `Probe`, `Total` or `Flux`.
     """
 
     def __init__(
@@ -75,28 +78,35 @@ class Simulation:
         boundaries: Mapping[str, PositionFunction] | None = None,
         symmetry: str | None = None,
         check: Setting = "auto",
+        observe: Observables | None = None,
     ) -> None:
         check_dolfinx(dolfinx.__version__)
-        if not isinstance(model, Model):
-            raise ModelError(f"the model is a {type(model).__name__}. Give Model([Species(...)]).")
+        check_model(model)
         if not isinstance(solver, Newton | ALG2 | None):
             raise ModelError(f"the solver is {solver!r}. Give None, Newton(...) or ALG2(...).")
         check_linear_solver(linear_solver)
         check = checked_setting(check)
         self._names = Names(tuple(names_of(model)), tuple(field.name for field in model.fields))
         self._names.check()
+        observables = traced(model, {} if observe is None else observe)
         self._space = Space(mesh, degree, periodic, symmetry)
         self._comm = self._space.comm
         collect_garbage(self._comm)
         settings = {"the degree": [float(degree)], "stabilize": [float(bool(stabilize))]}
         settings["check"] = [float([False, True, "auto"].index(check))]
+        settings |= {f"{what}: {own}": [] for what, own in identity_of(observables).items()}
         warn_unless_agreed(self._comm, contents(model) | settings)
         # The arrays are small and the ranks fill the cores, so BLAS threads only get in the way.
         self._threads = ThreadpoolController()
         with self._threads.limit(limits=1):
             self._parts = None if boundaries is None else Parts(self._space, boundaries)
-            flow = Flow(model, Reader(self._space), stabilize=bool(stabilize), parts=self._parts)
-            self._flow = flow
+            self._flow = flow = Flow(
+                model,
+                Reader(self._space),
+                stabilize=bool(stabilize),
+                parts=self._parts,
+                observables=observables,
+            )
             newton = solver if isinstance(solver, Newton) else Newton()
             evolution = Evolution(flow, _solver(solver or newton, flow, linear_solver))
             self._clock = Clock(evolution, evolution.start())
@@ -126,6 +136,12 @@ class Simulation:
     def history(self) -> History:
         """The history so far, also after an exception. Later steps do not change it."""
         return self._runner.history.copy()
+
+    @property
+    def mesh(self) -> Mesh:
+        """The DOLFINx mesh, with its regions and named parts, as another simulation takes it."""
+        self._residency.renew()
+        return self._space.grouped(self._parts.marked if self._parts else {})
 
     @property
     def points(self) -> Array:
@@ -183,6 +199,14 @@ class Simulation:
     def energy(self) -> float:
         """Return the energy E, over all ranks."""
         return self._clock.state.energy
+
+    def chemical_potential(self, name: str | None = None) -> Array:
+        """Return a species' μ = δE/δρ at `points`."""
+        return chemical_potential(self._flow.mixture, self._clock.state)[self._index(name)]
+
+    def dissipation(self) -> float:
+        """Return ∫ ∇μ·V1∇μ + Σ V2 (ν·μ)² over all ranks, which is −dE/dt in a gradient flow."""
+        return dissipation(self._flow.mixture, self._clock.state)
 
     def step(self, dt: float) -> Report:
         """Take one first-order step. If this raises, the state is as before."""

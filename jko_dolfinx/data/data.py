@@ -150,12 +150,15 @@ def _coefficients(model: Model, laws: Laws) -> dict[Node, Reading]:
     named += [(describe(r), [law]) for r, law in zip(model.reactions, model._laws, strict=True)]
     named += [(describe_taxis(*pair), [chi]) for pair, chi in model._taxis.items()]
     owners = {node: what for what, graphs in named for node in in_order(graphs)}
-    readings = {}
-    for leaf in leaves:
-        source, what = leaf.value.source, f"the Coefficient in {owners[leaf]}"
-        read = partial(_coefficient, leaf.value, what)
-        readings[leaf] = Reading(leaf, what, source, read, holds_time([leaf]))
-    return readings
+    return {
+        leaf: coefficient_reading(leaf, f"the Coefficient in {owners[leaf]}") for leaf in leaves
+    }
+
+
+def coefficient_reading(leaf: Node, what: str) -> Reading:
+    """Return how to read a Coefficient at the cells' points."""
+    read = partial(_coefficient, leaf.value, what)
+    return Reading(leaf, what, leaf.value.source, read, holds_time([leaf]))
 
 
 def _coefficient(datum: Datum, what: str, reader: Reader, t: float) -> Array:

@@ -13,7 +13,7 @@ from ..mesh.space import Space
 from ..model.initial_data import Gridded
 from ..runtime.parallel import largest, total
 from . import tuning
-from .probe import Probe
+from .probe import Prober
 
 
 def deposited(
@@ -24,7 +24,7 @@ def deposited(
     Noise, a stored array, and a function that fails elsewhere have no values between the points.
     They are left as they were sampled.
     """
-    probe = Probe(space.comm, space.points, function)
+    probe = Prober(space.comm, space.points, function)
     if not probe.depends_on_position_alone(sampled):
         return sampled
     fine = Cubature(space, lambda x: probe(x).clip(0)).integrals()

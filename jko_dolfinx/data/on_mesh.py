@@ -30,6 +30,11 @@ class OnMesh:
             self._known[id(source)] = source, self._values(source, what, vector=vector)
         return self._known[id(source)][1]
 
+    @property
+    def functions(self) -> list[fem.Function]:
+        """Those that have been read."""
+        return [function for function, _ in self._read]
+
     def check_unchanged(self) -> None:
         """Raise ModelError if a Function has been written to since it was read."""
         for function, then in self._read:
@@ -61,7 +66,12 @@ def function_values(
 ) -> Array:
     """Return a scalar DOLFINx function at the points, or the rows of a `vector` one."""
     source, element = function.function_space, function.ufl_element()
+    if space.lineage and id(function) in space.lineage.tables:
+        _check_shape(function, what, vector=vector)
+        rows = space.lineage.values(function, space.rule)
+        return rows if vector else rows[0]
     _check_function(space, function, what, vector=vector)
+    _check_shape(function, what, vector=vector)
     own = function.x.array.reshape(-1, source.dofmap.bs)[source.dofmap.list[: space.cells]]
     if element.is_quadrature:
         values = own
@@ -81,7 +91,7 @@ def function_values(
 
 
 def _check_function(space: Space, function: fem.Function, what: str, *, vector: bool) -> None:
-    element, shape = function.ufl_element(), function.ufl_shape
+    element = function.ufl_element()
     same_mesh = space.mesh.is_same(function.function_space.mesh)
     interpolate = f"Interpolate it into a {'vector' if vector else 'scalar'} space on"
     if element.is_mixed:
@@ -95,11 +105,17 @@ def _check_function(space: Space, function: fem.Function, what: str, *, vector: 
         )
     elif not same_mesh:
         fault = f"a Function on another mesh. {interpolate} the simulation's own"
-    elif len(shape) > 1 if vector else shape:
-        fault = f"a Function with the wrong number of components. {interpolate} this mesh"
     else:
         return
     raise ModelError(f"{what} is {fault}.")
+
+
+def _check_shape(function: fem.Function, what: str, *, vector: bool) -> None:
+    if len(function.ufl_shape) > 1 if vector else function.ufl_shape:
+        raise ModelError(
+            f"{what} is a Function with the wrong number of components. Interpolate it into a "
+            f"{'vector' if vector else 'scalar'} space on this mesh."
+        )
 
 
 def _has_points_of(space: Space, element: Any) -> bool:

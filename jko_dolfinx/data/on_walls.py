@@ -14,7 +14,7 @@ from ..mesh.facets import Facets
 from ..mesh.parts import Parts
 from ..mesh.space import Space
 from ..model.boundaries import Fixed
-from ..model.coefficients import Datum
+from ..model.coefficients import Datum, varies_in_time
 from ..runtime.parallel import together
 from ..symbolic.expressions import TIME, ZERO, Node, in_order
 from . import tuning
@@ -129,9 +129,16 @@ class OnWalls:
         )
 
     def _reading(self, leaf: Node | None, what: str, source: Any, mask: np.ndarray) -> Reading:
-        wall = self.facets, mask
-        read = partial(_read, source, what, wall)
-        return Reading((what, leaf), what, source, read, self._data.unsteady, wall)
+        reading = wall_reading(leaf, what, source, (self.facets, mask))
+        return replace(reading, varies=self._data.unsteady)
+
+
+def wall_reading(
+    leaf: Node | None, what: str, source: Any, wall: tuple[Facets, np.ndarray]
+) -> Reading:
+    """Return how to read a datum at some of the points of some facets."""
+    read = partial(_read, source, what, wall)
+    return Reading((what, leaf), what, source, read, varies_in_time(source), wall)
 
 
 def _read(

@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..runtime.parallel import largest
 
 
-class Probe:
+class Prober:
     """A function that is known at `points`, with 0 wherever it is not finite or raises an error.
 
     Attributes:

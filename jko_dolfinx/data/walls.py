@@ -95,7 +95,7 @@ class Walls(OnWalls):
         """Undo `by_cell`."""
         return rows.reshape(len(self.owners), *self._slots[1])[:, *self._slots[0]]
 
-    def on_part(self, part: str, species: int) -> np.ndarray:
+    def on_part(self, part: str | int, species: int) -> np.ndarray:
         """Return which points lie on a part, which need not be one that the model names."""
         beside = [o.part for o in self.openings if o.owner == species]
         facets = self.parts.facets(part, beside)[self.facets.cells, self.facets.sides]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh.space import Space
+from ..model.observables import identity_of
 from ..runtime.parallel import largest, total
 from .flow import Flow
 
@@ -73,7 +74,7 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
         for name, felt in zip(names, attraction, strict=True):
             if any(numbers := moments(felt)):
                 parts[f"the interaction of {name!r} with {source!r}"] = numbers
-    return parts
+    return parts | identity_of(flow.observer.observables)
 
 
 def described(flow: Flow, t: float, density: Array, fields: Array) -> dict[str, Array]:

@@ -14,6 +14,7 @@ from ..equations.totals import Totals
 from ..equations.tuning import LEAST_DENSITY
 from ..laws.laws import Laws
 from ..mesh.parts import Parts
+from ..model.observables import Observables
 from ..model.system import Model
 from ..runtime.parallel import largest, total
 from ..stabilization.roughness import Roughness
@@ -27,6 +28,7 @@ from ..terms.walls import WallFlux
 from . import tuning
 from .assembly import Given, local_terms, sample
 from .families import Families
+from .observer import Observer
 
 
 class Flow:
@@ -40,6 +42,7 @@ class Flow:
     Attributes:
         names: Those of the species.
         walls, fields: Those terms, if the model has them. Taxis may need the latter too.
+        observer: Measures the `observables`, whose laws have been traced.
         is_gradient: Whether the energy must fall.
     """
 
@@ -52,10 +55,11 @@ class Flow:
         parts: Parts | None = None,
         initial: Mapping[int, Array] | None = None,
         laws: Laws | None = None,
+        observables: Observables | None = None,
     ) -> None:
         self.space = space = reader.space
         laws = laws or Laws(space.comm, model, space.dimension)
-        if laws.traits.open.any() or any(field.boundary for field in model.fields):
+        if laws.traits.open.any() or observables or any(field.boundary for field in model.fields):
             parts = parts or Parts(space, {})
         self.parts = parts
         self.given = given = sample(
@@ -63,6 +67,8 @@ class Flow:
         )
         self.mixture = mixture = given.mixture
         self.names, unknowns, transport = laws.names, mixture.unknowns, Transport(mixture)
+
+        self.observer = Observer(observables or {}, mixture, given.walls, parts)
 
         terms: list[Term] = []
         closures: list[Closure] = []

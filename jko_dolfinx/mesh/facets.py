@@ -46,7 +46,7 @@ class Facets:
     def __init__(self, space: Space, chosen: np.ndarray) -> None:
         self._space, rule = space, space.rule
         self.cells, self.sides = np.nonzero(chosen)
-        self._reference, weights = _reference_rule(rule, space.degree)
+        self._reference, weights = reference_rule(rule, space.degree)
         self.per_facet = weights.shape[1]
         reference = self._reference[self.sides].reshape(-1, rule.dimension)
         cells = self.cells.repeat(self.per_facet)
@@ -82,7 +82,7 @@ class Facets:
 
     def rule(self, chosen: np.ndarray, degree: int) -> tuple[Array, Array]:
         """Return another rule on some of them: its points, (3, facets, points), and weights."""
-        space, (reference, weights) = self._space, _reference_rule(self._space.rule, degree)
+        space, (reference, weights) = self._space, reference_rule(self._space.rule, degree)
         cells, sides = self.cells[chosen], self.sides[chosen]
         x = np.empty((len(cells), weights.shape[1], 3))
         for side, points in enumerate(reference):
@@ -109,7 +109,7 @@ class Facets:
         return jets.reshape(*jets.shape[:2], len(self.weights))
 
 
-def _reference_rule(rule: Rule, degree: int) -> tuple[Array, Array]:
+def reference_rule(rule: Rule, degree: int) -> tuple[Array, Array]:
     """Return the points and the weights on each facet of the reference cell."""
     vertices = np.asarray(basix.geometry(rule.cell))[basix.topology(rule.cell)[-2]]
     if rule.dimension == 1:

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from dolfinx.mesh import Mesh
 
+from .lineage import Lineage
+
 Groups: TypeAlias = dict[str | int, np.ndarray]  # a group without a name goes by its number
 
 
@@ -14,11 +16,14 @@ class GroupedMesh(Mesh):
     Args:
         regions: Which of the own cells belong to each group of cells.
         parts: Which of their facets belong to each group of those, as (cells, facets of a cell).
+        lineage: Where they lie in a coarser mesh, if Functions on that are to serve as data.
     """
 
-    def __init__(self, mesh: Mesh, regions: Groups, parts: Groups) -> None:
+    def __init__(
+        self, mesh: Mesh, regions: Groups, parts: Groups, lineage: Lineage | None = None
+    ) -> None:
         super().__init__(mesh._cpp_object, mesh.ufl_domain())
-        self._groups = regions, parts
+        self._groups, self._plain, self._lineage = (regions, parts), mesh, lineage
 
 
 def groups_of(given: Any, cells: int) -> tuple[Groups, Groups]:

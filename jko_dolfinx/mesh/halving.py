@@ -45,8 +45,21 @@ def in_children(cell: basix.CellType, points: Array) -> tuple[Array, np.ndarray]
 
 def outer_sides(cell: basix.CellType) -> np.ndarray:
     """Return whether each facet of each child lies in each facet of the parent."""
-    corners = in_parent(cell, np.asarray(basix.geometry(cell)))[:, basix.topology(cell)[-2]]
-    return (_beyond_facets(cell, corners) > -tuning.SAME_PLACE).all(axis=2)
+    return sides_in_parent(cell, in_parent(cell, np.asarray(basix.geometry(cell))))
+
+
+def sides_in_parent(cell: basix.CellType, vertices: Array) -> np.ndarray:
+    """Return the same for any pieces of the cell, whose `vertices` are (pieces, vertices, axes)."""
+    corners = vertices[:, basix.topology(cell)[-2]]
+    return np.asarray((_beyond_facets(cell, corners) > -tuning.SAME_PLACE).all(axis=2))
+
+
+def hats(cell: basix.CellType, points: Array) -> Array:
+    """Return the weights of the cell's vertices at reference `points`, exactly 0 or 1 at those."""
+    if cell in _MIDPOINTS:
+        return np.column_stack([1 - points.sum(axis=1), points])
+    corners = np.asarray(basix.geometry(cell))
+    return np.where(corners, points[:, None], 1 - points[:, None]).prod(axis=2)
 
 
 def _beyond_facets(cell: basix.CellType, points: Array) -> Array:

@@ -27,6 +27,7 @@ class HeldMesh:
         x: The geometric nodes, of shape (n, 3).
         dofmap: Those of each own cell.
         element: The scalar Basix element that maps the reference cell through them.
+        coordinates: How many the DOLFINx mesh gives each node.
         cell_name: The kind of the cells.
         count: How many cells all ranks have.
         ids: The own cells' numbers in the mesh as it was made, the same on any number of ranks.
@@ -46,6 +47,7 @@ class HeldMesh:
             self.ids = np.array(topology.original_cell_index[:own], dtype=np.int64)
         except RuntimeError:  # a submesh has none
             self.ids = np.arange(*cells.local_range, dtype=np.int64)
+        self.coordinates: int = geometry.dim
         self._own_x = self.x[: nodes.size_local, : geometry.dim]
         self._numbers = nodes.local_to_global(np.arange(len(self.x), dtype=np.int32))
         self._ghosts = np.array([cells.owners, cells.ghosts]).T
@@ -53,6 +55,10 @@ class HeldMesh:
         self._mesh: Mesh | None = mesh
         self._weak: Callable[[], Mesh | None] = weakref.ref(mesh)
         self._cells = np.arange(own)
+
+    def vertices(self, count: int) -> np.ndarray:
+        """Return the numbers that all ranks give the `count` vertices of each own cell."""
+        return np.asarray(self._numbers[self.dofmap[:, :count]])
 
     def halved(self) -> "HeldMesh":
         """Return the cells' children, parent by parent, on the same ranks. Collective.
@@ -90,7 +96,8 @@ class HeldMesh:
 
     def is_same(self, mesh: Mesh) -> bool:
         """Whether `mesh` is this one."""
-        return mesh is self._weak()
+        own = self._weak()
+        return own is not None and mesh._cpp_object is own._cpp_object
 
     def release(self) -> None:
         """Keep the mesh only for as long as somebody else does."""

@@ -80,31 +80,37 @@ def read_mesh(path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> 
         if comm.rank == 0 and not isinstance(path, str | os.PathLike):
             raise ModelError(f"the path is {path!r}. Give that of a file, such as 'domain.msh'.")
         whole = contents_of(path) if comm.rank == 0 else None
-    shared, count = comm.bcast(
-        whole and (replace(whole, x=whole.x[:0], cells=whole.cells[:0]), len(whole.cells))
-    )
+    shared = comm.bcast(whole and replace(whole, x=whole.x[:0], cells=whole.cells[:0]))
     found = whole or shared
     if found.doubt:
         warn(comm, AccuracyWarning(f"{found.doubt}."), stacklevel=2)
     element = element_of(found.cell, found.order, found.x.shape[1])
-    unlimited: Any = None  # cells at a facet, since a network branches
-    mesh = dolfinx_mesh.create_mesh(
-        comm,
-        found.cells,
-        element,
-        found.x,
-        max_facet_to_cell_links=unlimited,
-        **_partitioning(count),
-    )
-    own = mesh.topology.index_map(mesh.topology.dim).size_local
-    cells = mesh.topology.original_cell_index[:own]
-    nodes = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0][:own]]
+    mesh, cells = distributed(comm, found.cells, element, found.x)
+    nodes = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0][: len(cells)]]
     facets = _as_sets(nodes[:, basix.topology(mesh.basix_cell())[-2]])
     return GroupedMesh(
         mesh,
         {name: np.isin(cells, members) for name, members in found.regions.items()},
         {name: np.isin(facets, _as_sets(members)) for name, members in found.parts.items()},
     )
+
+
+def distributed(
+    comm: MPI.Comm, cells: np.ndarray, element: Any, x: np.ndarray
+) -> tuple[dolfinx_mesh.Mesh, np.ndarray]:
+    """Partition rank 0's `cells`. Return the mesh, and which of them this rank owns."""
+    count, given = comm.bcast(len(cells)), slice(0 if comm.rank else None)
+    unlimited: Any = None  # cells at a facet, since a network branches
+    mesh = dolfinx_mesh.create_mesh(
+        comm,
+        np.ascontiguousarray(cells[given], dtype=np.int64),
+        element,
+        np.ascontiguousarray(x[given]),
+        max_facet_to_cell_links=unlimited,
+        **_partitioning(count),
+    )
+    own = mesh.topology.index_map(mesh.topology.dim).size_local
+    return mesh, np.array(mesh.topology.original_cell_index[:own], dtype=np.int64)
 
 
 def _as_sets(vertices: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The named parts of a mesh's boundary."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Parts:
 
     Attributes:
         names: Those that are not empty, and "*".
+        marked: The facets of each of the `boundaries`.
     """
 
     def __init__(self, space: Space, boundaries: Mapping[str, Callable[[Array], Any]]) -> None:
@@ -36,7 +37,8 @@ class Parts:
                 parts["xyz"[axis] + sign] = on = on.all(axis=2)
                 joined |= on & (axis in space.periodic)
         parts |= space.facet_groups
-        parts |= self._marked(boundaries, outer | joined)
+        self.marked = self._marked(boundaries, outer | joined)
+        parts |= self.marked
         on_axis = self._corners[..., 0].max(axis=2) <= tuning.SAME_PLACE * extent[0]
         self._walls = outer & ~(on_axis & bool(space.symmetry.power))
         self._parts = {name: facets & self._walls for name, facets in parts.items()}
@@ -57,13 +59,19 @@ class Parts:
 
         other._space, other._corners, other._walls = space, corners(space), inherited(self._walls)
         other._parts = {name: inherited(facets) for name, facets in self._parts.items()}
+        other.marked = {name: inherited(facets) for name, facets in self.marked.items()}
         return other
 
-    def check(self, name: Any, where: str) -> None:
-        """Raise ModelError unless `name` is a part through which mass could pass."""
+    def check(self, name: Any, where: str, *, regions: Sequence[Any] = ()) -> None:
+        """Raise ModelError unless `name` is a part through which mass could pass.
+
+        Args:
+            regions: Other names that would have served.
+        """
         if name == REST:
             return
         known = f"The parts are {', '.join(map(repr, self.names))}."
+        known += f" The regions are {', '.join(map(repr, regions))}." * bool(regions)
         if not isinstance(name, str | int) or name not in self._found:
             raise ModelError(
                 f"{where} names the unknown part {name!r}. {known} Name more with "

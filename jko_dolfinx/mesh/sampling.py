@@ -38,6 +38,24 @@ def sample(space: Space, neighbours: Callable[[], Neighbours], values: Array, x:
     return np.bincount(point, weights * fitted, len(x)).astype(float)
 
 
+def probing(
+    space: Space, neighbours: Callable[[], Neighbours], x: Array
+) -> tuple[np.ndarray, Array]:
+    """Return own points and weights whose sum over all ranks samples at the one point `x`."""
+    comm, rows = space.comm, wrapped(space, x)
+    found = locator(space, neighbours).find(rows)
+    ranks = comm.allgather(np.array([found.point, found.distance, found.tie]))
+    point, distance, tie = np.hstack(ranks)
+    first = sum(own.shape[1] for own in ranks[: comm.rank])
+    shares = nearest(rows, point.astype(int), distance, tie)[first : first + len(found.cell)]
+    if not len(shares):
+        return found.cell, shares
+    weights = shares[:, None] * space.rule.interpolation(np.ascontiguousarray(found.reference))
+    return np.arange(len(space.weights)).reshape(space.cells, -1)[
+        found.cell
+    ].ravel(), weights.ravel()
+
+
 def locator(space: Space, neighbours: Callable[[], Neighbours]) -> Locator:
     """Return the search among this rank's own cells. Collective."""
     reach = _sag(space, neighbours()) if space.dimension > space.rule.dimension else None

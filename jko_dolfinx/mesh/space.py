@@ -1,7 +1,7 @@
 """The quadrature points of a mesh, where densities, fluxes and sources live."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..errors import ModelError, whole_number
 from ..runtime.parallel import largest, lasting, meet, together, total
 from . import tuning
 from .basis import Basis
-from .groups import groups_of
+from .groups import GroupedMesh, groups_of
 from .held_mesh import HeldMesh
 from .limits import MAX_DEGREE, check_communicators, check_memory
 from .quadrature import Rule
@@ -40,6 +40,7 @@ class Space:
             cells are straight, each lists one point.
         regions: For each named group of cells, which of the own cells belong to it.
         facet_groups: The same for groups of facets, of shape (cells, facets of a cell).
+        lineage: Where the cells lie in the mesh that `solve` was given, if that has Functions.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Space:
         self.cells: int = len(self.mesh.ids)
         self._choose_rule(mesh.basix_cell(), whole_number(degree, "the degree", 1, MAX_DEGREE))
         self.regions, self.facet_groups = groups_of(given, self.cells)
+        self.lineage = mesh._lineage if isinstance(mesh, GroupedMesh) else None
 
         x = self.mesh.x
         self.low = -largest(self.comm, -x.min(axis=0, initial=np.inf))
@@ -82,11 +84,12 @@ class Space:
         return self._like(self.mesh, degree)
 
     def halved(self) -> "Space":
-        """Return the cells' children, parent by parent, without any groups. Collective."""
+        """Return the cells' children, parent by parent, without facet groups. Collective."""
         children = 2**self.rule.dimension
         self._check_size(children)
         other = self._like(self.mesh.halved(), self.degree)
-        other.regions, other.facet_groups = {}, {}
+        other.regions = {name: cells.repeat(children) for name, cells in self.regions.items()}
+        other.facet_groups, other.lineage = {}, None
         return other
 
     def _like(self, mesh: HeldMesh, degree: int) -> "Space":
@@ -132,6 +135,16 @@ class Space:
         function.x.array[self._quadrature_space.dofmap.list[cells].ravel()] = values
         function.x.scatter_forward()
         return function
+
+    def grouped(self, parts: Mapping[Any, np.ndarray]) -> Mesh:
+        """Return the DOLFINx mesh with its groups, and these further ones of facets. Collective."""
+        mesh, cells = self.mesh.get()
+        groups = self.regions, {**self.facet_groups, **parts}
+        if not (any(groups) or self.lineage):
+            return mesh
+        order = np.argsort(cells)
+        regions, parts = ({name: own[order] for name, own in kind.items()} for kind in groups)
+        return GroupedMesh(mesh, regions, parts, self.lineage and self.lineage.of(order))
 
     def release(self) -> None:
         """Let go of the DOLFINx objects, which hold communicators."""

@@ -20,6 +20,10 @@ SAMPLED_AT_ONCE = 2**15  # points, which bounds the memory
 PULL_BACK_ITERATIONS = 20  # of Newton's method, which takes one in a straight cell
 PULLED_BACK = 1e-3  # the last step, as a share of the slack
 
+# Refining (meshers.py, bisection.py)
+SAME_LENGTH = 1e-6  # a relative difference between two edges that a file's rounding explains
+NARROWEST = (1e-12, 1e-7)  # of the extent, in 1D and beyond, where SAME_PLACE tells sides apart
+
 # Values on another space (transfer.py)
 ROOM_LEFT = 0.25  # the share of its distance from a bound that a cell's extreme value keeps
 

@@ -126,6 +126,10 @@ def values_of(function: Any, x: Array, t: float | None) -> Any:
         match node.op:
             case "number":
                 known[node] = node.value
+            case "x":
+                known[node] = x[node.value]
+            case "time":
+                known[node] = t
             case "datum":
                 known[node] = node.value.at(x, t)
             case "interp":

@@ -198,7 +198,7 @@ class Model:
     def _traced(self) -> tuple[tuple[Node, ...], _ByPair, _ByPair]:
         laws = tuple(_law_of(reaction, self) for reaction in self.reactions)
         influxes = {
-            (s.name, part): _graph(
+            (s.name, part): graph_of(
                 condition.rate, self, describe_condition(s.name, part, condition)
             )
             for s in owners_of(self)
@@ -206,11 +206,17 @@ class Model:
             if isinstance(condition, Influx)
         }
         taxis = {
-            (s.name, other): _graph(chi, self, describe_taxis(s.name, other))
+            (s.name, other): graph_of(chi, self, describe_taxis(s.name, other))
             for s in self.species
             for other, chi in s.taxis.items()
         }
         return laws, influxes, taxis
+
+
+def check_model(model: object) -> None:
+    """Raise ModelError unless that is a Model."""
+    if not isinstance(model, Model):
+        raise ModelError(f"the model is a {type(model).__name__}. Give Model([Species(...)]).")
 
 
 def describe_taxis(name: str, other: str) -> str:
@@ -242,10 +248,11 @@ def _law_of(reaction: Reaction, model: Model) -> Node:
         check_known(name, names_of(model), f"the reaction {dict(reaction.change)}")
     if reaction.rate is None:
         return _traced(reaction.mobility, model, describe(reaction))
-    return _graph(reaction.rate, model, describe(reaction))
+    return graph_of(reaction.rate, model, describe(reaction))
 
 
-def _graph(law: Any, model: Model, what: str) -> Node:
+def graph_of(law: Any, model: Model, what: str) -> Node:
+    """Return that of a number, or of a law of the mapping of unknowns."""
     if isinstance(law, numbers.Real):
         return number(finite_number(law, what))
     return _traced(law, model, what)

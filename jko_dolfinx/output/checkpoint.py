@@ -139,7 +139,7 @@ def read_history(folder: Path, record: Record, names: Sequence[str]) -> History:
         try:
             history = history_files.read(folder, names, record.history_rows)
         except (ValueError, TypeError):
-            raise refusal(folder, f"{files.INFLOWS} is damaged") from None
+            raise refusal(folder, f"{files.FURTHER} is damaged") from None
         if not (damaged := damaged_part(record, history)):
             return history
     raise refusal(folder, f"{damaged} is damaged or missing")

@@ -44,7 +44,7 @@ class Folder:
         if_exists: "fail", "replace" or "resume", for a folder that holds a run.
         t: The simulation's time. An earlier checkpoint is refused.
         fields: The names of the fields.
-        inflows: The history's columns for the open walls.
+        further: The history's columns for the open walls and the observables.
         objection: Says from a checkpoint's scalars how else the model has changed, if it has.
 
     Attributes:
@@ -61,7 +61,7 @@ class Folder:
         *,
         t: float = 0.0,
         fields: Sequence[str] = (),
-        inflows: Sequence[str] = (),
+        further: Sequence[str] = (),
         objection: Objection = lambda _: None,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, tuple(names)
@@ -91,7 +91,7 @@ class Folder:
             with self._writing():
                 if self._root:
                     self._tidy(record)
-                    history = self.restored[1] if self.restored else History(names, inflows)
+                    history = self.restored[1] if self.restored else History(names, further)
                     self._history_files = history_files.HistoryFiles(self.path, history)
                     held.callback(self._history_files.close)
                     self._history_files.extend(history)

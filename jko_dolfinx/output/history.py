@@ -1,13 +1,13 @@
 """The table of a run: one row for the start, and one per step."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..model.system import Model
+from ..model.system import Model, names_of
 from .names import check_name
 
 
@@ -17,8 +17,8 @@ def first_columns(names: Sequence[str]) -> list[str]:
     return ["t", "dt", "energy", *per_species, "iterations", "residual", "seconds"]
 
 
-def inflow_columns(model: Model) -> list[str]:
-    """Return those for the model's conditions, or raise ModelError if their names cannot serve."""
+def further_columns(model: Model, observed: Iterable[str]) -> list[str]:
+    """Return those for conditions and observables, or raise ModelError if a name cannot serve."""
     for part in (part for species in model.species for part in species.boundary):
         check_name(str(part), "part")
     columns = [f"inflow_{s.name}_{part}" for s in model.species for part in s.boundary]
@@ -28,20 +28,27 @@ def inflow_columns(model: Model) -> list[str]:
                 f"two conditions would share the history's column {column!r}. Rename a species or "
                 "a part."
             )
-    return columns
+    taken = History(names_of(model), columns)
+    for column in observed:
+        check_name(column, "observable")
+        if column in taken:
+            raise ModelError(
+                f"the observable {column!r} would share its name with another column of the "
+                f"history. Choose a name other than {', '.join(taken)}."
+            )
+    return [*columns, *observed]
 
 
 class History(Mapping[str, Array]):
     """A run's columns as read-only arrays, such as `history["energy"]`.
 
     The columns are `t`, `dt`, `energy`, `mass_<name>`, `min_<name>`, `max_<name>`, `iterations`,
-    `residual`, `seconds`, `space_error` and `inflow_<name>_<part>`. As for any mapping,
-    `len(history)` counts them, and not the rows.
+    `residual`, `seconds`, `space_error`, `inflow_<name>_<part>`, and one for each observable. As
+    for any mapping, `len(history)` counts them, and not the rows.
     """
 
-    def __init__(self, names: Sequence[str], inflows: Sequence[str] = ()) -> None:
-        self._names, self._inflows = tuple(names), tuple(inflows)
-        columns = [*first_columns(names), "space_error", *inflows]
+    def __init__(self, names: Sequence[str], further: Sequence[str] = ()) -> None:
+        columns = [*first_columns(names), "space_error", *further]
         self._columns = {column: index for index, column in enumerate(columns)}
         self._table = np.empty((0, len(columns)))
         self._rows = 0
@@ -80,6 +87,11 @@ class History(Mapping[str, Array]):
         return other
 
 
+def further_of(history: History) -> list[str]:
+    """Return the columns that depend on more than the species' names."""
+    return list(history)[list(history).index("space_error") + 1 :]
+
+
 def as_table(history: History) -> Array:
     """Return a read-only view of shape (rows, columns)."""
     table = history._table[: history._rows]
@@ -87,8 +99,8 @@ def as_table(history: History) -> Array:
     return table
 
 
-def from_table(names: Sequence[str], table: Array, inflows: Sequence[str] = ()) -> History:
+def from_table(names: Sequence[str], table: Array, further: Sequence[str] = ()) -> History:
     """Return the history with a copy of `table`, of shape (rows, columns)."""
-    history = History(names, inflows)
+    history = History(names, further)
     history._table, history._rows = np.array(table, dtype=np.float64), len(table)
     return history

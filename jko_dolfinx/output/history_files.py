@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import files
-from .history import History, as_table, first_columns, from_table
+from .history import History, as_table, first_columns, from_table, further_of
 from .ledgers import Ledger
 
 # In the order of writing: a reader who finds a row of the first columns finds the rest of it too.
@@ -28,8 +28,8 @@ class HistoryFiles:
     """Keeps the files up to date with a history, on one rank."""
 
     def __init__(self, folder: Path, history: History) -> None:
-        if history._inflows:
-            files.replace(folder, files.INFLOWS, json.dumps(history._inflows).encode())
+        if further := further_of(history):
+            files.replace(folder, files.FURTHER, json.dumps(further).encode())
         header = io.StringIO()
         csv.writer(header, lineterminator="\n").writerow(history)
         headers = {files.CSV: header.getvalue().encode()}
@@ -58,14 +58,14 @@ def read(folder: Path, names: Sequence[str], rows: int | None = None) -> History
     """Return the stored history, or its first rows. What format 1 lacks is NaN."""
     split = len(first_columns(names))
     first = _whole_rows(folder / files.TABLE, split)[:rows]
-    listed = folder / files.INFLOWS
-    inflows = [str(name) for name in json.loads(listed.read_bytes())] if listed.exists() else []
-    table = np.full((len(first), len(History(names, inflows))), np.nan)
+    listed = folder / files.FURTHER
+    further = [str(name) for name in json.loads(listed.read_bytes())] if listed.exists() else []
+    table = np.full((len(first), len(History(names, further))), np.nan)
     table[:, :split] = first
     if (folder / files.ADDED).exists():
         added = _whole_rows(folder / files.ADDED, table.shape[1] - split)[: len(table)]
         table[: len(added), split:] = added
-    return from_table(names, table, inflows)
+    return from_table(names, table, further)
 
 
 def checksum(name: str, history: History, rows: int) -> int:

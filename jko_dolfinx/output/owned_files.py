@@ -21,7 +21,7 @@ _FIXED = (
     files.CSV,
     files.TABLE,
     files.ADDED,
-    files.INFLOWS,
+    files.FURTHER,
     files.TIMES,
     files.DRAFT,
 )

@@ -30,7 +30,7 @@ class Saver:
         names: The species and the fields.
         identity: Describes the model. It is called only when a folder is opened.
         snapshot: Returns the present arrays, among them "density" and any "fields", and scalars.
-        inflows: The history's columns for the open walls.
+        further: The history's columns for the open walls and the observables.
         objection: Says from such scalars how else the model has changed, if it has.
     """
 
@@ -41,27 +41,32 @@ class Saver:
         identity: Callable[[], Identity],
         snapshot: Callable[[], tuple[dict[str, Array], dict[str, float]]],
         *,
-        inflows: Sequence[str],
+        further: Sequence[str],
         objection: Objection,
     ) -> None:
         self._space, self._comm, self._names = space, space.comm, names.species
         self._fields = names.fields
         self._identity, self._snapshot = identity, snapshot
-        self._inflows, self._objection = inflows, objection
-        self.history = History(names.species, inflows)
+        self._further, self._objection = further, objection
+        self.history = History(names.species, further)
         self._t = 0.0
         self._folder: Folder | None = None
         self._saved: float | None = None  # the time of the folder's checkpoint
         self._framed = 0  # how many rows the history had at the folder's last frame
         self._writable = True
 
-    def add(self, t: float, species: Mapping[str, Array], entered: Array, **columns: float) -> None:
+    @property
+    def has_folder(self) -> bool:
+        """Whether one has been opened."""
+        return self._folder is not None
+
+    def add(self, t: float, species: Mapping[str, Array], further: Array, **columns: float) -> None:
         """Add a row to the history. Each array in `species` fills one column per species."""
         row = {
             "t": t,
             "dt": t - self._t,
             **columns,
-            **dict(zip(self._inflows, entered, strict=True)),
+            **dict(zip(self._further, further, strict=True)),
         }
         for kind, values in species.items():
             row |= {f"{kind}_{name}": v for name, v in zip(self._names, values, strict=True)}
@@ -88,7 +93,7 @@ class Saver:
                 if_exists,
                 t=self._t,
                 fields=self._fields,
-                inflows=self._inflows,
+                further=self._further,
                 objection=self._objection,
             )
             self._folder, self._saved, self._framed = folder, None, 0

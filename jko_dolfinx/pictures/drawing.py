@@ -62,23 +62,34 @@ class Scene:
             "show_scalar_bar": False,
         }
         actor = self._plotter.add_mesh(
-            self._shown(), scalars="level", line_width=8, **colours, **light
+            self._cut(self._whole), scalars="level", line_width=8, **colours, **light
         )
         self._grid = actor.mapper.dataset
         self._aim()
 
+    def show_faces(self, faces: np.ndarray) -> None:
+        """Draw the cells' outlines, or in a solid those on the three planes."""
+        import pyvista
+
+        kinds = pyvista.CellType
+        kind = {1: kinds.VERTEX, 2: kinds.LINE, 4: kinds.QUAD}[faces.shape[1]]
+        outlines = self._cut(pyvista.UnstructuredGrid({kind: faces}, self._whole.points))
+        self._plotter.add_mesh(
+            outlines, color="white", opacity=0.6, line_width=1.5, lighting=False, reset_camera=False
+        )
+
     def render(self, values: np.ndarray, scale: ScalarMappable) -> np.ndarray:
         """Return the image of one frame."""
         self._whole.point_data["level"][:] = scale.norm(values)
-        self._grid.point_data["level"][:] = self._shown().point_data["level"]
+        self._grid.point_data["level"][:] = self._cut(self._whole).point_data["level"]
         self._plotter.render()
         return np.array(self._plotter.screenshot())
 
-    def _shown(self) -> Any:
+    def _cut(self, grid: Any) -> Any:
         if not self._solid:
-            return self._whole
+            return grid
         # Just off the centre, where the planes would run along the cells' faces.
-        return self._whole.slice_orthogonal(*(1e-4 * self._size)).combine()
+        return grid.slice_orthogonal(*(1e-4 * self._size)).combine()
 
     def _aim(self) -> None:
         self._plotter.set_background("white")
@@ -99,6 +110,8 @@ class Panels:
         extent = np.ptp(data["vertices"], axis=0)
         on_a_line = data["corners"].shape[1] == 2 and extent[1:].max() <= 1e-12 * extent[0]
         self._scene = None if on_a_line else Scene(data["vertices"], data["corners"], data["cmap"])
+        if self._scene and data["mesh"]:
+            self._scene.show_faces(data["faces"])
         self._order = data["order"]
         species = len(data["names"])
         rows, across = (species, columns) if columns > 1 else (1, species)
@@ -139,6 +152,12 @@ class Panels:
             if self._scene is None:
                 x = self._data["vertices"][self._order, 0]
                 artists += axes.plot(x, np.zeros_like(x), color=f"C{species}", linewidth=1.8)
+                if self._data["mesh"]:
+                    faces, level = (
+                        self._data["vertices"][self._data["faces"], 0],
+                        axes.get_xaxis_transform(),
+                    )
+                    axes.vlines(faces, 0, 0.04, color="0.3", linewidth=0.6, transform=level)
                 low, high = scale.get_clim()
                 axes.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
                 axes.set_xmargin(0.02)  # or a thin layer at a wall would hide behind the axis

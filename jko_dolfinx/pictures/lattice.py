@@ -19,6 +19,7 @@ class Lattice:
     Attributes:
         vertices: Cell after cell, of shape (n, 3).
         corners: Those of each part, in the order of VTK.
+        faces: The same for the parts of the cells' faces.
         order: For a line, the vertices from left to right.
     """
 
@@ -38,13 +39,10 @@ class Lattice:
         x = fine[..., 0]
         self.order = np.lexsort([x.ravel(), x.mean(axis=1).repeat(x.shape[1])])
         numbers = np.arange(fine.shape[1]).reshape([len(places)] * axes)
-        offsets = (np.array(ROUND[axes])[:, None] >> np.arange(axes) & 1) @ (
-            len(places) ** np.arange(axes)[::-1]
-        )
-        local = numbers[(slice(-1),) * axes].reshape(-1, 1) + offsets
-        self.corners = (local + fine.shape[1] * np.arange(len(fine))[:, None, None]).reshape(
-            -1, 2**axes
-        )
+        firsts = fine.shape[1] * np.arange(len(fine))[:, None, None]
+        self.corners = (_corners(numbers) + firsts).reshape(-1, 2**axes)
+        sides = [_corners(numbers.take(end, axis)) for axis in range(axes) for end in (0, -1)]
+        self.faces = (np.vstack(sides) + firsts).reshape(-1, 2 ** (axes - 1))
 
     def values(self, at_points: Array) -> Array:
         """Return the fit at the vertices, kept within the values nearby."""
@@ -64,3 +62,12 @@ class Lattice:
         for corner in self._corners.T:
             result[:, corner] = np.maximum(result[:, corner], cells)
         return result
+
+
+def _corners(numbers: np.ndarray) -> np.ndarray:
+    """Return the corners of each box in a grid of `numbers`, in the order of VTK."""
+    corners = [
+        numbers[tuple(slice(1, None) if k >> a & 1 else slice(-1) for a in range(numbers.ndim))]
+        for k in ROUND.get(numbers.ndim, [0])
+    ]
+    return np.reshape(corners, (len(corners), -1)).T

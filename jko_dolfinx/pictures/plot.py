@@ -56,6 +56,7 @@ def density(
     limits: _Limits = None,
     cmap: str = "viridis",
     title: str = "",
+    mesh: bool = False,
 ) -> Path | None:
     """Draw the density at one time: a line in 1D, a colour map in 2D, three slices in 3D.
 
@@ -67,8 +68,9 @@ def density(
         limits: The ends of the colour scale. By default the range of each species.
         cmap: The name of a Matplotlib colour map.
         title: Text above the picture.
+        mesh: Whether to draw the cells' faces too.
     """
-    target, style = _target(file, _STILLS), _style(limits, cmap, title)
+    target, style = _target(file, _STILLS), _style(limits, cmap, title, mesh)
     if (result := _open(source)) is None:
         return None
     return _draw("row", target, style, _frames(result, name, [t]))
@@ -84,6 +86,7 @@ def snapshots(
     limits: _Limits = None,
     cmap: str = "viridis",
     title: str = "",
+    mesh: bool = False,
 ) -> Path | None:
     """Draw a row of frames on one colour scale, for each species.
 
@@ -91,7 +94,10 @@ def snapshots(
     each frame has its own scale, for a density whose height changes a lot. The other arguments are
     those of `density`.
     """
-    target, style = _target(file, _STILLS), _style(limits, cmap, title) | {"shared": bool(shared)}
+    target, style = (
+        _target(file, _STILLS),
+        _style(limits, cmap, title, mesh) | {"shared": bool(shared)},
+    )
     if times is not None and (np.ndim(times) != 1 or len(times) == 0):
         raise ModelError(f"times is {times!r}. Give a list of saved times.")
     if (result := _open(source, over_time=True)) is None:
@@ -111,13 +117,14 @@ def animation(
     limits: _Limits = None,
     cmap: str = "viridis",
     title: str = "",
+    mesh: bool = False,
 ) -> Path | None:
     """Draw every saved frame, on one colour scale, into a .gif file.
 
     `fps` is the number of frames per second. The other arguments are those of `density`.
     """
     target = _target(file, (".gif",))
-    style = _style(limits, cmap, title) | {"fps": positive_number(fps, "fps")}
+    style = _style(limits, cmap, title, mesh) | {"fps": positive_number(fps, "fps")}
     if (result := _open(source, over_time=True)) is None:
         return None
     return _draw("animation", target, style, _frames(result, name, result.times.tolist()))
@@ -158,13 +165,13 @@ def _target(file: _File | None, suffixes: tuple[str, ...]) -> Path | None:
     return Path(os.path.expanduser(file))
 
 
-def _style(limits: _Limits, cmap: str, title: str) -> dict[str, Any]:
+def _style(limits: _Limits, cmap: str, title: str, mesh: bool) -> dict[str, Any]:
     ends = None
     if limits is not None:
         ends = [finite_number(end, "a limit") for end in limits] if np.iterable(limits) else []
         if len(ends) != 2 or ends[0] >= ends[1]:
             raise ModelError(f"limits is {limits!r}. Give (low, high) with low < high.")
-    return {"limits": ends, "cmap": str(cmap), "title": str(title)}
+    return {"limits": ends, "cmap": str(cmap), "title": str(title), "mesh": bool(mesh)}
 
 
 def _open(source: _Source, over_time: bool = False) -> Result | None:
@@ -195,6 +202,7 @@ def _frames(result: Result, name: str | None, times: Sequence[float | None]) -> 
         "order": lattice.order,
         "vertices": lattice.vertices,
         "corners": lattice.corners,
+        "faces": lattice.faces,
     }
 
 

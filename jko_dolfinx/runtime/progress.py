@@ -65,6 +65,12 @@ class Progress:
             self.say(text)
         self._has_checked = True
 
+    def now_and_then(self, text: str) -> None:
+        """Print a line, if it is time for one."""
+        if self._speaks and self._is_due():
+            self._shown = time.monotonic()
+            self.say(text)
+
     def say(self, text: str) -> None:
         """Print a line, above the bar if there is one."""
         if self._bar is not None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ..arrays import Array, PositionFunction
-from ..data.probe import Probe
+from ..data.probe import Prober
 from ..data.readings import Reader, Reading
 from ..data.velocities import velocity_at
 from ..equations.tuning import ROUNDING
@@ -61,7 +61,7 @@ class BorrowingReader(Reader):
         super().__init__(space)
         self._first, self._sites, self.transfer = first, sites, Transfer(first.space, space)
         self._refused, record = loans.sources, first.record.items()
-        self.borrowed = {key for key, (own, _) in record if id(own.source) in loans.sources}
+        self._borrowed = {key for key, (own, _) in record if id(own.source) in loans.sources}
 
     def function(self, source: Any, t: float) -> PositionFunction:
         """Return a user's function, or one that raises ModelError if it is borrowed."""
@@ -73,7 +73,7 @@ class BorrowingReader(Reader):
         return np.where(np.isnan(sites), points, sites)
 
     def _read(self, reading: Reading, t: float) -> Array:
-        if reading.key in self.borrowed:
+        if reading.key in self._borrowed:
             return self._interpolated(reading, t)
         values = reading.read(self, t)
         if (sites := self._sites.get(reading.key)) is not None:
@@ -94,9 +94,9 @@ class BorrowingReader(Reader):
         return values[KDTree(own.points(self._first.space).T).query(x.T)[1]]
 
 
-def probes(reader: Reader, reading: Reading, t: float, values: Array) -> list[Probe]:
+def probes(reader: Reader, reading: Reading, t: float, values: Array) -> list[Prober]:
     """Return a datum as a function of position, or one for each row that its `values` have."""
-    probe = partial(Probe, reader.space.comm, reading.points(reader.space))
+    probe = partial(Prober, reader.space.comm, reading.points(reader.space))
     if values.ndim == 1:
         return [probe(reader.function(reading.source, t))]
 
@@ -116,7 +116,7 @@ def _starts_from_function(flow: Flow, species: int) -> bool:
     given, space = flow.mixture.model.species[species].initial, flow.space
     if isinstance(given, numbers.Real | PointMasses):
         return True
-    probe = Probe(space.comm, space.points, flow.mixture.data.reader.function(given, 0.0))
+    probe = Prober(space.comm, space.points, flow.mixture.data.reader.function(given, 0.0))
     return not Datum(given).needs_mesh and probe.depends_on_position_alone(
         flow.given.sampled[species]
     )

@@ -26,6 +26,7 @@ from .trial import Findings, Kind, Trial
 
 Setting: TypeAlias = bool | Literal["auto"]
 Watch: TypeAlias = Callable[[float], None]
+Examiner: TypeAlias = Callable[[Answer, Route, Extremes, str, Watch], float]
 
 
 def checked_setting(check: object) -> Setting:
@@ -43,6 +44,9 @@ class Check:
     Args:
         newton: The solver for second runs.
         changed: Says which datum of the times after a given one is no longer what the run read.
+
+    Attributes:
+        examiner: If set, it makes the second runs instead, and returns the mesh's error.
     """
 
     def __init__(
@@ -57,6 +61,7 @@ class Check:
         self._changed, self._setting = changed, setting
         self._route, self._extremes = Route(flow, newton), Extremes(state, state.masses)
         self._trial: Trial | None = None
+        self.examiner: Examiner | None = None
         self._kinds = _kinds(flow, setting)
         # Noise is drawn once more for this whatever the setting, so that later draws are the same.
         noise = noise_in_time(flow.mixture.data.reader)
@@ -101,22 +106,15 @@ class Check:
         clock, flow, route = self._clock, self._flow, self._route
         first, method = Answer(flow, clock.state, self._extremes.start), route.stop()
         said: list[str] = []
-        if found := self._findings(first, watch):
-            mesh, steps = self._carried
-            self._errors = Errors(mesh + found.space_error, steps + found.of_steps)
-            said += complaints.verdict(first, found, when, route=route, carried=self._carried)
-            if said and (changed := self._changed(found.since)):
-                self._obstacle = (
-                    f"{changed} since the run read it, and no second run can repeat that"
-                )
-        if self._obstacle:
-            self._errors, self._trial = Errors(math.nan), None
-            said = [complaints.unchecked(first, self._obstacle, when)]
+        if self.examiner:
+            self._errors = Errors(self.examiner(first, route, self._extremes, when, watch))
+        else:
+            said += self._compared(first, when, watch)
         said += lost_mass(flow, clock.state, first.jumps, when)
         said += steep_taxis(flow, clock.state, when)
         if method is None:
             said += lost_inflows(first)
-        elif method.rtol:
+        elif method.rtol and not self.examiner:
             said += complaints.amplified(clock, method.rtol, when)
         self._steps_judged = route.steps
         return said
@@ -155,6 +153,22 @@ class Check:
         else:
             self._route, self._carried = Route(self._flow, newton, clock.state), stored.errors
             self._extremes = Extremes(clock.state, clock.swings.peaks)
+
+    def _compared(self, first: Answer, when: str, watch: Watch) -> list[str]:
+        """Renew the errors by second runs, and return the complaints about them."""
+        said: list[str] = []
+        if found := self._findings(first, watch):
+            mesh, steps = self._carried
+            self._errors = Errors(mesh + found.space_error, steps + found.of_steps)
+            said += complaints.verdict(first, found, when, route=self._route, carried=self._carried)
+            if said and (changed := self._changed(found.since)):
+                self._obstacle = (
+                    f"{changed} since the run read it, and no second run can repeat that"
+                )
+        if self._obstacle:
+            self._errors, self._trial = Errors(math.nan), None
+            said = [complaints.unchecked(first, self._obstacle, when)]
+        return said
 
     def _findings(self, first: Answer, watch: Watch) -> Findings | None:
         """Try each kind of second run in turn, until one settles the matter."""

@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..mesh.transfer import Transfer
 from ..runtime.parallel import total
 from . import tuning
+from .jumps import Jump
 from .sizes import Answer, Extremes, field_ranges, least_masses
 from .totals import totals_of
 
@@ -49,7 +50,7 @@ class Gaps:
         return max(gap.error for gap in self.worst)
 
 
-def compare(own: Answer, other: Answer, extremes: Extremes) -> Gaps:
+def compare(own: Answer, other: Answer, extremes: Extremes, jumps: list[Jump]) -> Gaps:
     """Return how far `own` is from `other`, whose space is made from its own. Collective."""
     flow, space = own.flow, own.flow.space
     least, cells = least_masses(own, extremes), _distances(own, other)
@@ -63,7 +64,7 @@ def compare(own: Answer, other: Answer, extremes: Extremes) -> Gaps:
     ]
     errors = map(_relative, total(flow.space.comm, cells.sum(axis=1)), sizes)
     rows = [Gap(error, names[i], i) for i, error in enumerate(errors)]
-    pairs = zip(*(totals_of(run, extremes, least, own.jumps) for run in (own, other)), strict=True)
+    pairs = zip(*(totals_of(run, extremes, least, jumps) for run in (own, other)), strict=True)
     totals = [Gap(_relative(abs(a.value - b.value), b.size), a.what, a.row) for a, b in pairs]
     return Gaps(rows[: len(least)], rows[len(least) :], totals, cells)
 

@@ -43,7 +43,7 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
             f"the mesh {verb} too coarse for data that are narrower than its cells: {narrow}. "
             f"Widened to fill their cells, they make a difference {when} of "
             f"{_listed(found.decisive)}, so the answer may be off by as much. Refine the mesh "
-            f"there, and put the faces of cells on any jump.{closer}"
+            f"there and put the faces of cells on any jump, or let `solve` do that.{closer}"
         )
     row, space = _named(found.mesh)[0].row, first.flow.space
     place = space.worst_cell(detail(space, first.state.values[row]))
@@ -55,13 +55,13 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
             f"the mesh may be too coarse: {when}, a second run at degree {found.degree} differs by "
             f"{_listed(found.mesh)}. That may be its own error, and the answer right all the "
             f"same. {where} Give Simulation(..., check=True) to find out by a run on halved "
-            "cells, which takes several times as long."
+            "cells, which takes several times as long, or let `solve` choose the mesh."
         )
     return (
         f"the mesh is too coarse: {when}, it leaves an error of {_listed(found.mesh)}, or more, "
         f"judged by a second run on halved cells. {where} Refine the mesh, or grade it towards "
-        "that cell and any wall that is named. No mesh resolves a singularity, as where a density "
-        "collapses to a point."
+        "that cell and any wall that is named: solve(model, mesh, t_end) does so for you. No mesh "
+        "resolves a density that collapses to a point."
     )
 
 

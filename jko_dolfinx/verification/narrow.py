@@ -19,13 +19,14 @@ from ..equations.tuning import LEAST_DENSITY, ROUNDING
 from ..flow.flow import Flow
 from ..mesh.facets import Facets, outer_facets
 from ..mesh.quadrature import Rule
+from ..mesh.space import Space
 from ..mesh.tuning import EVALUATED_AT_ONCE
 from ..model.coefficients import holds_time
 from ..model.system import describe
 from ..runtime.parallel import largest
 from ..symbolic.expressions import Node, in_order
 from . import tuning
-from .borrowed import BorrowingReader, probes
+from .borrowed import Loans, probes
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,16 @@ class _Datum:
 class NarrowData:
     """The narrow features in the data of `flow`, as far as they have been found. Collective.
 
+    Args:
+        given: The space with the user's cells: those of `flow`, or their parents.
+
     Attributes:
         sites: For `BorrowingReader`: a place on the feature, for each point of its cell or facet.
     """
 
-    def __init__(self, flow: Flow, reader: BorrowingReader) -> None:
-        self._flow, self._reader = flow, reader
+    def __init__(self, flow: Flow, loans: Loans, given: Space) -> None:
+        self._flow, self._loans, self._given = flow, loans, given
+        self._located: list[tuple[_Datum, np.ndarray, np.ndarray, Array]] = []
         self.sites: dict[Hashable, Array] = {}
         self._found: dict[str, str] = {}
         self._resisting = set(
@@ -83,7 +88,8 @@ class NarrowData:
             cells, excess, sites = self._features(datum)
             if not largest(space.comm, excess.any()):
                 continue
-            given = self._reader.transfer.coarser  # which has the user's cells
+            given, found = self._given, np.flatnonzero(excess)
+            self._located.append((datum, found, cells[found], sites[:, found]))
             parents = cells // (space.mesh.count // given.mesh.count)
             per_cell = np.bincount(parents, excess, given.cells)
             self._found.setdefault(datum.what, given.worst_cell(per_cell))
@@ -97,10 +103,27 @@ class NarrowData:
             added |= bool(largest(space.comm, (np.isnan(known) > np.isnan(sites)).any()))
         return added
 
+    def corners(self) -> Array:
+        """Count the features at each cell's vertices, by the axes across which they are narrow."""
+        space = self._flow.space
+        vertices = space.map(np.asarray(basix.geometry(space.rule.cell)))
+        counts = np.zeros((*vertices.shape[:2], space.dimension))
+        for datum, patches, cells, sites in self._located:
+            distances = np.linalg.norm(vertices[cells] - sites.T[:, None], axis=2)
+            near = distances <= 2 * distances.min(axis=1, keepdims=True)
+            changes, own = [], space.by_cell(space.points)[:, cells]
+            for axis in range(space.dimension):
+                x = sites[..., None].repeat(1 + own.shape[2], axis=2)
+                x[axis, :, 1:] = own[axis]
+                changes.append(np.ptp(datum.at(patches, x), axis=1))
+            across = np.transpose(changes) >= tuning.STANDS_OUT * np.max(changes, axis=0)[:, None]
+            np.add.at(counts, cells, near[..., None] * across[:, None])
+        return counts
+
     def _functions(self, t: float) -> Iterator[_Datum]:
-        reader = self._reader
+        reader = self._flow.mixture.data.reader
         for key, (reading, values) in reader.record.items():
-            if key not in reader.borrowed:
+            if id(reading.source) not in self._loans.sources:
                 for probe in probes(reader, reading, t, values):
                     at, resists = partial(_probed, probe), key in self._resisting
                     yield _Datum(key, reading.what, at, reading.varies, reading.wall, resists)
@@ -160,6 +183,11 @@ class NarrowData:
         held = np.full((4, flow.space.cells), -np.inf)
         np.maximum.at(held.T, cells, np.vstack([-ends[::-1], ends]).T)
         whole, anywhere = np.split(flow.mixture.grid.skeleton.nearby_max(held)[:, cells], 2)
+        # A far smaller cell holds too little of a feature to stand for what spills out of it.
+        smallest = -flow.mixture.grid.skeleton.nearby_max(-flow.space.widths[None])[0]
+        whole = np.where(
+            (smallest < tuning.FAR_SMALLER * flow.space.widths)[cells], held[:2, cells], whole
+        )
         excess, least = ends - whole, tuning.STANDS_OUT * (high - low) + ROUNDING * np.abs(high)
         # A smooth barrier is far narrower in its effect, exp(V/kT), than in itself.
         bump = (excess > tuning.PLATEAUS * anywhere.sum(axis=0)) & self._inner[cells]

@@ -22,6 +22,7 @@ class Rerun:
 
     Args:
         replays: Whether to take the first run's fixed steps too. Otherwise all steps adapt.
+        sharper: A factor on the `rtol` of the first run's adaptive steps.
         sites: As for `BorrowingReader`.
     """
 
@@ -32,14 +33,15 @@ class Rerun:
         space: Space,
         *,
         replays: bool = False,
+        sharper: float = 1,
         sites: Mapping[Hashable, Array] | None = None,
     ) -> None:
-        self._route, self._replays, first = route, replays, route.flow
-        self.reader = BorrowingReader(first.mixture.data.reader, space, loans, sites or {})
-        transfer = self.reader.transfer
+        self._route, self._replays, self._sharper, first = route, replays, sharper, route.flow
+        reader = BorrowingReader(first.mixture.data.reader, space, loans, sites or {})
+        transfer = reader.transfer
         flow = Flow(
             first.mixture.model,
-            self.reader,
+            reader,
             # Without it, adaptive steps crawl at a front. The limit on fine meshes is the same.
             stabilize=first.mixture.stabilize or not replays,
             parts=first.parts and first.parts.on(space),
@@ -48,6 +50,7 @@ class Rerun:
                 for i in loans.initial
             },
             laws=first.mixture.laws,
+            observables=first.observer.observables,
         )
         evolution = Evolution(flow, NewtonSolver(route.newton, flow.system, "auto"))
         if (origin := route.origin) is None:
@@ -84,7 +87,8 @@ class Rerun:
         if method is None:
             yield clock.settle()[0]
         elif method.rtol is not None:
-            yield from clock.adaptive(leg.times[-1], method.rtol, method.highest, span=leg.span)
+            rtol = self._sharper * method.rtol
+            yield from clock.adaptive(leg.times[-1], rtol, method.highest, span=leg.span)
         elif self._replays:
             for t in leg.times:
                 yield from clock.fixed(t, t - clock.state.t, method.highest, lambda _: None)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, share
 from ..equations.tuning import ROUNDING
 from ..model.boundaries import Fixed
+from ..model.observables import label
 from ..runtime.parallel import total
 from ..stepping.tuning import DIED_OUT
 from ..symbolic.expressions import depends_on_position
@@ -18,7 +19,7 @@ from .sizes import Answer, Extremes, field_ranges
 
 
 @dataclass(frozen=True)
-class Total:
+class Quantity:
     """A number that belongs to a `row` of the state, and the size to set its error against."""
 
     what: str
@@ -27,16 +28,18 @@ class Total:
     size: float
 
 
-def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) -> list[Total]:
+def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) -> list[Quantity]:
     """Return those of a run, given each species' `least` mass that matters. Collective."""
     flow, state = run.flow, run.state
     masses = np.maximum(state.masses, least)
-    found = [*_inflows(run, extremes, masses), *_electrodes(run)]
+    inflows = list(_inflows(run, extremes, masses))
+    found = [*inflows, *_electrodes(run), *_observed(run, masses, inflows[::2])]
+    found += _reacting(run) if extremes.duration == np.inf else []
     for jump in jumps:
         i = jump.species
         for side, mass in zip(("low", "high"), jump.masses(flow, state), strict=True):
             what = f"the mass of {flow.names[i]!r} on the {side} side of the jump in its potential"
-            found.append(Total(what, i, mass, mass + tuning.RESOLVED * masses[i]))
+            found.append(Quantity(what, i, mass, mass + tuning.RESOLVED * masses[i]))
     # A uniform background, such as that of a temperature in kelvin, must not hide a source.
     sources = np.array(
         [depends_on_position(rate) for rate in flow.mixture.laws.reactions.rate], dtype=bool
@@ -45,11 +48,13 @@ def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) 
         what = f"the mass that {flow.names[i]!r} has gained"
         made = state.masses[i] - run.start[i]
         gross = float(flow.space.integrate(np.abs(state.density[i] - flow.given.initial[i])))
-        found.append(Total(what, i, made, max(gross, extremes.made[i], tuning.TRACE * masses[i])))
+        found.append(
+            Quantity(what, i, made, max(gross, extremes.made[i], tuning.TRACE * masses[i]))
+        )
     return found
 
 
-def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Total]:
+def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Quantity]:
     walls, state = run.flow.given.walls, run.state
     if walls is None:
         return
@@ -71,9 +76,45 @@ def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Total]:
             DIED_OUT * scale[k] * masses[i] / (state.masses[i] or np.inf),
         ]
         name, part = repr(run.flow.names[i]), repr(opening.part)
-        yield Total(f"the inflow of {name} on {part}", i, net[k], max(gross[k], *least))
+        yield Quantity(f"the inflow of {name} on {part}", i, net[k], max(gross[k], *least))
         size = max(passed, tuning.TRACE * max(most, masses[i]), gross[k] * state.t)
-        yield Total(f"the mass of {name} that has crossed {part}", i, state.integrals[k], size)
+        yield Quantity(f"the mass of {name} that has crossed {part}", i, state.integrals[k], size)
+
+
+def _reacting(run: Answer) -> Iterator[Quantity]:
+    """Yield what reactions make of each open species at rest, which its inflows must balance.
+
+    Those may be too small beside their own terms to be compared, as a diode's are.
+    """
+    mixture, state, walls = run.flow.mixture, run.state, run.flow.given.walls
+    if walls is None or (kinetics := mixture.kinetics) is None or state.inflow is None:
+        return
+    inside, passing = mixture.unknowns.inside, walls.integrate(np.abs(state.inflow))
+    sources = kinetics.sources(inside(state.density), state.places, state.outer)
+    for i in np.flatnonzero(mixture.unknowns.reacts & walls.owners.any(axis=1)).tolist():
+        more = state.density.copy()
+        more[i] *= 1 + tuning.TRACE
+        change = kinetics.sources(inside(more), state.places, state.outer)[i] - sources[i]
+        net, *sizes = mixture.space.integrate(np.array([sources[i], *np.abs([sources[i], change])]))
+        yield Quantity(f"the net inflow of {run.flow.names[i]!r}", i, net, max(passing[i], *sizes))
+
+
+def _observed(run: Answer, masses: Array, inflows: list[Quantity]) -> Iterator[Quantity]:
+    """Yield the observables. None counts below what a trace of each unknown would add to it."""
+    flow, state, observer, walls = run.flow, run.state, run.flow.observer, run.flow.given.walls
+    if not observer.observables:
+        return
+    traces = np.append(tuning.TRACE * masses / flow.space.volume, tuning.LAYER * field_ranges(run))
+    net, gross = observer(state.t, state.values, state.inflow)
+    least = np.abs(observer(state.t, state.values + traces[:, None], state.inflow)[0] - net)
+    for k, chosen in observer.fluxes.items():
+        assert walls is not None
+        # It has its share of the sizes of the conditions that it overlaps.
+        own = walls.masks * walls.owners[observer.rows[k], :, None]
+        shares = share(walls.integrate(own * chosen), walls.integrate(walls.masks))
+        least[k] = shares @ [inflow.size for inflow in inflows]
+    for k, column in enumerate(observer.observables):
+        yield Quantity(label(column), observer.rows[k], net[k], np.fmax(gross[k], least[k]))
 
 
 def lost_inflows(run: Answer) -> Iterator[str]:
@@ -100,7 +141,7 @@ def lost_inflows(run: Answer) -> Iterator[str]:
             )
 
 
-def _electrodes(run: Answer) -> Iterator[Total]:
+def _electrodes(run: Answer) -> Iterator[Quantity]:
     """Yield the charge and the mean potential of each wall: a thin layer shows in one of them."""
     flow, state = run.flow, run.state
     if flow.fields is None or (term := flow.fields.electrodes) is None:
@@ -116,5 +157,5 @@ def _electrodes(run: Answer) -> Iterator[Total]:
     for opening, (net, gross, level, area) in zip(walls.openings, sums.T, strict=True):
         f, row = opening.owner, len(flow.names) + opening.owner
         where = f"{flow.mixture.laws.fields[f]!r} on {opening.part!r}"
-        yield Total(f"the wall's charge for {where}", row, net, gross)
-        yield Total(f"the value of {where}", row, level / area, ranges[f])
+        yield Quantity(f"the wall's charge for {where}", row, net, gross)
+        yield Quantity(f"the value of {where}", row, level / area, ranges[f])

@@ -8,7 +8,9 @@ from functools import partial
 from ..equations.state import State
 from ..equations.tuning import ROUNDING
 from ..errors import ConvergenceError, ModelError
+from ..flow.evolution import Evolution
 from ..mesh.space import Space
+from ..stepping.control import Clock
 from . import tuning
 from .borrowed import loans_of
 from .comparison import Gaps, compare
@@ -70,23 +72,38 @@ class Findings:
 
 
 class Trial:
-    """Follows `route` on the points of that `kind`. Collective."""
+    """Follows `route` on the points of that `kind`. Collective.
 
-    def __init__(self, route: Route, kind: Kind) -> None:
+    Args:
+        sharper: A factor on the `rtol` of the second runs.
+        limit: The difference up to which narrow data are tried too, if not the one that clears.
+    """
+
+    def __init__(
+        self, route: Route, kind: Kind, sharper: float = 1, limit: float | None = None
+    ) -> None:
         self._route, self._finer, own = route, kind is Kind.FINER, route.flow.space
         self._space: Space = own.halved() if self._finer else own.at_degree(own.degree // 2)
-        self._rerun = partial(Rerun, route, loans_of(route.flow))
+        clears = tuning.WARNED if self._finer else tuning.CLEARED
+        self._limit = clears if limit is None else limit
+        loans = loans_of(route.flow)
+        self._rerun = partial(Rerun, route, loans, sharper=sharper)
         self._second = self._rerun(self._space)
-        self._narrow = NarrowData(self._second.clock.dynamics.flow, self._second.reader)
+        self._narrow = NarrowData(self.second.dynamics.flow, loans, own)
         self._corner: Rerun | None = None
         self._widened: Rerun | None = None
         self._searched = 0  # of the route's legs
+
+    @property
+    def second(self) -> Clock[Evolution]:
+        """The clock of the run on the other points."""
+        return self._second.clock
 
     def findings(
         self, first: Answer, extremes: Extremes, watch: Callable[[float], None], *, fixed: bool
     ) -> Findings:
         """Catch up with the `first` run, whose steps may have been `fixed`, and compare."""
-        starts = []
+        starts, against = [], partial(compare, extremes=extremes, jumps=first.jumps)
 
         def answer(run: Rerun) -> Answer:
             starts.append(run.clock.state.t)
@@ -101,17 +118,17 @@ class Trial:
             space = first.flow.space if self._finer else self._space
             self._corner = self._corner or self._rerun(space, replays=not self._finer)
             corner = answer(self._corner)
-            near, far = compare(first, corner, extremes), compare(corner, second, extremes)
+            near, far = against(first, corner), against(corner, second)
             steps, mesh = (near, far) if self._finer else (far, near)
         else:
-            mesh = compare(first, second, extremes)
-        if self._search(second.state):
+            mesh = against(first, second)
+        if self._limit and self._search(second.state):
             self._widened = None
-        limit = tuning.WARNED if self._finer else tuning.CLEARED
+        limit = self._limit
         if (sites := self._narrow.sites) and mesh.error <= limit:
             try:
                 self._widened = self._widened or self._rerun(self._space, sites=dict(sites))
-                widened = compare(answer(self._widened), second, extremes)
+                widened = against(answer(self._widened), second)
             except (ConvergenceError, ModelError) as error:
                 raise ConvergenceError(
                     f"it widened data that are narrower than a cell ({self._narrow}), and {error}"

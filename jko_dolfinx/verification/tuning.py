@@ -30,6 +30,7 @@ STEEP_TAXIS = 2.25  # the factors of e that a jump may pile mass up by, for an e
 PROBES = (200, 20, 10)  # along each axis of a cell, in 1D, 2D and 3D
 SMOOTH_DEGREE = 4  # data that a polynomial of this degree follows in a cell are not narrow
 STANDS_OUT = 0.25  # of a cell's range. That fit misses a jump by a half, and a kink by a tenth
+FAR_SMALLER = 0.1  # of a cell's width: about the spacing of its points
 IN_BUMPS = 0.2  # of that misfit suffices, for a bump on level ground: one of about a cell's width
 
 AMPLIFIED_RTOL = 10  # an error of so many rtol is worth a warning, if it is over WARNED too

@@ -66,7 +66,8 @@ def beside_a_front(seed=1e-6, diffusivity=1e-7):
     start = {"u": lambda x: (x[0] > 0.2) * (1 + seed)}
     errors = [off(at("u", 0.9, less=1), 0.01 / (1.01 - seed))]
     model = jko.reaction_diffusion(rate, start, {"u": diffusivity})
-    return Standard(model, UNIT, np.log(0.01 / seed), errors, cells=16)
+    asked = {"observe": {"grown": jko.Total(lambda c, x: (c["u"] - 1) * (x[0] > 0.5))}}
+    return Standard(model, UNIT, np.log(0.01 / seed), errors, cells=16, asked=asked)
 
 
 def desorption():

@@ -4,12 +4,16 @@ import math
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
+from mpi4py import MPI
+
 import crawlers
+import numpy as np
 import standard_problems
 import time_cases
+from dolfinx.mesh import create_rectangle
 from known_solutions import KNOWN
 
 import jko_dolfinx as jko
@@ -26,6 +30,11 @@ class Problem:
     sim: jko.Simulation
     times: list
     error: Callable
+    asked: dict = field(default_factory=dict)  # what `solve` has to be told of that error
+
+    @property
+    def model(self):
+        return self.sim._flow.mixture.model
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,18 @@ class Outcome:
     verdict: str
     error: float
     estimate: float
+    steps: int
+    seconds: float
+    said: str
+
+
+@dataclass(frozen=True)
+class Solved:
+    name: str
+    tolerance: float
+    verdict: str
+    error: float
+    cells: int
     steps: int
     seconds: float
     said: str
@@ -50,7 +71,8 @@ def from_time_case(make):
 
 def from_standard(make, cells=0):
     standard = make()
-    return Problem(standard.simulation(cells), [*standard.stops, standard.end], standard.error)
+    times = [*standard.stops, standard.end]
+    return Problem(standard.simulation(cells), times, standard.error, standard.asked)
 
 
 def label(size):
@@ -102,3 +124,63 @@ def outcome(name):
         verdict = "right" if error <= WRONG else "silently wrong"
     estimate, steps = float(history["space_error"][-1]), len(history["t"]) - 1
     return Outcome(name, verdict, error, estimate, steps, seconds, failure or said)
+
+
+# For `solve`, each problem counts once at each of its times.
+TO_SOLVE = {
+    name: make for name, make in PROBLEMS.items() if " cells" not in name and name != "graded"
+}
+TO_SOLVE["sediment"] = PROBLEMS["graded"]
+TO_SOLVE |= {
+    f"{name}, t = {t:g}": partial(from_known, known, 1, t)
+    for name, known in KNOWN.items()
+    for t in known.times
+}
+
+
+# Their answers are known to a few parts in 10⁴ only, or less: they change when the finite volumes
+# are refined. The voltammogram's peak is a mean over a step.
+ROUGHLY_KNOWN = ("wall,", "wells", "bedrock", "chambers", "narrow barrier", "narrow front")
+ROUGHLY_KNOWN += ("Gray-Scott", "distant_fuel", "voltammetry")
+MOST_POINTS = {1: 1500, 2: 20_000}  # by dimension, which keeps the scoreboard's time in bounds
+SOLVED = ["within", "within, but warned", "beyond, and warned", "silently beyond", "failed"]
+
+
+def tolerances_for(name):
+    on_a_line = TO_SOLVE[name]().sim._space.dimension == 1
+    return [1e-2, 1e-4] if on_a_line and not name.startswith(ROUGHLY_KNOWN) else [1e-2]
+
+
+def solved(problem, cells=8, **options):
+    """Give `solve` a problem's model, on a uniform mesh of its own domain and kind of cell."""
+    space, model = problem.sim._space, problem.model
+    corners = np.array([space.low, space.high])[:, : space.dimension]
+    if space.rule.simplex:
+        mesh = create_rectangle(MPI.COMM_WORLD, corners, (cells, cells))
+    else:
+        mesh = jko.box(corners.T, cells)
+    *stops, end = problem.times
+    options |= {"periodic": space.periodic, "symmetry": space.symmetry.name or None}
+    return jko.solve(model, mesh, end, **{"save_at": stops or None} | problem.asked | options)
+
+
+def outcome_of_solve(name, tolerance, **options):
+    """Solve one of `TO_SOLVE`."""
+    problem, began, sim, failure = TO_SOLVE[name](), time.perf_counter(), None, ""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", jko.AccuracyWarning)
+        try:
+            usual = {"progress": False, "max_points": MOST_POINTS[problem.sim._space.dimension]}
+            sim = solved(problem, tolerance=tolerance, **usual | options)
+        except (jko.ConvergenceError, jko.ModelError) as error:
+            failure = str(error)
+    seconds = time.perf_counter() - began
+    said = " ".join(str(w.message) for w in caught if w.category is jko.AccuracyWarning)
+    error = math.nan if failure else float(problem.error(sim))
+    if error <= tolerance:
+        verdict = "within, but warned" if said else "within"
+    else:
+        verdict = "failed" if failure else "beyond, and warned" if said else "silently beyond"
+    cells = 0 if failure else sim._space.mesh.count
+    steps = 0 if failure else len(sim.history["t"]) - 1
+    return Solved(name, tolerance, verdict, error, cells, steps, seconds, failure or said)

@@ -31,6 +31,7 @@ class Standard:
     cells: int = 0
     stops: tuple = ()
     grading: Callable | None = None  # of the nodes along x
+    asked: dict = field(default_factory=dict)  # the options that make `solve` judge those measures
 
     def simulation(self, cells=0, **options):
         mesh = jko.box(self.bounds, cells or self.cells or 32 // len(self.bounds))
@@ -119,7 +120,8 @@ def hot_spot():
     """A single-step reaction, just after it has ignited."""
     heat = {"0 -> T": lambda c: 0.25 * (2 - c["T"]) * exp(20 * (1 - 1 / c["T"]))}
     model = reaction_diffusion(heat, {"T": 1}, {"T": 1}, boundary={"T": {"x+": Fixed(1)}})
-    return Standard(model, UNIT, 0.27, [off(lambda sim: sim.mass() - 1, 0.571154)])
+    asked = {"observe": {"heat": jko.Total(lambda c: c["T"] - 1)}}
+    return Standard(model, UNIT, 0.27, [off(lambda sim: sim.mass() - 1, 0.571154)], asked=asked)
 
 
 def burgers():
@@ -257,7 +259,8 @@ def waiting_time():
     """u_t = (u²)_xx from cos²x, whose edge waits until t = 1/12."""
     u = Species("u", lambda x: cos(x[0]) ** 2 * (abs(x[0]) < pi / 2), jko.PowerLaw(2))
     left = off(integral("u", lambda u, x: u * (abs(x) > pi / 2)), 0.133337)
-    return Standard(Model([u]), [(-pi, pi)], 0.5, [left, off(at("u", 0), 0.564325)])
+    asked = {"observe": {"left": jko.Total(lambda c, x: c["u"] * (abs(x[0]) > pi / 2))}}
+    return Standard(Model([u]), [(-pi, pi)], 0.5, [left, off(at("u", 0), 0.564325)], asked=asked)
 
 
 def tmap_1d():
@@ -358,7 +361,8 @@ def voltammetry():
         "B": {"x-": Influx(current), "x+": Fixed(0)},
     }
     model = reaction_diffusion({}, {"A": 1e-3, "B": 0}, {"A": 1e-5, "B": 1e-5}, boundary=boundary)
-    return Standard(model, [(0, 10)], 2, [off(peak, 6.915e-6)], cells=100)
+    asked = {"observe": {"current": jko.Flux("B", "x-")}, "save_at": np.arange(0.5, 0.7, 0.004)}
+    return Standard(model, [(0, 10)], 2, [off(peak, 6.915e-6)], cells=100, asked=asked)
 
 
 def late():

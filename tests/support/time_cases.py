@@ -60,8 +60,9 @@ def faint_seed():
 
 def clustering(**options):
     sim, modes = oscillators(3, 0.3, 2, degree=8, **options)
-    waves = np.cos(np.outer(np.arange(1, len(modes) + 1), sim.points[0]))
-    return sim, 2, lambda s: cases.error(s, (0.5 + modes @ waves) / np.pi)
+    n = np.arange(1, len(modes) + 1)
+    exact = lambda x: (0.5 + modes @ np.cos(np.outer(n, x[0]))) / np.pi  # noqa: E731
+    return sim, 2, lambda s: cases.error(s, exact)
 
 
 def well_mixed():

@@ -176,3 +176,11 @@ def test_no_model_with_all_features_crawls(seed):
 @given(st.integers(0, 10**6), st.lists(st.booleans(), min_size=9, max_size=9))
 def test_nor_does_one_with_some(seed, chosen):
     check_random_model(seed, np.compress(chosen, random_models.FEATURES))
+
+
+@slow
+@pytest.mark.checked
+def test_a_diodes_current_on_too_few_cells_is_warned_of():
+    problem = crawlers.low_current()
+    (said,) = cases.said_by((sim := problem.simulation(6)).steady)
+    assert problem.error(sim) > 0.025 and "inflow" in said

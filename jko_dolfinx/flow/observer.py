@@ -1,0 +1,172 @@
+"""A simulation's observables on its mesh. Each is located once, and is then a weighted sum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.data import coefficient_reading
+from ..data.mixture import Mixture
+from ..data.on_walls import wall_reading
+from ..data.tuning import JUST_BEFORE
+from ..data.walls import Walls
+from ..errors import ModelError
+from ..mesh.facets import Facets
+from ..mesh.parts import REST, Parts
+from ..mesh.sampling import probing
+from ..model.laws import Symbol
+from ..model.observables import Flux, Observables, Probe, Total, label
+from ..runtime.parallel import total
+from ..symbolic.expressions import DATA, TIME, Node, in_order
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """Σ weights × integrand(t, rows of a state, inflows), which mostly follows one `row`."""
+
+    row: int
+    weights: Array
+    integrand: Callable[[float, Array, Array], Array]
+
+
+class Observer:
+    """Measures the `observables`. Everything is collective.
+
+    Attributes:
+        rows: For each, the row of a state that it belongs to.
+        fluxes: Which of the walls' points each Flux counts, by the number of its column.
+    """
+
+    def __init__(
+        self, observables: Observables, mixture: Mixture, walls: Walls | None, parts: Parts | None
+    ) -> None:
+        self.observables, self._mixture, self._space = observables, mixture, mixture.space
+        self._names, self._sums = [*mixture.laws.names, *mixture.laws.fields], []
+        self.fluxes: dict[int, np.ndarray] = {}
+        for column, own in observables.items():
+            if isinstance(own, Probe):
+                self._sums.append(self._probe(own, label(column)))
+            elif isinstance(own, Total):
+                self._sums.append(self._total(own, label(column), walls, parts))
+            else:
+                self._sums.append(self._flux(own, label(column), walls, parts))
+        self.rows = [own.row for own in self._sums]
+        self._never_negative = [
+            isinstance(own, Probe) and own.name in mixture.laws.names
+            for own in observables.values()
+        ]
+
+    def __call__(self, t: float, values: Array, inflow: Array | None) -> Array:
+        """Return the observables, and under them the same sums of absolute values.
+
+        Args:
+            values: The rows of a state.
+            inflow: Each species' inflow per area, if there are `fluxes`.
+        """
+        if not self._sums:
+            return np.zeros((2, 0))
+        flows = values[:0] if inflow is None else inflow
+        found = [(own.weights, own.integrand(t, values, flows)) for own in self._sums]
+        sums = total(self._space.comm, [(w @ f, np.abs(w @ np.abs(f))) for w, f in found]).T
+        return np.where(self._never_negative, sums.clip(0), sums)
+
+    def _probe(self, probe: Probe, what: str) -> _Sum:
+        row, grid, axes = self._names.index(probe.name), self._mixture.grid, self._space.dimension
+        if len(probe.x) < axes:
+            raise ModelError(f"{what} is at {probe.x}, and the mesh has {axes} axes. Give each.")
+        try:
+            points, weights = probing(self._space, lambda: grid.neighbours, np.array([probe.x]).T)
+        except ModelError as error:
+            raise ModelError(f"in {what}: {error}") from None
+        return _Sum(row, weights, lambda t, values, inflow: values[row, points])
+
+    def _flux(self, flux: Flux, what: str, walls: Walls | None, parts: Parts | None) -> _Sum:
+        assert parts is not None
+        parts.check(flux.part, what)
+        row = self._names.index(flux.name)
+        if walls is None:
+            return _Sum(row, np.zeros(0), lambda t, values, inflow: np.zeros(0))
+        self.fluxes[len(self._sums)] = chosen = walls.on_part(flux.part, row)
+        return _Sum(row, walls.facets.weights * chosen, lambda t, values, inflow: inflow[row])
+
+    def _total(self, own: Total, what: str, walls: Walls | None, parts: Parts | None) -> _Sum:
+        space, named = self._space, own.what if isinstance(own.what, str) else None
+        read = {name for _, name in own.what.node.variables} if named is None else {named}
+        row = min(map(self._names.index, read), default=0)
+        if own.on is None or own.on in space.regions:
+            cells = np.ones(space.cells, bool) if own.on is None else space.regions[own.on]
+            place: _Place = _InCells(self._mixture, cells.repeat(len(space.rule.weights)))
+        else:
+            assert parts is not None
+            parts.check(own.on, what, regions=list(space.regions))
+            openings = walls.openings if walls and own.on == REST else []
+            beside = [opening.part for opening in openings if opening.owner == row]
+            place = _OnFacets(self._mixture, Facets(space, parts.facets(own.on, beside)))
+        if isinstance(own.what, Symbol):
+            return _Sum(row, place.weights, _Law(self._mixture, own.what.node, place, what))
+        return _Sum(row, place.weights, lambda t, values, inflow: place.values(values)[row])
+
+
+class _InCells:
+    def __init__(self, mixture: Mixture, chosen: np.ndarray) -> None:
+        space, self._reader = mixture.space, mixture.data.reader
+        self._chosen = slice(None) if chosen.all() else chosen
+        self.points, self.weights = space.points[:, self._chosen], space.weights[self._chosen]
+
+    def values(self, rows: Array) -> Array:
+        return rows[:, self._chosen]
+
+    def datum(self, leaf: Node, what: str, t: float) -> Array:
+        return self._reader.values(coefficient_reading(leaf, what), t)[self._chosen]
+
+
+class _OnFacets:
+    def __init__(self, mixture: Mixture, facets: Facets) -> None:
+        self._facets, self._reader = facets, mixture.data.reader
+        self._species, self.points = len(mixture.laws.names), facets.points
+        self.weights = facets.weights
+
+    def values(self, rows: Array) -> Array:
+        traces = self._facets.trace(rows)
+        traces[: self._species] = traces[: self._species].clip(0)
+        return traces
+
+    def datum(self, leaf: Node, what: str, t: float) -> Array:
+        wall = self._facets, np.ones(len(self.weights), dtype=bool)
+        return self._reader.values(wall_reading(leaf, what, leaf.value.source, wall), t)
+
+
+_Place = _InCells | _OnFacets
+
+
+class _Law:
+    """A compiled law of the mapping of unknowns, at the points of a `place`."""
+
+    def __init__(self, mixture: Mixture, graph: Node, place: _Place, what: str) -> None:
+        self._place, self._datum = place, partial(place.datum, what=f"the data in {what}")
+        self._leaves = [node for node in in_order([graph]) if node.op in DATA]
+        self._fields, self._unknowns = mixture.laws.fields, mixture.unknowns
+        symbols = replace(mixture.laws.symbols, leaves=self._leaves)
+        self._evaluate = symbols.evaluator(np.array([graph]))
+        self._places(0.0, np.zeros((len(self._fields), len(place.weights))))  # checks the data
+
+    def __call__(self, t: float, values: Array, inflow: Array) -> Array:
+        density, fields = np.split(self._place.values(values), [len(self._unknowns.names)])
+        places = self._places(t, fields)
+        found = self._evaluate(density, places)[0]
+        if (undefined := np.isnan(found)).any():  # as ρ log ρ is at 0, where its limit is meant
+            found[undefined] = self._evaluate(self._unknowns.inside(density), places)[0, undefined]
+        return found
+
+    def _places(self, t: float, fields: Array) -> Array:
+        rows = [*self._place.points]
+        for leaf in self._leaves:
+            if leaf is TIME:
+                rows.append(np.full_like(rows[0], t * JUST_BEFORE))
+            elif leaf.op == "field":
+                rows.append(fields[self._fields.index(leaf.value)])
+            else:
+                rows.append(self._datum(leaf, t=t))
+        return np.array(rows)

@@ -1,0 +1,1 @@
+"""`solve`: runs on ever finer meshes, until a second run confirms the answer."""

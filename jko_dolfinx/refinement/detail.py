@@ -1,0 +1,79 @@
+"""Where the mesh causes an error: the part of a solution that only the highest degree can hold."""
+
+import basix
+import numpy as np
+
+from ..arrays import Array
+from ..flow.evolution import Evolution
+from ..mesh.quadrature import Rule
+from ..runtime.parallel import largest, total
+from ..stepping.control import Clock
+from ..verification.tuning import TRACE
+
+
+class Detail:
+    """That of one run, in each own cell and along each of its axes, relative to each row's size.
+
+    An error may be made long before it shows. So the mean over time counts beside the largest at
+    the times that were asked for. Everything is collective.
+
+    Attributes:
+        soaring: The highest power of the time with which each species' peak has doubled.
+    """
+
+    def __init__(self, clock: Clock[Evolution]) -> None:
+        self._clock, self._last, self._began = clock, clock.state, clock.state.t
+        self._space = space = clock.dynamics.flow.space
+        self._filters = _filters(space.rule, space.degree)
+        self._summed, self._stops = np.zeros((2, space.cells, len(self._filters)))
+        self.soaring = np.zeros_like(clock.state.masses)
+        self._record, self._since = clock.state.highest, self.soaring + clock.state.t
+
+    def note_step(self) -> None:
+        """Add the clock's last step."""
+        last, state = self._last, self._clock.state
+        if state.t > last.t:
+            self._summed += (state.t - last.t) * self._now()
+            doubled = state.highest > 2 * self._record
+            power = np.log(2) * (self._since - self._clock.began) / (state.t - self._since)
+            self.soaring = np.maximum(self.soaring, power * doubled)
+            self._record = np.where(doubled, state.highest, self._record)
+            self._since = np.where(doubled, state.t, self._since)
+        self._last = state
+
+    def note_stop(self) -> None:
+        """Add the clock's state in full."""
+        self._stops = np.maximum(self._stops, self._now())
+
+    @property
+    def cells(self) -> Array:
+        """All of it so far, of shape (cells, axes)."""
+        return self._stops + self._summed / (self._last.t - self._began or 1)
+
+    def total(self) -> float:
+        """Return that of the whole mesh."""
+        return float(total(self._space.comm, self.cells.sum()))
+
+    def _now(self) -> Array:
+        space, state = self._space, self._clock.state
+        sizes = np.maximum(state.masses, TRACE * self._clock.swings.peaks)
+        if len(state.fields):
+            ends = np.array([state.fields, -state.fields]).max(axis=2, initial=-np.inf)
+            sizes = np.append(sizes, largest(space.comm, ends).sum(axis=0) * space.volume)
+        scaled = space.by_cell(state.values / np.where(sizes > 0, sizes, np.inf)[:, None])
+        rest = np.abs(scaled[:, None] @ self._filters).sum(axis=0)
+        return np.asarray(np.vecdot(rest, space.by_cell(space.weights)).T)
+
+
+def _filters(rule: Rule, degree: int) -> Array:
+    """Return for each axis the matrix that keeps the highest degree. A simplex has one for all."""
+    line = rule if rule.simplex else Rule(basix.CellType.interval, degree)
+    modes, each = line.modes(degree - 1), np.eye(len(line.weights))
+    rest = each - (line.weights[:, None] * modes.T) @ modes
+    axes = range(1 if rule.simplex else rule.dimension)
+    return np.array(
+        [
+            np.kron(np.kron(np.eye(len(each) ** a), rest), np.eye(len(each) ** b))
+            for a, b in zip(axes, axes[::-1], strict=True)
+        ]
+    )
