@@ -15,7 +15,9 @@ from ..data.walls import Walls
 from ..errors import ModelError
 from ..mesh.facets import Facets
 from ..mesh.parts import REST, Parts
+from ..mesh.quadrature import Rule
 from ..mesh.sampling import probing
+from ..mesh.tuning import EVALUATED_AT_ONCE, SAME_PLACE
 from ..model.laws import Symbol
 from ..model.observables import Flux, Observables, Probe, Total, label
 from ..runtime.parallel import total
@@ -44,6 +46,7 @@ class Observer:
     ) -> None:
         self.observables, self._mixture, self._space = observables, mixture, mixture.space
         self._names, self._sums = [*mixture.laws.names, *mixture.laws.fields], []
+        self._on_walls = len(walls.facets.weights) if walls else 0
         self.fluxes: dict[int, np.ndarray] = {}
         for column, own in observables.items():
             if isinstance(own, Probe):
@@ -63,19 +66,36 @@ class Observer:
 
         Args:
             values: The rows of a state.
-            inflow: Each species' inflow per area, if there are `fluxes`.
+            inflow: Each species' inflow per area. Without it the `fluxes` are 0.
         """
         if not self._sums:
             return np.zeros((2, 0))
-        flows = values[:0] if inflow is None else inflow
+        flows = np.zeros((len(values), self._on_walls)) if inflow is None else inflow
         found = [(own.weights, own.integrand(t, values, flows)) for own in self._sums]
         sums = total(self._space.comm, [(w @ f, np.abs(w @ np.abs(f))) for w, f in found]).T
         return np.where(self._never_negative, sums.clip(0), sums)
 
+    def misfits(self, t: float, values: Array, degree: int) -> Array:
+        """Return what a Gauss rule of that high `degree` adds to each, in each own cell.
+
+        The points of the mesh can miss a narrow weight in a law, or where it crosses a threshold.
+        """
+        found = np.zeros((len(self._sums), self._space.cells))
+        for row, own in zip(found, self._sums, strict=True):
+            if isinstance(law := own.integrand, _Law) and isinstance(place := law.place, _InCells):
+                row[place.cells] = law.misfits(
+                    t, values, Rule(self._space.rule.cell, degree), place
+                )
+        return found
+
     def _probe(self, probe: Probe, what: str) -> _Sum:
         row, grid, axes = self._names.index(probe.name), self._mixture.grid, self._space.dimension
-        if len(probe.x) < axes:
-            raise ModelError(f"{what} is at {probe.x}, and the mesh has {axes} axes. Give each.")
+        beside = np.subtract(probe.x, self._space.low[: len(probe.x)])[axes:]
+        if len(probe.x) < axes or (np.abs(beside) > SAME_PLACE * self._space.extent).any():
+            raise ModelError(
+                f"{what} is at {probe.x}, and the mesh is in {axes}D. Give one coordinate for each "
+                "axis, and one Probe for each point."
+            )
         try:
             points, weights = probing(self._space, lambda: grid.neighbours, np.array([probe.x]).T)
         except ModelError as error:
@@ -97,7 +117,7 @@ class Observer:
         row = min(map(self._names.index, read), default=0)
         if own.on is None or own.on in space.regions:
             cells = np.ones(space.cells, bool) if own.on is None else space.regions[own.on]
-            place: _Place = _InCells(self._mixture, cells.repeat(len(space.rule.weights)))
+            place: _Place = _InCells(self._mixture, cells)
         else:
             assert parts is not None
             parts.check(own.on, what, regions=list(space.regions))
@@ -110,9 +130,10 @@ class Observer:
 
 
 class _InCells:
-    def __init__(self, mixture: Mixture, chosen: np.ndarray) -> None:
-        space, self._reader = mixture.space, mixture.data.reader
-        self._chosen = slice(None) if chosen.all() else chosen
+    def __init__(self, mixture: Mixture, cells: np.ndarray) -> None:
+        self.space = space = mixture.space
+        self._reader, self.cells = mixture.data.reader, np.flatnonzero(cells)
+        self._chosen = slice(None) if cells.all() else cells.repeat(len(space.rule.weights))
         self.points, self.weights = space.points[:, self._chosen], space.weights[self._chosen]
 
     def values(self, rows: Array) -> Array:
@@ -145,7 +166,7 @@ class _Law:
     """A compiled law of the mapping of unknowns, at the points of a `place`."""
 
     def __init__(self, mixture: Mixture, graph: Node, place: _Place, what: str) -> None:
-        self._place, self._datum = place, partial(place.datum, what=f"the data in {what}")
+        self.place, self._datum = place, partial(place.datum, what=f"the data in {what}")
         self._leaves = [node for node in in_order([graph]) if node.op in DATA]
         self._fields, self._unknowns = mixture.laws.fields, mixture.unknowns
         symbols = replace(mixture.laws.symbols, leaves=self._leaves)
@@ -153,15 +174,40 @@ class _Law:
         self._places(0.0, np.zeros((len(self._fields), len(place.weights))))  # checks the data
 
     def __call__(self, t: float, values: Array, inflow: Array) -> Array:
-        density, fields = np.split(self._place.values(values), [len(self._unknowns.names)])
-        places = self._places(t, fields)
+        return self._of(*self._arguments(t, values))
+
+    def misfits(self, t: float, values: Array, rule: Rule, place: _InCells) -> Array:
+        """Return for each of the cells the integral by `rule`, less that by its own points."""
+        space, (density, places) = place.space, self._arguments(t, values)
+        shape, fit = (
+            (len(place.cells), len(space.rule.weights)),
+            space.rule.interpolation(rule.points),
+        )
+        weights = place.weights.reshape(shape)
+        result = -(weights * self._of(density, places).reshape(shape)).sum(axis=1)
+        for start in range(0, len(result), step := max(EVALUATED_AT_ONCE // len(fit), 1)):
+            some = slice(start, start + step)
+            fine = [
+                (rows.reshape(len(rows), *shape)[:, some] @ fit.T).reshape(len(rows), -1)
+                for rows in (density, places)
+            ]
+            found = self._of(fine[0].clip(0, self._unknowns.ceiling[:, None]), fine[1])
+            sizes = (weights[some] / space.rule.weights) @ fit.T * rule.weights
+            result[some] += (sizes * found.reshape(sizes.shape)).sum(axis=1)
+        return np.nan_to_num(result, posinf=0, neginf=0)
+
+    def _arguments(self, t: float, values: Array) -> tuple[Array, Array]:
+        density, fields = np.split(self.place.values(values), [len(self._unknowns.names)])
+        return density, self._places(t, fields)
+
+    def _of(self, density: Array, places: Array) -> Array:
         found = self._evaluate(density, places)[0]
         if (undefined := np.isnan(found)).any():  # as ρ log ρ is at 0, where its limit is meant
             found[undefined] = self._evaluate(self._unknowns.inside(density), places)[0, undefined]
         return found
 
     def _places(self, t: float, fields: Array) -> Array:
-        rows = [*self._place.points]
+        rows = [*self.place.points]
         for leaf in self._leaves:
             if leaf is TIME:
                 rows.append(np.full_like(rows[0], t * JUST_BEFORE))

@@ -197,8 +197,8 @@ class Folder:
         if if_exists == "fail":
             raise ModelError(
                 f"the output folder '{self.path}' already holds a run. Pass "
-                'if_exists="resume" to continue it or if_exists="replace" to delete it, or choose '
-                "another folder."
+                'if_exists="replace" to delete it, give `run` if_exists="resume" to continue it, '
+                "or choose another folder."
             )
         if not (self.path / files.CHECKPOINT).exists():
             # The first frame precedes the first checkpoint, so a kill can leave it alone.

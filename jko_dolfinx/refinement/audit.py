@@ -113,7 +113,7 @@ class Audit:
             detail.note_stop()
         self.verdict = Verdict(math.inf, of_mesh=math.inf, failure=failure.with_traceback(None))
         self._space_error = math.nan
-        self._look_for_blow_up(np.full_like(self._own.soaring, np.inf))
+        self._look_for_blow_up(self._own.soaring * self._own.has_just_doubled())
 
     def details(self) -> tuple[Array, Array | None]:
         """Return the run's detail, (all cells, axes), and the second's, (cells, children, axes)."""
@@ -150,7 +150,8 @@ class Audit:
 
         found = trial.findings(first, extremes, follow, fixed=False)
         finer.note_stop()
-        gap, own = found.of_mesh, self._own.total()
+        single = max((each.error for each in found.decisive.totals), default=0)
+        gap, own = max(found.of_mesh, tuning.ERRATIC * single), self._own.total()
         # The second run's own error is in proportion to its detail.
         verdict.decay = min(finer.total() / own, 1) if own else 0
         unseen = verdict.decay * (own > gap)
@@ -161,7 +162,8 @@ class Audit:
         elif factor * gap > self._tolerance and own < min(gap, self._tolerance):
             # The detail does not explain the difference, so a third run tells its causes apart.
             apart = trial.findings(first, extremes, follow, fixed=True)
-            mesh, steps = apart.mesh.error, apart.of_steps
+            parts = np.array([apart.mesh.error, apart.of_steps])
+            mesh, steps = parts * gap / found.of_mesh
         verdict.of_mesh = max(verdict.of_mesh, factor * mesh)
         verdict.of_steps = max(verdict.of_steps, factor * steps)
         if factor * gap >= verdict.error:
@@ -171,7 +173,6 @@ class Audit:
         higher = trial.second.state.highest > tuning.HIGHER * first.state.highest
         self._look_for_blow_up(finer.soaring * higher * (finer.soaring > self._own.soaring))
 
-    def _look_for_blow_up(self, finer: Array) -> None:
-        soaring = np.where(np.isinf(finer), self._own.soaring, finer)
+    def _look_for_blow_up(self, soaring: Array) -> None:
         if soaring.max() > SOARING:
             self.verdict.soars = self._clock.dynamics.flow.names[soaring.argmax()]

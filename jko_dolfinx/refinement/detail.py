@@ -3,12 +3,13 @@
 import basix
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, share
 from ..flow.evolution import Evolution
 from ..mesh.quadrature import Rule
 from ..runtime.parallel import largest, total
 from ..stepping.control import Clock
-from ..verification.tuning import TRACE
+from ..stepping.tuning import SOARING
+from ..verification.tuning import PROBES, TRACE
 
 
 class Detail:
@@ -42,8 +43,19 @@ class Detail:
         self._last = state
 
     def note_stop(self) -> None:
-        """Add the clock's state in full."""
-        self._stops = np.maximum(self._stops, self._now())
+        """Add the clock's state in full, with what its points miss of the observables."""
+        space, state, observer = self._space, self._clock.state, self._clock.dynamics.flow.observer
+        missed = np.abs(observer.misfits(state.t, state.values, PROBES[space.rule.dimension - 1]))
+        sizes = np.maximum(
+            total(space.comm, missed.sum(axis=1)), observer(state.t, state.values, state.inflow)[1]
+        )
+        missed = share(missed, np.nan_to_num(sizes)[:, None]).sum(axis=0)
+        self._stops = np.maximum(self._stops, self._now() + missed[:, None])
+
+    def has_just_doubled(self) -> np.ndarray:
+        """Return which peaks were still soaring in the last steps."""
+        t = self._clock.state.t
+        return np.asarray(SOARING * (t - self._since) < t - self._clock.began)
 
     @property
     def cells(self) -> Array:

@@ -52,7 +52,7 @@ class Pass:
     verdict: Verdict
     details: tuple[Array, Array | None]
     finished: bool
-    said: list[warnings.WarningMessage]
+    said: list[Warning]
     seconds: float
 
     @property
@@ -105,9 +105,8 @@ class Passes:
         audit.release()
         if (misfit := self._problem.misfit(plan.mesher)) > verdict.error:
             verdict.blame_parts(misfit)
-        return Pass(
-            plan, sim, verdict, details, finished, said + later, time.perf_counter() - began
-        )
+        kept = [own.message for own in said + later if isinstance(own.message, Warning)]
+        return Pass(plan, sim, verdict, details, finished, kept, time.perf_counter() - began)
 
     def _prepared(self, plan: Plan) -> tuple[Plan, Simulation, list[warnings.WarningMessage]]:
         """Refine round narrow data first, which takes no steps."""
@@ -126,17 +125,13 @@ class Passes:
     def _finishes(self, sim: Simulation, audit: Audit, rtol: float) -> bool:
         sim._runner.check.examiner = audit.examine
         options: dict[str, Any] = self._options | {"rtol": rtol, "progress": False}
+        ending: dict[str, Any] = {"save_at": None}  # writes the steady state
         try:
             if self._schedule.end or not self._steady:
                 sim.run(self._schedule.end, callback=lambda _: audit.note_step(), **options)
             if self._steady:
                 sim.steady()
-                sim.run(
-                    sim.t,
-                    output=options.get("output"),
-                    if_exists=options.get("if_exists", "fail"),
-                    progress=False,
-                )
+                sim.run(sim.t, **options | ending)
         except (ConvergenceError, ModelError) as error:
             if isinstance(error, ModelError) and not sim.t:
                 raise

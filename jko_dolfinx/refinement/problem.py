@@ -38,7 +38,7 @@ class Problem:
     def __init__(self, model: Model, mesh: Any, end: float, options: Mapping[str, Any]) -> None:
         check_model(model)
         own = Simulation.__init__.__kwdefaults__ or {}
-        self._model, self._end, self._options = model, end, {**own, **options}
+        self._model, self._end, self._options = model, end, {**own, **options, "check": "auto"}
         self.space = Space(
             mesh, *(self._options[key] for key in ("degree", "periodic", "symmetry"))
         )

@@ -23,7 +23,7 @@ class Ending(Enum):
 
 
 class Search:
-    """Plans passes on refinements of `space`, with up to `most` cells.
+    """Plans passes on refinements of `space`, with up to `most` cells, that are to reach `end`.
 
     Attributes:
         best: The pass to return.
@@ -32,13 +32,14 @@ class Search:
 
     best: Pass
 
-    def __init__(self, tolerance: float, most: int, space: Space) -> None:
+    def __init__(self, tolerance: float, most: int, space: Space, end: float) -> None:
         self._tolerance, self._most, self._space = tolerance, most, space
         self.count, self._idle, self._narrowness = 0, 0, 1.0
         self._few = FEW_POINTS // len(space.rule.weights) // 2**space.rule.dimension
         self._rtol = tuning.RTOL * tolerance  # that the last pass needs
         self.ending: Ending | None = None
-        self._before = (math.inf, 0, "")  # the error, the cells and the soaring species
+        self._end, self._before = end, (math.inf, 0)  # the last pass's error and cells
+        self._soared_at = math.nan  # where it ended, if it seemed to blow up
 
     def first(self, mesher: Mesher) -> Plan:
         """Return the plan to start with."""
@@ -54,9 +55,10 @@ class Search:
             self.best = done
         if verdict.error <= self._tolerance:
             return None
-        error, cells, soared = self._before
-        self._before = verdict.error, done.cells, verdict.soars
-        if verdict.soars and soared:
+        (error, cells), self._before = self._before, (verdict.error, done.cells)
+        moved = abs(done.sim.t - self._soared_at)
+        self._soared_at = done.sim.t if verdict.soars else math.nan
+        if verdict.soars and moved <= (math.inf if done.finished else self._end - done.sim.t):
             self.best, self.ending = done, Ending.BLOW_UP
         elif self._idle >= tuning.PATIENCE:
             self.ending = Ending.NO_GAIN
@@ -91,11 +93,15 @@ class Search:
         if verdict.of_steps > max(aim, verdict.of_mesh) / 2:
             needed = max(plan.rtol * aim / 2 / verdict.of_steps, LEAST_MET[-1])
             self._rtol = min(self._rtol, needed)
+        if verdict.soars and verdict.failure:
+            self._rtol = max(tuning.BEFORE_BLOW_UP * self._rtol, LEAST_MET[-1])
         # Steps need be no more exact than the next mesh can be, after three halvings.
-        rtol = max(
-            self._rtol,
-            min(tuning.RTOL * verdict.of_mesh * verdict.decay**3, tuning.SCOUTING, plan.rtol),
+        enough = (
+            0
+            if verdict.soars and verdict.failure
+            else tuning.RTOL * verdict.of_mesh * verdict.decay**3
         )
+        rtol = max(self._rtol, min(enough, tuning.SCOUTING, plan.rtol))
         if verdict.of_mesh > aim and not verdict.narrow:
             gain = min(verdict.of_mesh / aim, tuning.MOST_GAIN)
             left = self._narrowness * max(1 / gain, tuning.LEAST_LEFT) / 2

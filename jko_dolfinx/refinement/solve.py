@@ -69,7 +69,7 @@ def solve(
     )
 
     most = points // len(space.rule.weights)
-    search = Search(tolerance, most, space)
+    search = Search(tolerance, most, space, schedule.end)
     plan: Plan | None = search.first(problem.first_mesh(tolerance, most))
     while plan:
         done = passes.run(plan)
@@ -82,7 +82,7 @@ def solve(
     if best is not done and of_run.get("output") is not None:
         best = passes.run(best.plan)
     for said in best.said:
-        warn(space.comm, said.category(said.message), stacklevel=2)
+        warn(space.comm, said, stacklevel=2)
     if search.ending:
         text = reports.missed(best, search.ending, tolerance, points)
         warn(space.comm, AccuracyWarning(text), stacklevel=2)
@@ -119,6 +119,8 @@ def _schedule(t_end: float, of_run: dict[str, Any], *, steady: bool) -> Schedule
 def _most_points(given: object, space: Space, species: int) -> int:
     if given is not None:
         given = int(given) if isinstance(given, float) and given.is_integer() else given
-        return whole_number(given, "max_points", 1, MAX_CELLS)
+        first = space.mesh.count * len(space.rule.weights)
+        what = f"max_points, for a first mesh of {first:,} points,"
+        return whole_number(given, what, first, MAX_CELLS)
     most = tuning.POINTS // 2**space.rule.dimension // species
     return min(most, tuning.POINTS_ON_A_LINE) if space.rule.dimension == 1 else most

@@ -9,7 +9,8 @@ POINTS_ON_A_LINE = 20_000  # where the time runs out long before the memory
 # The error of a pass (audit.py)
 RTOL = 0.3  # as a share of the tolerance, unless the steps are found to need less
 SCOUTING = 3e-3  # the rtol that serves to find out where the mesh is too coarse
-SHARPER = 0.25  # the second run's rtol over the first's
+SHARPER = 0.1  # the second run's rtol over the first's. The error does not fall steadily with it
+ERRATIC = 1.5  # a factor on a single number's difference, which can be small by accident
 UNSEEN = (0.5, 0.9)  # the share of the error that the second run has too: a half at a front
 HIGHER = 1.5  # a peak that soars, and is so much higher on halved cells, is collapsing to a point
 UNRESOLVED = 0.01  # a run with more detail than this, and many steps, follows the mesh's jitter
@@ -24,6 +25,7 @@ GROWTH = (8, 4)  # that the cells grow while they are few, and later,
 DEEPEST = 256  # and that a cell shrinks
 SLOWEST = 0.25  # the lowest order that is believed, for a unit that holds most of the detail
 HOPELESS = 10  # times the limit on the cells: a long run that would need as many ends at once
+BEFORE_BLOW_UP = 0.03  # the factor on rtol after a failure that long steps may have brought forward
 PATIENCE = 4  # passes in a row that gain nothing. A failure on many cells counts twice
 GAIN = 0.8  # the factor on the error, or on the time at which a run fails, that is a gain
 

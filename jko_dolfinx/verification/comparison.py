@@ -65,7 +65,9 @@ def compare(own: Answer, other: Answer, extremes: Extremes, jumps: list[Jump]) -
     errors = map(_relative, total(flow.space.comm, cells.sum(axis=1)), sizes)
     rows = [Gap(error, names[i], i) for i, error in enumerate(errors)]
     pairs = zip(*(totals_of(run, extremes, least, jumps) for run in (own, other)), strict=True)
-    totals = [Gap(_relative(abs(a.value - b.value), b.size), a.what, a.row) for a, b in pairs]
+    totals = [
+        Gap(_relative(abs(a.value - b.value) + b.doubt, b.size), a.what, a.row) for a, b in pairs
+    ]
     return Gaps(rows[: len(least)], rows[len(least) :], totals, cells)
 
 

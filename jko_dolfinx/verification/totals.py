@@ -20,12 +20,17 @@ from .sizes import Answer, Extremes, field_ranges
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number that belongs to a `row` of the state, and the size to set its error against."""
+    """A number that belongs to a `row` of the state, and the size to set its error against.
+
+    Attributes:
+        doubt: A part of its error that is known from its own run.
+    """
 
     what: str
     row: int
     value: float
     size: float
+    doubt: float = 0.0
 
 
 def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) -> list[Quantity]:
@@ -113,8 +118,11 @@ def _observed(run: Answer, masses: Array, inflows: list[Quantity]) -> Iterator[Q
         own = walls.masks * walls.owners[observer.rows[k], :, None]
         shares = share(walls.integrate(own * chosen), walls.integrate(walls.masks))
         least[k] = shares @ [inflow.size for inflow in inflows]
+    misfits = observer.misfits(state.t, state.values, tuning.PROBES[flow.space.rule.dimension - 1])
+    doubts = np.abs(total(flow.space.comm, misfits.sum(axis=1)))
     for k, column in enumerate(observer.observables):
-        yield Quantity(label(column), observer.rows[k], net[k], np.fmax(gross[k], least[k]))
+        size = np.fmax(max(gross[k], doubts[k]), least[k])
+        yield Quantity(label(column), observer.rows[k], net[k], size, doubts[k])
 
 
 def lost_inflows(run: Answer) -> Iterator[str]:

@@ -47,11 +47,11 @@ def test_every_row_has_the_values_of_its_time():
 @pytest.mark.parametrize("kind", ["triangle", "hexahedron"])
 def test_a_probe_gives_what_sample_does_also_between_cells_and_past_a_periodic_side(kind):
     places = np.array([[0.5, 0.5, 0.5], [1.3, 0.2, 0], [0.1, 1, 0.7]])
+    places[:, 2] *= kind == "hexahedron"
     observe = {f"at {k}": Probe("rho", x) for k, x in enumerate(places)}
     model = scalar(lambda x: 2 + sin(2 * pi * x[0]) * x[1])
     sim = jko.Simulation(model, unit_mesh(kind, 2), degree=2, periodic=[0], observe=observe)
     history = sim.run(0.01, 0.01)
-    places[:, sim.mesh.topology.dim :] = 0
     assert [history[name][-1] for name in observe] == pytest.approx(sim.sample(places.T))
 
 
@@ -153,6 +153,7 @@ def test_the_check_is_quiet_about_observables_that_are_zero():
         ({"J": Total(lambda c: c["v"])}, "observable 'J' names the unknown species 'v'"),
         ({"J": Total("rho", on="core")}, "unknown part 'core'"),
         ({"J": Flux("rho", "y-")}, "unknown part 'y-'"),
+        ({"J": Probe("rho", [0.2, 0.4])}, "one Probe for each point"),
         ({"J": Probe("rho", 1.5)}, "observable 'J'.*outside the mesh"),
     ],
 )

@@ -181,6 +181,24 @@ def test_so_is_a_spot_in_a_square(kind):
 
 
 @slow
+@parallel
+@pytest.mark.parametrize(
+    ("law", "right", "tolerance"),
+    [
+        (lambda c, x: c["rho"] * exp(-(((x[0] - 0.3) / 1e-4) ** 2)), 1.3e-4 * sqrt(pi), 0.01),
+        (lambda c: c["rho"] > 1.499, 0.501, 1e-5),
+        (lambda c: c["rho"] > 1.9975, 0.0025, 0.01),
+        (lambda c: (c["rho"] > 1.41) & (c["rho"] < 1.415), 0.005, 0.01),
+    ],
+)
+def test_a_total_is_right_where_the_points_would_miss_its_law(law, right, tolerance):
+    model = scalar(1, boundary={"x-": jko.Fixed(1), "x+": jko.Fixed(2)})
+    observe = {"J": jko.Total(law)}
+    sim = jko.solve(model, jko.box(UNIT, 8), math.inf, tolerance=tolerance, observe=observe)
+    assert sim.history["J"][-1] == pytest.approx(right, rel=tolerance) and cells_of(sim) < 200
+
+
+@slow
 def test_a_thin_membrane_gets_faces_and_no_more_cells_than_that():
     def mobility(u, x):
         return u * np.where(abs(x[0] - 0.4321) < 5e-5, 1e-4, 1)
@@ -248,6 +266,13 @@ def test_a_blow_up_ends_it_with_a_warning():
 
 
 @slow
+def test_a_run_that_ends_just_before_a_blow_up_gets_there():
+    grows = jko.Reaction({"rho": 1}, rate=lambda c: c["rho"] ** 2)
+    sim = jko.solve(scalar(1, reactions=[grows]), jko.box(UNIT, 2), 0.999)
+    assert sim.mass() == pytest.approx(1000, rel=0.01)
+
+
+@slow
 def test_so_does_a_collapse_to_a_point():
     gravity = jko.Field("phi", {"rho": 1}, attractive=True, boundary={"x+": jko.Fixed(0)})
     model = jko.Model([jko.Species("rho", lambda x: 160 * exp(-10 * x[0] ** 2))], fields=[gravity])
@@ -292,7 +317,7 @@ def test_a_flank_that_spills_out_of_a_tiny_cell_is_narrow_too():
         ({"tol": 0.1}, "no option `tol`"),
         ({"tolerance": 0}, "the tolerance is 0"),
         ({"tolerance": 1e-12}, "from 1e-08"),
-        ({"max_points": 0.5}, "max_points is 0.5"),
+        ({"max_points": 10}, "first mesh of 20 points, is 10"),
         ({"save_at": [2]}, "never reaches"),
         ({"t_end": -1}, "t_end is -1"),
         ({"degree": 9}, "the degree is 9"),
