@@ -7,10 +7,12 @@ With texts, only the problems whose names hold one of them are run, and the manu
 
 import argparse
 import csv
+import itertools
 import multiprocessing
 import os
 import sys
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,19 +23,16 @@ from benchmarks.peers import ROOT
 sys.path.append(str(ROOT / "tests" / "support"))
 
 
-def _tasks(solve: bool) -> list[tuple[str, float | None]]:
-    from problems import PROBLEMS, TO_SOLVE, tolerances_for
+def _names(solve: bool) -> list[str]:
+    from problems import PROBLEMS, TO_SOLVE
 
-    if solve:
-        tasks = [(name, tolerance) for name in TO_SOLVE for tolerance in tolerances_for(name)]
-        return sorted(tasks, key=lambda task: -task[1])
-    return [(name, None) for name in PROBLEMS]
+    return list(TO_SOLVE if solve else PROBLEMS)
 
 
-def _outcome(task: tuple[str, float | None]) -> dict[str, Any]:
-    from problems import outcome, outcome_of_solve
+def _outcomes(solve: bool, name: str) -> list[dict[str, Any]]:
+    from problems import outcome, outcomes_of_solve
 
-    return asdict(outcome(task[0]) if task[1] is None else outcome_of_solve(*task))
+    return [asdict(own) for own in (outcomes_of_solve(name) if solve else [outcome(name)])]
 
 
 def _summary(rows: list[dict[str, Any]]) -> str:
@@ -76,9 +75,9 @@ def main() -> int:
     args, rows = parser.parse_args(), []
     # The workers start before this process has MPI, whose settings they would inherit.
     with multiprocessing.get_context("spawn").Pool(len(os.sched_getaffinity(0))) as pool:
-        tasks = pool.apply(_tasks, [args.solve])
-        tasks = [task for task in tasks if any(text in task[0] for text in args.texts or [""])]
-        for row in pool.imap(_outcome, tasks):
+        names = pool.apply(_names, [args.solve])
+        names = [name for name in names if any(text in name for text in args.texts or [""])]
+        for row in itertools.chain.from_iterable(pool.imap(partial(_outcomes, args.solve), names)):
             rows.append(row)
             line = "{name:<56}{verdict:<20}off by {error:<9.1e}{steps:>5} steps{seconds:>7.1f} s"
             print(line.format(**row), flush=True)

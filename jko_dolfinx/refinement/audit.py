@@ -54,7 +54,7 @@ class Audit:
     """Follows the run of `clock`, and examines it at the times that are `asked`. Collective.
 
     Args:
-        patience: How many steps a run may take while the mesh does not resolve it, or 0 for any.
+        patience: How many steps a run may take while the mesh does not resolve it.
         widens: Whether data that are narrower than a cell are tried by a further run.
     """
 
@@ -81,7 +81,7 @@ class Audit:
         self._progress.now_and_then(f"  the run is at t = {self._clock.state.t:.6g}")
         self._steps += 1
         most = max(tuning.UNRESOLVED, self._tolerance)
-        if self._patience and self._steps % self._patience == 0 and self._own.total() > most:
+        if self._steps % self._patience == 0 and self._own.total() > most:
             raise ConvergenceError(
                 f"{self._steps} steps reached only t = {self._clock.state.t:.4g}, on a mesh that "
                 "does not resolve the solution"

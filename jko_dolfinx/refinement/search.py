@@ -113,8 +113,7 @@ class Search:
         if rtol == plan.rtol and cells * (tuning.GAIN if full else 1) <= done.cells:
             self.ending = Ending.LIMIT if full else Ending.NO_GAIN
             return None
-        # Once a mesh has got near the answer, many steps are what a finer one needs.
-        patience = plan.patience * (1 if done.finished else 2) * (verdict.error >= 1)
+        patience = max(fast * done.steps, LONG_RUN) if done.finished else 2 * plan.patience
         return replace(plan, mesher=mesher, rtol=rtol, chased=chased, patience=patience)
 
 

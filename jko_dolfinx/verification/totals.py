@@ -121,7 +121,7 @@ def _observed(run: Answer, masses: Array, inflows: list[Quantity]) -> Iterator[Q
     misfits = observer.misfits(state.t, state.values, tuning.PROBES[flow.space.rule.dimension - 1])
     doubts = np.abs(total(flow.space.comm, misfits.sum(axis=1)))
     for k, column in enumerate(observer.observables):
-        size = np.fmax(max(gross[k], doubts[k]), least[k])
+        size = np.fmax(max(abs(net[k]), tuning.SLIGHT * gross[k], doubts[k]), least[k])
         yield Quantity(label(column), observer.rows[k], net[k], size, doubts[k])
 
 

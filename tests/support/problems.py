@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from mpi4py import MPI
@@ -66,7 +66,7 @@ def from_known(known, size, t):
 
 def from_time_case(make):
     sim, end, error = make()
-    return Problem(sim, [end], error)
+    return Problem(sim, [end], error, time_cases.ASKED.get(make, {}))
 
 
 def from_standard(make, cells=0):
@@ -144,11 +144,7 @@ ROUGHLY_KNOWN = ("wall,", "wells", "bedrock", "chambers", "narrow barrier", "nar
 ROUGHLY_KNOWN += ("Gray-Scott", "distant_fuel", "voltammetry")
 MOST_POINTS = {1: 1500, 2: 20_000}  # by dimension, which keeps the scoreboard's time in bounds
 SOLVED = ["within", "within, but warned", "beyond, and warned", "silently beyond", "failed"]
-
-
-def tolerances_for(name):
-    on_a_line = TO_SOLVE[name]().sim._space.dimension == 1
-    return [1e-2, 1e-4] if on_a_line and not name.startswith(ROUGHLY_KNOWN) else [1e-2]
+SOLVED += ["not tried, since it missed 0.01"]
 
 
 def solved(problem, cells=8, **options):
@@ -184,3 +180,13 @@ def outcome_of_solve(name, tolerance, **options):
     cells = 0 if failure else sim._space.mesh.count
     steps = 0 if failure else len(sim.history["t"]) - 1
     return Solved(name, tolerance, verdict, error, cells, steps, seconds, failure or said)
+
+
+def outcomes_of_solve(name):
+    """Solve it to 1e-2, and on a line to 1e-4 if the answer is known that well."""
+    first = outcome_of_solve(name, 1e-2)
+    if TO_SOLVE[name]().sim._space.dimension > 1 or name.startswith(ROUGHLY_KNOWN):
+        return [first]
+    if first.verdict == SOLVED[2]:
+        return [first, replace(first, tolerance=1e-4, verdict=SOLVED[-1], seconds=0)]
+    return [first, outcome_of_solve(name, 1e-4)]

@@ -186,3 +186,6 @@ ALL = [
     *(pulled, epidemic, kuramoto, stable, faint_seed, clustering, well_mixed, glide, step, apart),
     *(rings, soil, tight, drift, oscillator, predators, clock_reaction, distant_fuel, escape),
 ]
+# What `solve` has to be told, where the error is that of a faint mode.
+MODE = {"observe": {"mode": jko.Total(lambda c, x: c["rho"] * np.cos(x[0]))}}
+ASKED = dict.fromkeys([kuramoto, stable, faint_seed], MODE)

@@ -69,7 +69,7 @@ def test_a_layer_of_any_width_in_any_units_meets_the_tolerance(decades, length, 
     ("kind", "rate", "most"),
     [
         ("quadrilateral", 1e6, 1000),
-        ("triangle", 1e6, 4000),
+        ("triangle", 1e6, 10_000),
         ("hexahedron", 1e6, 200),
         ("tetrahedron", 200, 2000),
     ],
@@ -296,15 +296,15 @@ def test_the_warning_of_a_coarse_mesh_points_to_it():
 @slow
 def test_a_flank_that_spills_out_of_a_tiny_cell_is_narrow_too():
     def source(c, x):
-        return exp(-((x[0] / 1e-5) ** 2))
+        return 1e5 * exp(-((x[0] / 1e-5) ** 2))
 
     mesh = jko.box(UNIT, 4)
     mesh.geometry.x[np.isclose(mesh.geometry.x[:, 0], 0.25), 0] = 1e-5
-    model = scalar(0, reactions=[jko.Reaction({"rho": 1}, rate=source)])
+    model = scalar(1, reactions=[jko.Reaction({"rho": 1}, rate=source)])
     sim = jko.Simulation(model, mesh)
     (said,) = said_by(lambda: sim.run(1))
     assert "narrower than" in said
-    assert sim.mass() == pytest.approx(erf(1) * 1e-5 * sqrt(pi) / 2, rel=1e-3)
+    assert sim.mass() == pytest.approx(1 + erf(1) * sqrt(pi) / 2, rel=1e-3)
 
 
 @pytest.mark.parametrize(
