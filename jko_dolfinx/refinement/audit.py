@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..stepping.tuning import SOARING
 from ..verification.comparison import Gap
 from ..verification.route import Route
 from ..verification.sizes import Answer, Extremes
-from ..verification.trial import Kind, Trial
+from ..verification.trial import Findings, Kind, Trial
 from . import tuning
 from .detail import Detail
 
@@ -100,8 +101,16 @@ class Audit:
             return self._space_error
         self._own.note_step()
         self._own.note_stop()
+
+        def follow(t: float) -> None:
+            assert self._finer is not None
+            self._finer.note_step()
+            self._progress.now_and_then(f"  the second run is at t = {t:.6g}")
+            watch(t)
+
         try:
-            self._compare(first, route, extremes, when, watch)
+            trial = self._started(route)
+            self._compare(trial, partial(trial.findings, first, extremes, follow), when)
         except (ConvergenceError, ModelError) as error:
             cause = str(error).partition(". ")[0]
             self.fail(ConvergenceError(f"a second run on halved cells failed: {cause}"))
@@ -129,26 +138,16 @@ class Audit:
             self._trial.release()
         self._trial = self._finer = None
 
-    def _compare(
-        self,
-        first: Answer,
-        route: Route,
-        extremes: Extremes,
-        when: str,
-        watch: Callable[[float], None],
-    ) -> None:
-        verdict, limit = self.verdict, self._tolerance * (1 - tuning.UNSEEN[0])
-        trial = self._trial = self._trial or Trial(
-            route, Kind.FINER, tuning.SHARPER, limit * self._widens
-        )
-        finer = self._finer = self._finer or Detail(trial.second)
+    def _started(self, route: Route) -> Trial:
+        if self._trial is None:
+            limit = self._tolerance * (1 - tuning.UNSEEN[0]) * self._widens
+            self._trial = Trial(route, Kind.FINER, tuning.SHARPER, limit)
+            self._finer = Detail(self._trial.second)
+        return self._trial
 
-        def follow(t: float) -> None:
-            finer.note_step()
-            self._progress.now_and_then(f"  the second run is at t = {t:.6g}")
-            watch(t)
-
-        found = trial.findings(first, extremes, follow, fixed=False)
+    def _compare(self, trial: Trial, findings: Callable[..., Findings], when: str) -> None:
+        verdict, finer, found = self.verdict, self._finer, findings(fixed=False)
+        assert finer is not None
         finer.note_stop()
         single = max((each.error for each in found.decisive.totals), default=0)
         gap, own = max(found.of_mesh, tuning.ERRATIC * single), self._own.total()
@@ -161,7 +160,7 @@ class Audit:
             verdict.narrow = found.narrow
         elif factor * gap > self._tolerance and own < min(gap, self._tolerance):
             # The detail does not explain the difference, so a third run tells its causes apart.
-            apart = trial.findings(first, extremes, follow, fixed=True)
+            apart = findings(fixed=True)
             parts = np.array([apart.mesh.error, apart.of_steps])
             mesh, steps = parts * gap / found.of_mesh
         verdict.of_mesh = max(verdict.of_mesh, factor * mesh)
@@ -170,7 +169,7 @@ class Audit:
             verdict.error, verdict.when = factor * gap, when
             verdict.worst = max(found.decisive.worst, key=lambda each: each.error)
         self._space_error = found.space_error
-        higher = trial.second.state.highest > tuning.HIGHER * first.state.highest
+        higher = trial.second.state.highest > tuning.HIGHER * self._clock.state.highest
         self._look_for_blow_up(finer.soaring * higher * (finer.soaring > self._own.soaring))
 
     def _look_for_blow_up(self, soaring: Array) -> None:

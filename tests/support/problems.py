@@ -1,6 +1,7 @@
 """All problems with known answers, in one form, and the verdict on a run with the defaults."""
 
 import math
+import signal
 import time
 import warnings
 from collections.abc import Callable
@@ -144,7 +145,8 @@ ROUGHLY_KNOWN = ("wall,", "wells", "bedrock", "chambers", "narrow barrier", "nar
 ROUGHLY_KNOWN += ("Gray-Scott", "distant_fuel", "voltammetry")
 MOST_POINTS = {1: 1500, 2: 20_000}  # by dimension, which keeps the scoreboard's time in bounds
 SOLVED = ["within", "within, but warned", "beyond, and warned", "silently beyond", "failed"]
-SOLVED += ["not tried, since it missed 0.01"]
+MOST_SECONDS = 45  # of the processor, for one call
+SOLVED += [f"stopped after {MOST_SECONDS} s", "not tried, since it missed 0.01"]
 
 
 def solved(problem, cells=8, **options):
@@ -160,16 +162,30 @@ def solved(problem, cells=8, **options):
     return jko.solve(model, mesh, end, **{"save_at": stops or None} | problem.asked | options)
 
 
+class Late(BaseException):
+    pass
+
+
+def stop(*_):
+    raise Late
+
+
 def outcome_of_solve(name, tolerance, **options):
     """Solve one of `TO_SOLVE`."""
     problem, began, sim, failure = TO_SOLVE[name](), time.perf_counter(), None, ""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", jko.AccuracyWarning)
+        usual = {"progress": False, "max_points": MOST_POINTS[problem.sim._space.dimension]}
+        signal.signal(signal.SIGVTALRM, stop)
+        signal.setitimer(signal.ITIMER_VIRTUAL, MOST_SECONDS, 1)
         try:
-            usual = {"progress": False, "max_points": MOST_POINTS[problem.sim._space.dimension]}
             sim = solved(problem, tolerance=tolerance, **usual | options)
         except (jko.ConvergenceError, jko.ModelError) as error:
             failure = str(error)
+        except Late:
+            return Solved(name, tolerance, SOLVED[-2], math.nan, 0, 0, MOST_SECONDS, "")
+        finally:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
     seconds = time.perf_counter() - began
     said = " ".join(str(w.message) for w in caught if w.category is jko.AccuracyWarning)
     error = math.nan if failure else float(problem.error(sim))
@@ -187,6 +203,6 @@ def outcomes_of_solve(name):
     first = outcome_of_solve(name, 1e-2)
     if TO_SOLVE[name]().sim._space.dimension > 1 or name.startswith(ROUGHLY_KNOWN):
         return [first]
-    if first.verdict == SOLVED[2]:
+    if first.verdict in (SOLVED[2], SOLVED[-2]):
         return [first, replace(first, tolerance=1e-4, verdict=SOLVED[-1], seconds=0)]
     return [first, outcome_of_solve(name, 1e-4)]
