@@ -79,8 +79,10 @@ def main() -> int:
         names = [name for name in names if any(text in name for text in args.texts or [""])]
         for row in itertools.chain.from_iterable(pool.imap(partial(_outcomes, args.solve), names)):
             rows.append(row)
-            line = "{name:<56}{verdict:<20}off by {error:<9.1e}{steps:>5} steps{seconds:>7.1f} s"
+            line = "{name:<56}{verdict:<20} off by {error:<9.1e}{steps:>5} steps{seconds:>7.1f} s"
             print(line.format(**row), flush=True)
+        pool.close()
+        pool.join()  # PETSc would report it as a crash if they were terminated
     if not rows:
         sys.exit(f"No problem's name holds any of {args.texts}.")
     section = "solved" if args.solve else "scoreboard"

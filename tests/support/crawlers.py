@@ -29,7 +29,8 @@ def swarm():
     rho = Species("rho", lambda x: 1 + sin(2 * pi * x[0]) / 2, energy, lambda rho: 0.1 * rho)
     model = Model([rho], [Reaction({"rho": 1}, rate=lambda c: c["rho"] * (1 - c["rho"]))])
     errors = [off(lambda sim: at("rho", 0.25)(sim) - at("rho", 0.75)(sim), right[8] - right[24])]
-    return Standard(model, UNIT, 1, errors, {"periodic": (0,)}, 16)
+    asked = {"observe": {"mode": jko.Total(lambda c, x: c["rho"] * sin(2 * pi * x[0]))}}
+    return Standard(model, UNIT, 1, errors, {"periodic": (0,)}, 16, asked=asked)
 
 
 def settled():

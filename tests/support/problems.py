@@ -142,7 +142,7 @@ TO_SOLVE |= {
 # Their answers are known to a few parts in 10⁴ only, or less: they change when the finite volumes
 # are refined. The voltammogram's peak is a mean over a step.
 ROUGHLY_KNOWN = ("wall,", "wells", "bedrock", "chambers", "narrow barrier", "narrow front")
-ROUGHLY_KNOWN += ("Gray-Scott", "distant_fuel", "voltammetry")
+ROUGHLY_KNOWN += ("autocatalysis", "Gray-Scott", "distant_fuel", "voltammetry")
 MOST_POINTS = {1: 1500, 2: 20_000}  # by dimension, which keeps the scoreboard's time in bounds
 SOLVED = ["within", "within, but warned", "beyond, and warned", "silently beyond", "failed"]
 MOST_SECONDS = 45  # of the processor, for one call
