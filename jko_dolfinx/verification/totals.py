@@ -89,12 +89,14 @@ def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Quantit
 def _reacting(run: Answer) -> Iterator[Quantity]:
     """Yield what reactions make of each open species at rest, which its inflows must balance.
 
-    Those may be too small beside their own terms to be compared, as a diode's are.
+    It counts where those are too small beside their own terms to be compared, as a diode's are.
     """
     mixture, state, walls = run.flow.mixture, run.state, run.flow.given.walls
     if walls is None or (kinetics := mixture.kinetics) is None or state.inflow is None:
         return
-    inside, passing = mixture.unknowns.inside, walls.integrate(np.abs(state.inflow))
+    rows = np.array([np.abs(state.inflow), state.inflow_scale + 0 * state.inflow])
+    inside, (passing, scale) = mixture.unknowns.inside, walls.integrate(rows)
+    passing[passing > DIED_OUT * scale] = np.inf
     sources = kinetics.sources(inside(state.density), state.places, state.outer)
     for i in np.flatnonzero(mixture.unknowns.reacts & walls.owners.any(axis=1)).tolist():
         more = state.density.copy()

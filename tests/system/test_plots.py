@@ -154,3 +154,16 @@ def test_a_field_is_drawn_below_zero_too(folder):
     assert low[0].size == pytest.approx(high[0].size, rel=0.05) and low[1].mean() < high[1].mean()
     with pytest.raises(ModelError, match="has no mass"):
         plot.curves(sim, folder / "curves.png", name="phi")
+
+
+@pytest.mark.slow
+@pytest.mark.serial
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_mesh_is_drawn_on_request(folder, dimension):
+    sim = stored(folder, dimension)
+    pictures = [plot.density(sim, folder / f"{mesh}.png", mesh=mesh) for mesh in (False, True)]
+    plain, meshed = (np.asarray(Image.open(file).convert("RGB"), int) for file in pictures)
+    rows, columns = np.nonzero(np.abs(meshed - plain).max(axis=2) > 40)
+    assert 0 < rows.size < 0.1 * plain[..., 0].size
+    if dimension == 1:  # a mark for each of the five faces
+        assert np.count_nonzero(np.diff(np.unique(columns)) > 5) == 4
