@@ -52,4 +52,6 @@ def disc(size):
 def from_cells(kind, x, cells):
     element = ufl.Mesh(basix.ufl.element("Lagrange", kind, 1, shape=(x.shape[1],)))
     mine = slice(None if COMM.rank == 0 else 0)
-    return mesh.create_mesh(COMM, np.array(cells, dtype=np.int64)[mine], element, x[mine])
+    cells = np.array(cells, dtype=np.int64)[mine]
+    # By default DOLFINx cuts a junction that lies between ranks.
+    return mesh.create_mesh(COMM, cells, element, x[mine], max_facet_to_cell_links=None)

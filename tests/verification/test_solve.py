@@ -232,7 +232,8 @@ def test_the_tolerance_holds_at_each_saved_time_and_the_folder_has_the_last_pass
         assert stored.weights @ abs(stored.values(t=t) - exact) < 0.01 * stored.weights @ exact
         assert sim.history["J"][sim.history["t"] == t] == pytest.approx(1 / sqrt(pi * t), rel=0.01)
     lines = [line for line in capfd.readouterr().err.splitlines() if line.startswith("pass")]
-    assert COMM.rank or (len(lines) > 1 and f"{cells_of(sim)} cells" in lines[-1])
+    last = f"{cells_of(sim)} cells"
+    assert COMM.rank or (len(lines) > 1 and last in lines[-1])
     with pytest.raises(jko.ModelError, match="already holds a run"):
         jko.solve(model, jko.box(UNIT, 4), 1e-3, output=folder)
     assert jko.load(folder).history == sim.history
