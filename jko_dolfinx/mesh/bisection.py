@@ -27,7 +27,7 @@ def bisected(leaves: Leaves, wanted: Array, wrap: Callable[[Array], Array]) -> L
     first, made = int(vertices.max()) + 1, _as_keys(np.zeros((0, 3)))
     while True:
         ends = corners[:, pairs, :3]
-        middles, lengths = wrap(ends.mean(axis=2)), longest_edges(corners[..., :3], each=True)
+        middles, lengths = wrap(ends.mean(axis=2)), edge_lengths(corners[..., :3])
         split = lengths.max(axis=1) > (1 + tuning.SAME_LENGTH) * corners[..., -1].min(axis=1)
         split |= np.isin(_as_keys(middles), made).any(axis=1)
         if not split.any():
@@ -47,11 +47,10 @@ def bisected(leaves: Leaves, wanted: Array, wrap: Callable[[Array], Array]) -> L
         roots = np.concatenate([roots[~split], roots[split], roots[split]])
 
 
-def longest_edges(x: Array, *, each: bool = False) -> Array:
-    """Return the longest edge of each simplex with the vertices `x`, or the lengths of `each`."""
+def edge_lengths(x: Array) -> Array:
+    """Return those of each simplex with the vertices `x`, of shape (cells, edges)."""
     first, second = np.triu_indices(x.shape[1], 1)
-    lengths: Array = np.linalg.norm(x[:, first] - x[:, second], axis=2)
-    return lengths if each else lengths.max(axis=1)
+    return np.asarray(np.linalg.norm(x[:, first] - x[:, second], axis=2))
 
 
 def _as_keys(points: Array) -> np.ndarray:

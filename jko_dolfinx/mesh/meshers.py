@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import tuning
-from .bisection import bisected, longest_edges
+from .bisection import bisected, edge_lengths
 from .halving import hats, in_parent
 from .outline import Leaves, Outline, lattice_numbers
 from .space import Space
@@ -174,7 +174,8 @@ class Whole:
 
 def _wanted(space: Space, leaves: Leaves, pieces: Array) -> Array:
     """Return at each cell's vertices the shortest length that any cell there asks for."""
-    lengths, shortest = longest_edges(leaves.x)[:, None], np.full(leaves.vertices.max() + 1, np.inf)
+    lengths = edge_lengths(leaves.x).max(axis=1, keepdims=True)
+    shortest = np.full(leaves.vertices.max() + 1, np.inf)
     least = tuning.NARROWEST[space.rule.dimension > 1] * space.extent
     least = np.maximum(least, tuning.NARROWEST[0] * np.abs(leaves.x).max(axis=2))
     asked = np.where(pieces > 1, np.maximum(lengths / pieces, 2 * least), np.inf)

@@ -13,7 +13,7 @@ from ..verification.tuning import PROBES, TRACE
 
 
 class Detail:
-    """That of one run, in each own cell and along each of its axes, relative to each row's size.
+    """That of a run from t = 0, by own cell and by axis, relative to each row's size.
 
     An error may be made long before it shows. So the mean over time counts beside the largest at
     the times that were asked for. Everything is collective.
@@ -23,12 +23,12 @@ class Detail:
     """
 
     def __init__(self, clock: Clock[Evolution]) -> None:
-        self._clock, self._last, self._began = clock, clock.state, clock.state.t
+        self._clock, self._last = clock, clock.state
         self._space = space = clock.dynamics.flow.space
         self._filters = _filters(space.rule, space.degree)
         self._summed, self._stops = np.zeros((2, space.cells, len(self._filters)))
         self.soaring = np.zeros_like(clock.state.masses)
-        self._record, self._since = clock.state.highest, self.soaring + clock.state.t
+        self._record, self._since = clock.state.highest, np.zeros_like(self.soaring)
 
     def note_step(self) -> None:
         """Add the clock's last step."""
@@ -60,7 +60,7 @@ class Detail:
     @property
     def cells(self) -> Array:
         """All of it so far, of shape (cells, axes)."""
-        return self._stops + self._summed / (self._last.t - self._began or 1)
+        return self._stops + self._summed / (self._last.t or 1)
 
     def total(self) -> float:
         """Return that of the whole mesh."""

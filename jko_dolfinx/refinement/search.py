@@ -93,14 +93,10 @@ class Search:
         if verdict.of_steps > max(aim, verdict.of_mesh) / 2:
             needed = max(plan.rtol * aim / 2 / verdict.of_steps, LEAST_MET[-1])
             self._rtol = min(self._rtol, needed)
-        if verdict.soars and verdict.failure:
-            self._rtol = max(tuning.BEFORE_BLOW_UP * self._rtol, LEAST_MET[-1])
         # Steps need be no more exact than the next mesh can be, after three halvings.
-        enough = (
-            0
-            if verdict.soars and verdict.failure
-            else tuning.RTOL * verdict.of_mesh * verdict.decay**3
-        )
+        enough = tuning.RTOL * verdict.of_mesh * verdict.decay**3
+        if verdict.soars and verdict.failure:
+            enough, self._rtol = 0, max(tuning.BEFORE_BLOW_UP * self._rtol, LEAST_MET[-1])
         rtol = max(self._rtol, min(enough, tuning.SCOUTING, plan.rtol))
         if verdict.of_mesh > aim and not verdict.narrow:
             gain = min(verdict.of_mesh / aim, tuning.MOST_GAIN)
