@@ -20,7 +20,7 @@ def snapshot(clock: Clock[Evolution]) -> tuple[dict[str, Array], dict[str, float
     scalars = {
         "proposal": clock.proposal,
         "order": clock.order,
-        "settling": clock.settling,
+        "risen": float(clock.risen),
         "folds": clock.swings.folds,
         "implicit": float(clock.memory.implicit),
     }
@@ -67,7 +67,7 @@ def restore(clock: Clock[Evolution], arrays: dict[str, Array], scalars: dict[str
         clock.past[-1] = replace(clock.state, upwinding=share)
     clock.proposal, clock.order = scalars["proposal"], int(scalars.get("order", 2))
     clock.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))
-    clock.settling = int(scalars.get("settling", 0))
+    clock.risen = bool(scalars.get("risen", 0))
     clock.pending = listed("pending")
     clock.began, clock.jump = scalars.get("began", 0.0), scalars.get("jump", 0.0)
     stored = {k.removeprefix(_SOLVER): v for k, v in arrays.items() if k.startswith(_SOLVER)}

@@ -8,13 +8,12 @@ import numpy as np
 
 from ..errors import ModelError
 from ..output.result import Result
-from .style import DECADES, Style, plain
+from .style import DECADES, UNIFORM, Style, plain
 
 Columns: TypeAlias = str | Sequence[str | Sequence[str]] | None
 
 _APART = 20  # a curve that is so many times lower than another would look flat beside it
 _KINDS = ("mass", "min", "max", "inflow")
-_UNIFORM = 1e-9  # a range below this share of the values is round-off
 
 
 def panels_of(
@@ -65,6 +64,11 @@ def _kind(column: str) -> str:
     return prefix if prefix in _KINDS and prefix != column else ""
 
 
+def _shared_kind(columns: list[str]) -> str:
+    kinds = set(map(_kind, columns))
+    return kinds.pop() if len(kinds) == 1 else ""
+
+
 def _grouped(runs: Mapping[str, Result], chosen: list[Any], style: Style) -> list[list[str]]:
     """Neighbours of one kind and unit share a panel, unless their sizes are far apart."""
 
@@ -91,39 +95,51 @@ def _grouped(runs: Mapping[str, Result], chosen: list[Any], style: Style) -> lis
 def _panel(
     runs: Mapping[str, Result], x: list[Any], group: list[str], style: Style
 ) -> dict[str, Any]:
-    kinds, one_unit = set(map(_kind, group)), len({style.unit(own)[0] for own in group}) == 1
-    kind = kinds.pop() if len(kinds) == 1 else ""
-    pairs = itertools.product(enumerate(runs.items()), enumerate(group))
+    pairs = itertools.product(enumerate(runs.values()), enumerate(group))
     lines = [
         {"x": x[r], "y": run.history[column] / style.unit(column)[1], "run": r, "column": c}
-        for (r, (_, run)), (c, column) in pairs
+        for (r, run), (c, column) in pairs
         if column in run.history
     ]
     signs = [_sign(line["y"]) if np.any(line["y"]) else 1 for line in lines]
     log = style.log_values and all(signs) and any(np.any(line["y"]) for line in lines)
-    all_turned = log and max(signs) < 0
+    signs = signs if log else [1] * len(lines)
     for line, sign in zip(lines, signs, strict=True):
-        column, run = group[line["column"]], plain(list(runs)[line["run"]])
-        line["y"] = line["y"] * (sign if log else 1)
-        for key, text in (("label", _short(column, kind, style)), ("long", _long(column, style))):
-            text = "−" * (log and sign < 0 and not all_turned) + text
-            text = text if one_unit else style.with_unit(text, column)
-            alone = key == "label" and run and len(group) == 1
-            line[key] = run if alone else ", ".join(filter(None, [text, run]))
-    label = kind if kind and len(group) > 1 else ", ".join(_long(own, style) for own in group)
-    label = "−" * all_turned + label
+        line["y"] = sign * line["y"]
+    label = _label(lines, signs, list(runs), group, style)
     values = np.concatenate([line["y"] for line in lines])
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     least = high / 10**DECADES
     too_deep = log and ((values > 0) & (values < least)).any()
     return {
         "lines": lines,
-        "label": style.with_unit(label, group[0]) if one_unit else label,
+        "label": label,
         "log": log,
         "limits": style.limits or ((least, 2 * high) if too_deep else None),
         # Or the round-off in a conserved total would fill the axis.
-        "from_zero": kind == "mass" or high - low <= _UNIFORM * abs(high),
+        "from_zero": _shared_kind(group) == "mass" or high - low <= UNIFORM * abs(high),
     }
+
+
+def _label(
+    lines: list[dict[str, Any]], signs: list[int], runs: list[str], group: list[str], style: Style
+) -> str:
+    """Give each line its entries in the legends, and return the label of the panel's axis.
+
+    A minus sign and a unit stand on the axis if all lines share them, and else in the legend.
+    """
+    kind, all_turned = _shared_kind(group), max(signs) < 0
+    one_unit = len({style.unit(own)[0] for own in group}) == 1
+    for line, sign in zip(lines, signs, strict=True):
+        column, run = group[line["column"]], plain(runs[line["run"]])
+        for key, text in (("label", _short(column, kind, style)), ("long", _long(column, style))):
+            text = "−" * (sign < 0 and not all_turned) + text
+            text = text if one_unit else style.with_unit(text, column)
+            alone = key == "label" and run and len(group) == 1
+            line[key] = run if alone else ", ".join(filter(None, [text, run]))
+    label = kind if kind and len(group) > 1 else ", ".join(_long(own, style) for own in group)
+    label = "−" * all_turned + label
+    return style.with_unit(label, group[0]) if one_unit else label
 
 
 def _sign(values: np.ndarray) -> int:

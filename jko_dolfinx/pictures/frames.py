@@ -11,9 +11,7 @@ from ..errors import ModelError
 from ..mesh.tuning import FLAT
 from ..output.result import Result
 from .lattice import Lattice
-from .style import DECADES, LENGTH, TIME, Style, plain
-
-_UNIFORM = 1e-10  # a range below this share of the values is round-off
+from .style import DECADES, LENGTH, TIME, UNIFORM, Style, plain
 
 
 def frames_of(
@@ -102,7 +100,7 @@ def _range(values: Array, whole: Array, *, log: bool) -> tuple[float, float]:
     if log:
         high = high or float(whole.max())
         low = max(low, high / 10**DECADES)
-    if high - low > _UNIFORM * abs(high):
+    if high - low > UNIFORM * abs(high):
         return low, high
     return (high / 10, high * 10) if log else (min(0, 2 * high), max(0, 2 * high or 1))
 

@@ -16,6 +16,7 @@ Limits: TypeAlias = tuple[float, float] | None
 
 LENGTH, TIME = "length", "time"  # the keys of `units` that name no quantity
 DECADES = 8  # that a logarithmic scale spans at most, since the solver resolves little more
+UNIFORM = 1e-9  # a range below this share of the values is round-off
 
 
 def plain(text: object) -> str:

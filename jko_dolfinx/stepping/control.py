@@ -31,8 +31,8 @@ class Clock(Generic[_Dynamics]):
         memory: What the last step left for the next.
         proposal: The next adaptive step, or 0 if there is none yet.
         order: Its order.
-        settling: For how many more steps that may not be lowered. After a rise from order 1, the
-            past states hold its errors, which the estimates would blame on order 2.
+        risen: Whether that has just risen from 1. It is then kept for one more step, since the past
+            states hold the errors of order 1, which the estimates would blame on order 2.
         swings: What the masses have done.
         pending: The times, latest first, that a split step has still to reach.
         began: The time of the start, or of the last jump in the data. No step looks back past it.
@@ -42,7 +42,7 @@ class Clock(Generic[_Dynamics]):
     def __init__(self, dynamics: _Dynamics, state: State) -> None:
         self.dynamics, self.past, self.memory = dynamics, [state], dynamics.fresh_memory()
         self._names, self._comm = dynamics.system.unknowns.names, dynamics.system.grid.space.comm
-        self.proposal, self.order, self.settling = 0.0, 1, 0
+        self.proposal, self.order, self.risen = 0.0, 1, False
         self.swings = Swings(state.masses)
         self.pending: list[float] = []
         self.began = self.jump = 0.0
@@ -122,10 +122,9 @@ class Clock(Generic[_Dynamics]):
                     # can test. That change must not be extrapolated.
                     past = _extended(self.past, tried.step.state, highest)
                     self._accept(tried.step, past[-1:] if t == self.began else past)
-                    self.settling = max(self.settling - 1, 0)
                 dt, self.order = self._choice(tried, end - t, accepted=accepted)
-                if self.order > tried.step.order == 1:
-                    self.settling = tuning.SETTLING
+                if accepted:
+                    self.risen = self.order > tried.step.order == 1
             if not accepted and self._meets_jump(end, goal, least=0):
                 dt, self.order = end - t, order
             if not accepted:
@@ -206,7 +205,7 @@ class Clock(Generic[_Dynamics]):
     def _choice(self, tried: Estimate, dt: float, *, accepted: bool) -> tuple[float, int]:
         """Return the longest step that any order promises after one of `dt`, and that order."""
         own, choices = tried.step.order, []
-        lowest = own if accepted and self.settling and own in tried.by_order else 1
+        lowest = own if accepted and self.risen and own in tried.by_order else 1
         for order, error in tried.by_order.items():
             if lowest <= order <= own + accepted:
                 error *= 1 if order == own else tuning.CHANGE_OF_ORDER

@@ -45,7 +45,6 @@ FIRST_ROUGH_STEP = 0.3  # or up to this × √rtol of it: a first step may chang
 FILLED = 0.9  # a mass in half the time: diffusion from outside gives 0.7, and a source 0.5
 SAFETY = 0.5  # the share of the allowed error that a step aims at, so that few are rejected
 CHANGE_OF_ORDER = 1.3  # another order must promise so much less error, lest they alternate
-SETTLING = 2  # steps before a return to order 1, since the first one's estimate is too high
 LARGEST_SHRINK, LARGEST_GROWTH = 0.1, 2  # of one step; BDF2 is stable up to 1 + √2
 AFTER_REJECTION = 0.9  # the most that is tried again, at any order
 REACHES_STOP = 1e-9  # a step that ends within this share of a stop lands on it

@@ -73,3 +73,13 @@ def verdicts_on(comm):
 def test_the_verdict_is_that_of_one_rank():
     for found, alone in zip(verdicts_on(MPI.COMM_WORLD), verdicts_on(MPI.COMM_SELF), strict=True):
         assert found == (alone[0], pytest.approx(alone[1], rel=1e-3))
+
+
+def test_the_first_rank_draws_the_whole_mesh_into_the_users_axes():
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    sim = jko.Simulation(jko.Model([jko.Species("u", lambda x: 1 + x[0])]), jko.box([(0, 1)], 4))
+    drawn = jko.plot.density(sim, ax=ax)
+    assert (drawn is ax, len(ax.lines)) == ((True, 1) if MPI.COMM_WORLD.rank == 0 else (False, 0))
+    for x, u in (line.get_data() for line in ax.lines):
+        assert (np.nanmin(x), np.nanmax(x)) == pytest.approx((0, 1))
+        np.testing.assert_allclose(u, 1 + x)
