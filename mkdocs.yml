@@ -72,6 +72,7 @@ nav:
       - Coefficients and initial data: data.md
       - Kernels and potentials: interactions.md
       - Fields and taxis: fields.md
+      - Temperatures and other variables: variables.md
       - Meshes: domains.md
   - Running it:
       - Time steps and solvers: steps.md

@@ -10,10 +10,11 @@ from .model.coefficients import Coefficient
 from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
 from .model.fields import Field
 from .model.initial_data import gridded, point_masses
-from .model.laws import density_of, log_mean
+from .model.laws import density_of, grad, log_mean
 from .model.networks import reaction_diffusion
 from .model.observables import Flux, Probe, Total
 from .model.system import Model, Reaction, Species
+from .model.variables import Variable
 from .nonlinear.alg2.solver import ALG2
 from .nonlinear.newton.solver import Newton
 from .output.result import load
@@ -44,8 +45,10 @@ __all__ = [
     "Simulation",
     "Species",
     "Total",
+    "Variable",
     "box",
     "density_of",
+    "grad",
     "gridded",
     "load",
     "log_mean",

@@ -250,7 +250,10 @@ class Runner:
 
     def _record(self, report: Report, seconds: float) -> None:
         state = self.clock.state
-        species = {"mass": state.masses, "min": state.lowest, "max": state.highest}
+        rows = np.array([state.masses, state.lowest, state.highest])
+        if own := state.stores:
+            rows = np.hstack([rows, [own.totals, own.lowest, own.highest]])
+        species = dict(zip(("mass", "min", "max"), rows, strict=True))
         columns = {"energy": state.energy, "seconds": seconds, "space_error": self.check.error}
         observer = self.clock.dynamics.flow.observer
         inflow = self.clock.dynamics.inflow(state) if observer.fluxes else None

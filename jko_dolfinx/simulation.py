@@ -26,7 +26,7 @@ from .mesh.space import Space
 from .model.coefficients import is_reading_data
 from .model.contents import contents, numbers_in
 from .model.observables import Observables, identity_of, traced
-from .model.system import Model, check_known, check_model, names_of
+from .model.system import Model, check_known, check_model, densities_of, variables_of
 from .nonlinear.alg2.solver import ALG2, ALG2Solver, Minimisation
 from .nonlinear.interface import Report, Solver
 from .nonlinear.newton.solver import Newton, NewtonSolver
@@ -87,7 +87,8 @@ class Simulation:
             raise ModelError(f"the solver is {solver!r}. Give None, Newton(...) or ALG2(...).")
         check_linear_solver(linear_solver)
         check = checked_setting(check)
-        self._names = Names(tuple(names_of(model)), tuple(field.name for field in model.fields))
+        kinds = densities_of(model), model.fields, variables_of(model)
+        self._names = Names(*(tuple(own.name for own in kind) for kind in kinds))
         self._names.check()
         observables = traced(model, {} if observe is None else observe)
         self._space = Space(mesh, degree, periodic, symmetry)
@@ -155,17 +156,17 @@ class Simulation:
         return self._space.weights
 
     def values(self, name: str | None = None) -> Array:
-        """Return a copy of a species' density, or of a field, at `points`."""
+        """Return a copy of a species' density, a variable or a field, at `points`."""
         return self._clock.state.values[self._row(name)].copy()
 
     def density(self, name: str | None = None) -> fem.Function:
-        """Return a copy of a density or a field, as a function in the quadrature space."""
+        """Return a copy of any unknown, as a function in the quadrature space."""
         row = self._row(name)
         self._residency.renew()
         return self._space.function(self._clock.state.values[row], self._names.all[row])
 
     def sample(self, x: Array, name: str | None = None) -> Array:
-        """Return a density or a field at the points `x`, of shape (3, n) or (axes, n).
+        """Return any unknown at the points `x`, of shape (3, n) or (axes, n).
 
         Each rank gets the values at the points that it gives, wherever they lie.
         """
@@ -183,12 +184,14 @@ class Simulation:
         return values.clip(0) if row < len(self._names.species) else values
 
     def mass(self, name: str | None = None) -> float:
-        """Return a species' total over all ranks."""
-        return float(self._clock.state.masses[self._index(name)])
+        """Return a species' total over all ranks, or a variable's ∫S."""
+        state = self._clock.state
+        totals = [*state.masses, *(state.stores.totals if state.stores else ())]
+        return float(totals[self._index(name)])
 
     def inflow(self, part: str, name: str | None = None) -> float:
-        """Return the mass of a species that enters through a part per unit time, now."""
-        index, walls = self._index(name), self._flow.given.walls
+        """Return how much of a species or a variable enters through a part per unit time, now."""
+        index, walls = self._index(name), self._flow.given.boundary
         self._residency.renew()
         self._parts = self._parts or (walls.parts if walls else Parts(self._space, {}))
         self._parts.check(part, "inflow")
@@ -202,8 +205,10 @@ class Simulation:
         return self._clock.state.energy
 
     def chemical_potential(self, name: str | None = None) -> Array:
-        """Return a species' μ = δE/δρ at `points`."""
-        return chemical_potential(self._flow.mixture, self._clock.state)[self._index(name)]
+        """Return a species' μ = δE/δρ at `points`. A variable is its own."""
+        if (index := self._index(name)) >= len(self._names.species):
+            return self.values(name)
+        return chemical_potential(self._flow.mixture, self._clock.state)[index]
 
     def dissipation(self) -> float:
         """Return ∫ ∇μ·V1∇μ + Σ V2 (ν·μ)² over all ranks, which is −dE/dt in a gradient flow."""
@@ -299,7 +304,7 @@ class Simulation:
         self._flow.mixture.data.check_unchanged()
 
     def _row(self, name: str | None) -> int:
-        species = self._names.species
+        species = self._names.evolving
         if name is None and len(species) > 1:
             raise ModelError(f"there are several species. Name one of {list(self._names.all)}.")
         name = species[0] if name is None else name

@@ -45,6 +45,8 @@ THUMBNAILS: dict[str, tuple[str, int | None, dict[str, Any]]] = {
     "first_passage": ("height_4", None, {}),
     "gmsh_hole": ("", 2, {"mesh": True}),
     "plume": ("", -1, {}),
+    "catalyst_pellet": ("", None, {"name": "T", "xlabel": "r", "units": {"length": ("mm", 1e-3)}}),
+    "infiltration": ("", None, {"xlabel": "depth", "units": {"length": "cm", "time": "days"}}),
 }
 
 

@@ -100,7 +100,7 @@ def check_laws(
     for i in np.flatnonzero(mobility.skewed & (reached | ~mobility.coupled)):
         tensor = np.moveaxis(laws.mobilities.tensors(density, places)[i], 2, 0)
         slack = tuning.OVERFILLED if mobility.coupled[i] else ROUNDING
-        for fault, wrong in _tensor_faults(tensor, slack):
+        for fault, wrong in tensor_faults(tensor, slack):
             if wrong.any():
                 value = f"{np.array2string(tensor[wrong][0], precision=4)}, which is {fault},"
                 fix = "A tensor must be symmetric and positive semidefinite: check its entries."
@@ -129,7 +129,7 @@ def check_laws(
             refuse(labels[k], f"{values[k, wrong][0]:.4g}", wrong, fix)
 
 
-def _tensor_faults(tensor: Array, slack: float) -> Iterator[tuple[str, np.ndarray]]:
+def tensor_faults(tensor: Array, slack: float) -> Iterator[tuple[str, np.ndarray]]:
     """Yield each fault, and where tensors of shape (n, axes, axes) have it, in any units."""
     yield "not finite", ~np.isfinite(tensor).all(axis=(1, 2))
     roots = np.sqrt(np.abs(tensor.diagonal(axis1=1, axis2=2)))

@@ -1,6 +1,6 @@
 """A model's Coefficients and potentials at the points, at any time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays import Array, evaluate, position
 from ..errors import ModelError
 from ..laws.laws import Laws
+from ..mesh.fits import Fits
 from ..model.boundaries import Fixed
 from ..model.coefficients import Datum, holds_time, varies_in_time
 from ..model.energies import Potential
 from ..model.fields import COEFFICIENTS
-from ..model.system import Model, describe, describe_taxis, graphs_of, owners_of
+from ..model.system import Model, densities_of, evolving_of, graphs_of, named_laws, owners_of
 from ..runtime.parallel import together
 from ..symbolic.breaks import Breaks
 from ..symbolic.expressions import Node, in_order
@@ -46,19 +47,24 @@ class Recent(Generic[_Sample]):
 class Data:
     """Samples what is steady once, and the rest at each time that is asked for. Collective.
 
+    Args:
+        held: Values for the leaves of either sign, which stand wherever no others are given.
+
     Attributes:
         driven: Whether a potential depends on the time.
         unsteady_velocity: Whether a velocity does.
         switched: Whether the data of a field do.
         unsteady: Whether anything does.
         may_pulse, breaks: As `Dynamics` has them.
-        fields: The names of the fields.
     """
 
-    def __init__(self, reader: Reader, model: Model, laws: Laws) -> None:
+    def __init__(
+        self, reader: Reader, model: Model, laws: Laws, fits: Fits, held: Mapping[str, Array]
+    ) -> None:
         self.reader, self._space, self._laws = reader, reader.space, laws
+        self._fits, self.held = fits, held
         self._potentials: list[tuple[int, Reading]] = []
-        for i, species in enumerate(model.species):
+        for i, species in enumerate(densities_of(model)):
             for k, term in enumerate(species.energy.terms):
                 if isinstance(term, Potential):
                     V, what = term.V, f"the potential of {species.name!r}"
@@ -77,8 +83,7 @@ class Data:
         opaque = self.driven or self.unsteady_velocity or any(map(varies_in_time, functions))
         self.unsteady, breaks = opaque or holds_time(graphs), Breaks(graphs)
         self.may_pulse, self.breaks = opaque or not breaks.linear, breaks.between
-        self.fields = laws.fields
-        self._velocities = Velocities(reader, model)
+        self._velocities = Velocities(reader, evolving_of(model))
         self._recent = Recent[tuple[Array, Array]]()
 
     def check_unchanged(self) -> None:
@@ -91,18 +96,26 @@ class Data:
         return self._at(t)[1]
 
     def velocity(self, t: float) -> Array:
-        """Return u, of shape (species, axes, n)."""
+        """Return u, of shape (densities, axes, n)."""
+        return self.velocities(t)[: len(self._laws.names)]
+
+    def velocities(self, t: float) -> Array:
+        """Return the same with the variables' u under it."""
         return self._velocities.at(t * self.unsteady_velocity)
 
     def velocity_between(self, t: float, x: Array, fitted: Array) -> Array:
-        """Return u at other points `x`. One without values there keeps the `fitted` ones."""
+        """Return the latter at other points `x`. One with no values there keeps `fitted`."""
         return self._velocities.between(t * self.unsteady_velocity, x, fitted)
 
     def places(self, t: float, density: Array, fields: Array | None = None) -> Array:
-        """Return what the laws take beside the densities. Without `fields`, those are 0."""
-        values = dict(zip(self._laws.names, density, strict=True))
-        values |= {} if fields is None else dict(zip(self.fields, fields, strict=False))
-        return with_unknowns(self._at(t)[0], self._laws.symbols.leaves, values)
+        """Return what the laws take beside the densities. By default the fields are 0."""
+        return self.with_unknowns(self._at(t)[0], density, fields)
+
+    def with_unknowns(self, places: Array, density: Array, fields: Array | None) -> Array:
+        """Return `places` for other values of the unknowns."""
+        values = {**self.held, **dict(zip(self._laws.names, density, strict=True))}
+        values |= {} if fields is None else dict(zip(self._laws.signed, fields, strict=False))
+        return with_unknowns(places, self._laws.symbols.leaves, values, self._fits.gradient)
 
     def between(self, t: float, x: Array, nearest: Array) -> Array:
         """Return the places for other points `x`. Data without values there keep the `nearest`."""
@@ -137,10 +150,7 @@ def _coefficients(model: Model, laws: Laws) -> dict[Node, Reading]:
     """Return those in the laws, each named by a law in which it stands."""
     if not (leaves := [leaf for leaf in laws.symbols.leaves if leaf.op == "datum"]):
         return {}
-    named = [(f"the mobility of {s.name!r}", [*s._mobility.flat]) for s in model.species]
-    named += [(describe(r), [law]) for r, law in zip(model.reactions, model._laws, strict=True)]
-    named += [(describe_taxis(*pair), [chi]) for pair, chi in model._taxis.items()]
-    owners = {node: what for what, graphs in named for node in in_order(graphs)}
+    owners = {node: what for what, law in named_laws(model) for node in in_order([law])}
     return {
         leaf: coefficient_reading(leaf, f"the Coefficient in {owners[leaf]}") for leaf in leaves
     }

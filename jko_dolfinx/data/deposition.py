@@ -1,10 +1,11 @@
 """Initial data that the points do not resolve get their true mass, and their centre of mass."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, PositionFunction
+from ..arrays import Array, PositionFunction, evaluate
 from ..mesh.cubature import Cubature, Integrals
 from ..mesh.fits import Fits
 from ..mesh.neighbours import Neighbours
@@ -48,6 +49,24 @@ def deposited(
     means = np.clip(fine.mass / space.weights, fine.lowest, fine.highest)
     space.by_cell(values)[wrong] = space.by_cell(means)[wrong]
     return _centred(space, neighbours(), values, fine, wrong)
+
+
+def with_either_sign(
+    space: Space, neighbours: Callable[[], Neighbours], function: PositionFunction, sampled: Array
+) -> Array:
+    """Return the same for data of either sign, as heights over a level below smooth data."""
+    least, most = largest(space.comm, [(sign * sampled).max(initial=-np.inf) for sign in (-1, 1)])
+    level = -least - (most + least)
+    heights = sampled - level
+    above, below = (
+        deposited(space, neighbours, partial(_beyond, function, level, side), own)
+        for side, own in ((1, heights), (-1, 0 * heights))
+    )
+    return sampled + (above - heights) - below
+
+
+def _beyond(function: PositionFunction, level: float, side: int, x: Array) -> Array:
+    return (side * (evaluate(function, x, "the function") - level)).clip(0)
 
 
 def with_exact_mass(space: Space, image: Gridded, values: Array) -> Array:

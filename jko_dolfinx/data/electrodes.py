@@ -48,7 +48,7 @@ class Electrodes(OnWalls):
         openings = openings_of(model, model.fields)
         super().__init__(space, laws, data, parts=parts, openings=openings, names=laws.fields)
         self._media, self._recent = media, Recent[ElectrodeData]()
-        own = laws.symbols.others
+        own = laws.symbols.others[laws.of_fields]
         fixed = np.array([isinstance(o.condition, Fixed) for o in openings])
         self._fixed = self.owners @ (self.masks * fixed[:, None])
         feeds_back = [derivative(o.law, own[o.owner]) is not ZERO for o in openings]
@@ -65,7 +65,7 @@ class Electrodes(OnWalls):
         return self._recent.at(t if self._data.unsteady else 0.0, self._sampled)
 
     def charges(self, density: Array, phi: Array, t: float) -> Array:
-        """Return each field's Influx, for densities and fields on the walls."""
+        """Return each field's Influx, for all rows of a state on the walls."""
         return self.owners @ self.influxes(np.maximum(density, LEAST_DENSITY), phi, t)
 
     def as_sources(self, density: Array, fields: Array, t: float) -> Array:

@@ -1,4 +1,4 @@
-"""Initial densities at the points."""
+"""Initial data at the points."""
 
 import numbers
 from collections.abc import Mapping
@@ -10,12 +10,13 @@ from dolfinx import fem
 from ..arrays import Array, evaluate, position
 from ..errors import ModelError
 from ..mesh.grid import Grid
-from ..model.coefficients import Coefficient
+from ..model.coefficients import Coefficient, Datum
 from ..model.initial_data import Gridded, PointMasses
 from ..model.laws import Symbol
-from ..model.system import Model, Species
+from ..model.system import Model, Species, densities_of, variables_of
+from ..model.variables import Variable
 from ..runtime.parallel import largest, together
-from .deposition import deposited, with_exact_mass, with_tails
+from .deposition import deposited, with_either_sign, with_exact_mass, with_tails
 from .on_mesh import function_values
 from .readings import Reader
 from .releases import released
@@ -30,14 +31,14 @@ def initial_densities(
         known: The species that are taken as they are.
         moves: Those that are upwinded, and so need tails round a narrow peak on simplices.
     """
-    space, species, tailed = grid.space, model.species, moves & grid.space.rule.simplex
+    space, species, tailed = grid.space, densities_of(model), moves & grid.space.rule.simplex
     # All species are sampled first, and in order, since they may share a random generator.
     sampled = np.array(
         [
             known[i] if i in known else _sampled(grid, reader, s, tailed=tailed[i])
             for i, s in enumerate(species)
         ]
-    )
+    ).reshape(len(species), len(space.weights))
     initial = sampled.copy()
     for i, given in enumerate(s.initial for s in species):
         if i not in known and callable(given) and not isinstance(given, fem.Function):
@@ -59,17 +60,40 @@ def initial_densities(
     return sampled, initial
 
 
-def _sampled(grid: Grid, reader: Reader, species: Species, *, tailed: bool) -> Array:
+def initial_variables(
+    grid: Grid, reader: Reader, model: Model, known: Mapping[int, Array]
+) -> tuple[Array, Array]:
+    """Return the same for the variables, whose numbers in `known` follow the densities'."""
+    variables, first = variables_of(model), len(densities_of(model))
+    sampled, initial = np.empty((2, len(variables), len(grid.space.weights)))
+    for i, own in enumerate(variables):
+        given = (
+            known[first + i] if first + i in known else _sampled(grid, reader, own, tailed=False)
+        )
+        sampled[i] = initial[i] = given
+        if first + i not in known and Datum(own.initial).is_function:
+            function = reader.function(own.initial, 0.0)
+            initial[i] = with_either_sign(grid.space, lambda: grid.neighbours, function, given)
+    return sampled, initial
+
+
+def describe_initial(own: Species | Variable) -> str:
+    """Name initial data, as messages do."""
+    return f"the initial {'value' if isinstance(own, Variable) else 'density'} of {own.name!r}"
+
+
+def _sampled(grid: Grid, reader: Reader, own: Species | Variable, *, tailed: bool) -> Array:
     """Return the checked values of any kind of initial data."""
-    space, initial, what = grid.space, species.initial, f"the initial density of {species.name!r}"
+    space, initial, what = grid.space, own.initial, describe_initial(own)
+    signed = isinstance(own, Variable)
     if isinstance(initial, PointMasses):
         tails = partial(with_tails, space, grid.skeleton, grid.fits)
         spread = tails if tailed else None
         return released(space, lambda: grid.neighbours, initial, what, spread=spread)
-    if isinstance(initial, Gridded) and initial.values.min() < 0:
+    if isinstance(initial, Gridded) and initial.values.min() < 0 and not signed:
         raise ModelError(
             f"{what} has a pixel of {initial.values.min():.4g}. Densities cannot be negative: clip "
-            "the array with np.maximum(..., 0)."
+            "the array with np.maximum(..., 0), or use a Variable."
         )
     if not isinstance(initial, fem.Function | numbers.Real | Symbol) and not callable(initial):
         raise ModelError(
@@ -86,9 +110,9 @@ def _sampled(grid: Grid, reader: Reader, species: Species, *, tailed: bool) -> A
         for wrong, fix in (
             (~np.isfinite(values), "It must be finite, not NaN or infinite: mend it there."),
             (
-                values < 0,
+                (values < 0) & (not signed),
                 "Densities cannot be negative: clip it with np.maximum(..., 0) if that is "
-                "round-off.",
+                "round-off. For an unknown of either sign, use a Variable.",
             ),
         ):
             if wrong.any():

@@ -1,5 +1,6 @@
 """A model's species on a mesh, and the sizes of what drives them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +57,7 @@ class Mixture:
         """Return V1 ≥ 0, (species, axes, ...), for arrays that broadcast after their first axis."""
         shape = np.broadcast_shapes(density.shape[1:], places.shape[1:])
         density, places = (
-            np.broadcast_to(rows, (len(rows), *shape)).reshape(len(rows), -1)
+            np.broadcast_to(rows, (len(rows), *shape)).reshape(len(rows), math.prod(shape))
             for rows in (density, places)
         )
         values = self.laws.mobilities(self.unknowns.inside(density), places)
@@ -64,7 +65,7 @@ class Mixture:
 
     def bend(self, density: Array) -> Array:
         """Return U″, for an array whose first axis is the species."""
-        rows = self.unknowns.inside(density.reshape(len(density), -1))
+        rows = self.unknowns.inside(density.reshape(len(density), math.prod(density.shape[1:])))
         return self.laws.energies(rows)[2].reshape(density.shape)
 
     def pressure(self, state: State) -> Array:
@@ -78,8 +79,8 @@ class Mixture:
         return self.laws.energies(self.unknowns.inside(density))[1]
 
     def velocity(self, state: State, t: float) -> Array:
-        """Return u at the time `t`, with the velocity that taxis amounts to: (species, axes, n)."""
-        return self.data.velocity(t) + state.taxis
+        """Return u at the time `t`, with what further fluxes amount to: (species, axes, n)."""
+        return self.data.velocity(t) + state.carried
 
     def drop(self, state: State) -> Array:
         """Return the change of μ − U′ across each cell, of shape (species, cells)."""

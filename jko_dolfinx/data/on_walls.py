@@ -15,7 +15,7 @@ from ..mesh.parts import Parts
 from ..mesh.space import Space
 from ..model.boundaries import Fixed
 from ..model.coefficients import Datum, varies_in_time
-from ..runtime.parallel import together
+from ..runtime.parallel import together, total
 from ..symbolic.expressions import ZERO, Node, in_order
 from . import tuning
 from .data import Data, Recent
@@ -27,13 +27,16 @@ from .readings import Reader, Reading
 class OnWalls:
     """The facets on which any of the `openings` lie. Everything is collective.
 
+    Args:
+        among: Walls with more openings, whose facets these are to share.
+
     Attributes:
         masks: Which of the facets' points each opening has, of shape (openings, n).
         owners: 1 where an opening belongs to one of `names`, of shape (names, openings).
         opening: The number of each owner's opening at each point, or −1.
         least_penalty: Nitsche's, over the conductance, for a cell in which that is uniform.
-        key: Tells the walls of the species from those of the fields.
-        leaves: The time, the Coefficients and the fields in the influxes' laws.
+        key: Tells these walls from the model's others.
+        leaves: The time, the Coefficients and the unknowns of either sign in the influxes' laws.
     """
 
     def __init__(
@@ -45,16 +48,17 @@ class OnWalls:
         parts: Parts,
         openings: list[Opening],
         names: list[str],
+        among: "OnWalls | None" = None,
     ) -> None:
         self._space, self._data, self.parts, self.openings = space, data, parts, openings
-        self._count, self._laws, self.key = len(names), laws, tuple(names)
+        self._count, self._laws = len(names), laws
+        self.key: tuple[object, ...] = (*names, among and among.key)
         named = [[o.part for o in openings if o.owner == i] for i in range(len(names))]
         for name, own in zip(names, named, strict=True):
             parts.check_apart(own, f"the boundary of {name!r}")
         chosen = [parts.facets(o.part, named[o.owner]) for o in openings]
-        anywhere = np.any(chosen, axis=0)
-        self.facets = Facets(space, anywhere)
-        self.masks = np.array([own[anywhere].repeat(self.facets.per_facet) for own in chosen])
+        self.facets: Facets = among.facets if among else Facets(space, np.any(chosen, axis=0))
+        self.masks = np.array([self._on(own) for own in chosen])
         self.owners = 1.0 * np.equal.outer(range(len(names)), [o.owner for o in openings])
         self.opening = self.owners @ (self.masks * (1.0 + np.arange(len(openings)))[:, None]) - 1
         self.least_penalty = tuning.NITSCHE * (space.degree + 1) ** 2 / self.facets.depths
@@ -73,6 +77,27 @@ class OnWalls:
         if all(opening.law is ZERO for opening in self.openings):
             return np.zeros(self.masks.shape)
         return np.where(self.masks, self.laws(density, self.places(t, fields)), 0)
+
+    def integrate(self, rows: Array) -> Array:
+        """Return the integral of each row over the walls."""
+        return total(self._space.comm, rows @ self.facets.weights)
+
+    def through(self, inflow: Array) -> Array:
+        """Return the inflow through each opening, given each owner's per area."""
+        return self.integrate(self.masks * (self.owners.T @ inflow))
+
+    def rates(self, density: Array, fields: Array, t: float) -> Array:
+        """Return the `influxes`, for densities on the walls and fields at the cells' points."""
+        return self.influxes(density, self.facets.trace(fields), t)
+
+    def as_sources(self, density: Array, fields: Array, t: float) -> Array:
+        """Return a row at the cells' points for each opening, which changes when its data do."""
+        rows = self.rates(density[:, self.facets.nearest], fields, t)
+        for row, opening, mask in zip(rows, self.openings, self.masks, strict=True):
+            if opening.law is ZERO:
+                fixed = isinstance(opening.condition, Fixed)
+                row += mask * (self._given(t)[0][opening.owner] if fixed else 1)
+        return self.spread(rows)
 
     def penalty(self, conductance: Array) -> Array:
         """Return one that outweighs the other terms, given the conductance `in_cells`."""
@@ -94,7 +119,7 @@ class OnWalls:
 
     def places(self, t: float, fields: Array) -> Array:
         """Return what the laws take beside the densities, for these fields on the walls."""
-        values = dict(zip(self._laws.fields, fields, strict=False))
+        values = dict(zip(self._laws.signed, fields, strict=False))
         return with_unknowns(self._given(t)[1], self.leaves, values)
 
     def spread(self, rows: Array) -> Array:
@@ -102,6 +127,21 @@ class OnWalls:
         result = np.zeros((len(rows), len(self._space.weights)))
         np.add.at(result.T, self.facets.nearest, (rows * self.facets.weights).T)
         return result / self._space.weights
+
+    def _on(self, chosen: np.ndarray) -> np.ndarray:
+        """Return which points lie on the `chosen` of all the cells' facets."""
+        return chosen[self.facets.cells, self.facets.sides].repeat(self.facets.per_facet)
+
+    def _inside(self, t: float, rows: slice) -> tuple[Array, Array]:
+        """Return the places of `Laws` just inside the wall, and the velocities of those rows."""
+        facets, data, comm = self.facets, self._data, self._space.comm
+        places = data.places(t, np.zeros((len(self._laws.names), len(self._space.weights))))
+        with together(comm):
+            inside = data.between(t, facets.inside, facets.trace(places))
+        velocity = facets.trace(data.velocities(t))
+        with together(comm):
+            velocity = data.velocity_between(t, facets.inside, velocity)
+        return inside, velocity[rows]
 
     def _given(self, t: float) -> tuple[Array, Array]:
         """Return each owner's fixed values, or 0, and the places of the influxes' laws."""
@@ -121,7 +161,9 @@ class OnWalls:
                     reading = self._reading(leaf, what, leaf.value.source, mask)
                     data[leaf][mask] = reader.values(reading, t)
         x = reader.coordinates(self.key, self.facets.points)
-        return values, given_places(x, self.leaves, t, data.__getitem__)
+        held = {name: self.facets.trace(own) for name, own in self._data.held.items()}
+        places = given_places(x, self.leaves, t, data.__getitem__)
+        return values, with_unknowns(places, self.leaves, held)
 
     def _reading(self, leaf: Node | None, what: str, source: Any, mask: np.ndarray) -> Reading:
         reading = wall_reading(leaf, what, source, (self.facets, mask))

@@ -7,12 +7,13 @@ from ..model.boundaries import Condition, Fixed, describe_condition
 from ..model.coefficients import holds_time, varies_in_time
 from ..model.fields import Field
 from ..model.system import Model, Species
+from ..model.variables import Variable
 from ..symbolic.expressions import ZERO, Node
 
 
 @dataclass(frozen=True)
 class Opening:
-    """One condition of one species or field. `law` is that of an Influx, and else `ZERO`."""
+    """One condition of one unknown. `law` is that of an Influx, and else `ZERO`."""
 
     owner: int
     part: str
@@ -28,8 +29,8 @@ class Opening:
         return holds_time([self.law])
 
 
-def openings_of(model: Model, owners: Sequence[Species | Field]) -> list[Opening]:
-    """List the conditions of the model's species, or of its fields, in order."""
+def openings_of(model: Model, owners: Sequence[Species | Variable | Field]) -> list[Opening]:
+    """List the conditions of some of the model's unknowns, in order."""
     return [
         Opening(
             i,

@@ -22,13 +22,26 @@ def given_places(
     return np.vstack([x, *rows])
 
 
-def with_unknowns(places: Array, leaves: Sequence[Node], values: Mapping[str, Array]) -> Array:
-    """Return `places` with these `values` for the fields and the frozen densities."""
-    rows = {
-        row: values[leaf.value]
-        for row, leaf in enumerate(leaves, 3)
-        if leaf.op in ("frozen", "field") and leaf.value in values
-    }
+def with_unknowns(
+    places: Array,
+    leaves: Sequence[Node],
+    values: Mapping[str, Array],
+    gradient: Callable[[Array], Array] | None = None,
+) -> Array:
+    """Return `places` with these `values` for the unknowns among its leaves.
+
+    Args:
+        gradient: Returns that of some rows of values, of shape (axes, rows, n).
+    """
+    rows: dict[int, Array] = {}
+    slopes: dict[str, Array] = {}
+    for row, leaf in enumerate(leaves, 3):
+        if leaf.op in ("frozen", "field") and leaf.value in values:
+            rows[row] = values[leaf.value]
+        elif leaf.op == "gradient" and gradient and (name := leaf.value[0]) in values:
+            if name not in slopes:
+                slopes[name] = gradient(values[name][None])[:, 0]
+            rows[row] = slopes[name][leaf.value[1]]
     if rows:
         places = places.copy()
         places[list(rows)] = list(rows.values())

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..model.coefficients import Datum, varies_in_time
 from ..model.energies import Interaction
 from ..model.retracing import changed_laws
-from ..model.system import Model
+from ..model.system import Model, densities_of
 from ..runtime.parallel import largest
 from .readings import Reader
 
@@ -41,7 +41,7 @@ class Staleness:
         ]
         self._kernels = [
             _Function(f"the kernel of {s.name!r}", term.W, space.points - space.low[:, None])
-            for s in model.species
+            for s in densities_of(model)
             for term in s.energy.terms
             if isinstance(term, Interaction)
         ]

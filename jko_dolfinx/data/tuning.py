@@ -56,3 +56,8 @@ PECLET = (5, 10)  # a cell's drift over its diffusion, over which a density come
 TOUCHES_ZERO = 1e-9  # one this share of its largest below 0 is rounding
 NITSCHE = 4  # the penalty, in (k + 1)² × conductance / depth: four times what stability needs
 WIDEST_CONTRAST = 1e3  # of the conductance within a cell, by which that is raised
+
+# Trying the variables' laws (variables.py)
+RUNGS = 257  # values from one end of a range to the other,
+NARROWINGS = 6  # and how often the search goes on between two of them, to 4e-15 of that range
+JUMP = 1e-4  # the share of a storage's range from which what is left then counts as a jump

@@ -1,5 +1,6 @@
-"""The species' velocities at the points."""
+"""The velocities of species and variables, at the points."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -10,7 +11,8 @@ from dolfinx import fem
 from ..arrays import Array, place_and_time, unmasked
 from ..errors import ModelError
 from ..model.coefficients import Datum, varies_in_time
-from ..model.system import Model
+from ..model.system import Species
+from ..model.variables import Variable
 from ..runtime.parallel import together
 from .readings import Reader, Reading
 
@@ -23,10 +25,10 @@ _FIX = (
 class Velocities:
     """Samples them, and keeps the last. Collective."""
 
-    def __init__(self, reader: Reader, model: Model) -> None:
-        self._reader, self._count = reader, len(model.species)
+    def __init__(self, reader: Reader, owners: Sequence[Species | Variable]) -> None:
+        self._reader, self._count = reader, len(owners)
         self._readings: dict[int, Reading] = {}
-        for i, species in enumerate(model.species):
+        for i, species in enumerate(owners):
             if (given := species.velocity) is not None:
                 what = f"the velocity of {species.name!r}"
                 read = partial(_read, given, what)
@@ -36,7 +38,7 @@ class Velocities:
             self.at(0.0)
 
     def at(self, t: float) -> Array:
-        """Return an array of shape (species, axes, n), which must not be written to."""
+        """Return an array of shape (owners, axes, n), which must not be written to."""
         space = self._reader.space
         if self._last is None or self._last[0] != t:
             result = np.zeros((self._count, space.dimension, len(space.weights)))

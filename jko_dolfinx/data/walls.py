@@ -11,9 +11,8 @@ from ..laws.laws import Laws
 from ..mesh.parts import Parts
 from ..mesh.space import Space
 from ..model.boundaries import Fixed, Influx
-from ..model.system import Model
-from ..runtime.parallel import largest, together, total
-from ..symbolic.expressions import ZERO
+from ..model.system import Model, densities_of, evolving_of, variables_of
+from ..runtime.parallel import largest, together
 from . import tuning
 from .data import Data, Recent
 from .on_walls import OnWalls
@@ -27,7 +26,7 @@ class WallData:
     Attributes:
         places: The coordinates and the data of the influxes' laws.
         inside: The places of `Laws`, just inside the wall.
-        values: Each species' fixed density, or 0.
+        values: Each owner's fixed value, or 0.
         velocity: The u in the flux uρ.
     """
 
@@ -37,16 +36,85 @@ class WallData:
     velocity: Array
 
 
+class Boundary(OnWalls):
+    """The facets on which any species or variable has a condition, and what crosses them."""
+
+    def __init__(self, space: Space, model: Model, laws: Laws, data: Data, parts: Parts) -> None:
+        owners = evolving_of(model)
+        openings, names = openings_of(model, owners), [own.name for own in owners]
+        super().__init__(space, laws, data, parts=parts, openings=openings, names=names)
+
+    def by_cell(self, rows: Array) -> Array:
+        """Return rows at the cells' points that hold `rows` at the walls', for a checkpoint."""
+        result = np.zeros((len(rows), *self._slots[1]))
+        result[:, *self._slots[0]] = rows
+        return result.reshape(len(rows) * result.shape[1], -1)
+
+    def by_point(self, rows: Array) -> Array:
+        """Undo `by_cell`."""
+        return rows.reshape(len(self.owners), *self._slots[1])[:, *self._slots[0]]
+
+    def on_part(self, part: str | int, owner: int) -> np.ndarray:
+        """Return which points lie on a part, which need not be one that the model names."""
+        beside = [o.part for o in self.openings if o.owner == owner]
+        return self._on(self.parts.facets(part, beside))
+
+    @cached_property
+    def _slots(self) -> tuple[tuple[np.ndarray, np.ndarray], tuple[int, int]]:
+        """A row and a column of its own for each point, and how many there are of each."""
+        facets, rule = self.facets, self._space.rule
+        sides, per_cell = len(rule.element.entity_dofs[-2]), len(rule.weights)
+        within = (facets.sides[:, None] * facets.per_facet + np.arange(facets.per_facet)).ravel()
+        rows, columns = np.divmod(within, per_cell)
+        columns += facets.cells.repeat(facets.per_facet) * per_cell
+        return (rows, columns), (-(-sides * facets.per_facet // per_cell), len(self._space.weights))
+
+
+class VariableWalls(OnWalls):
+    """The variables' conditions on that boundary. Everything is collective.
+
+    Attributes:
+        fixed: 1 at the points where each has a fixed value.
+    """
+
+    def __init__(self, model: Model, laws: Laws, data: Data, among: Boundary) -> None:
+        own = variables_of(model)
+        space, openings, names = data.reader.space, openings_of(model, own), [v.name for v in own]
+        super().__init__(
+            space, laws, data, parts=among.parts, openings=openings, names=names, among=among
+        )
+        self.fixed = self.owners * [isinstance(o.condition, Fixed) for o in openings] @ self.masks
+        self._recent = Recent[WallData]()
+        self.at(0.0)
+
+    def at(self, t: float) -> WallData:
+        """Return the data at the time `t`."""
+        return self._recent.at(t if self._data.unsteady else 0.0, self._sampled)
+
+    def ends(self, t: float) -> Array:
+        """Return the lowest and the highest fixed value of each, which are infinite without any."""
+        values = np.where(self.fixed, self.at(t).values, np.nan)
+        ends = [np.fmax.reduce(sign * values, axis=1, initial=-np.inf) for sign in (-1, 1)]
+        return largest(self._space.comm, ends) * [[-1], [1]]
+
+    def _sampled(self, t: float) -> WallData:
+        (values, places), rows = self._given(t), slice(len(self._laws.names), None)
+        inside, velocity = self._inside(t, rows)
+        return WallData(places, inside, values, velocity)
+
+
 class Walls(OnWalls):
-    """The facets on which any species has a condition. Everything is collective.
+    """The species' conditions on that boundary. Everything is collective.
 
     Attributes:
         has_influx: Whether any is an Influx.
     """
 
-    def __init__(self, space: Space, model: Model, laws: Laws, data: Data, parts: Parts) -> None:
-        openings = openings_of(model, model.species)
-        super().__init__(space, laws, data, parts=parts, openings=openings, names=laws.names)
+    def __init__(self, model: Model, laws: Laws, data: Data, among: Boundary) -> None:
+        space, openings = data.reader.space, openings_of(model, densities_of(model))
+        super().__init__(
+            space, laws, data, parts=among.parts, openings=openings, names=laws.names, among=among
+        )
         self._recent = Recent[WallData]()
         self.has_influx = any(isinstance(o.condition, Influx) for o in self.openings)
         self._largest = np.zeros(len(laws.names))
@@ -64,62 +132,9 @@ class Walls(OnWalls):
         """Return what densities at the cells' points come to on the walls, or 0 if that is less."""
         return np.maximum(self.facets.trace(density), 0, order="C")
 
-    def rates(self, density: Array, fields: Array, t: float) -> Array:
-        """Return the `influxes`, for densities on the walls and fields at the cells' points."""
-        return self.influxes(density, self.facets.trace(fields), t)
-
-    def integrate(self, rows: Array) -> Array:
-        """Return the integral of each row over the walls."""
-        return total(self._space.comm, rows @ self.facets.weights)
-
-    def through(self, inflow: Array) -> Array:
-        """Return the inflow through each opening, given each species' per area."""
-        return self.integrate(self.masks * (self.owners.T @ inflow))
-
-    def as_sources(self, density: Array, fields: Array, t: float) -> Array:
-        """Return a row at the cells' points for each opening, which changes when its data do."""
-        rows = self.rates(density[:, self.facets.nearest], fields, t)
-        for row, opening, mask in zip(rows, self.openings, self.masks, strict=True):
-            if opening.law is ZERO:
-                fixed = isinstance(opening.condition, Fixed)
-                row += mask * (self.at(t).values[opening.owner] if fixed else 1)
-        return self.spread(rows)
-
-    def by_cell(self, rows: Array) -> Array:
-        """Return rows at the cells' points that hold `rows` at the walls', for a checkpoint."""
-        result = np.zeros((len(rows), *self._slots[1]))
-        result[:, *self._slots[0]] = rows
-        return result.reshape(len(rows) * result.shape[1], -1)
-
-    def by_point(self, rows: Array) -> Array:
-        """Undo `by_cell`."""
-        return rows.reshape(len(self.owners), *self._slots[1])[:, *self._slots[0]]
-
-    def on_part(self, part: str | int, species: int) -> np.ndarray:
-        """Return which points lie on a part, which need not be one that the model names."""
-        beside = [o.part for o in self.openings if o.owner == species]
-        facets = self.parts.facets(part, beside)[self.facets.cells, self.facets.sides]
-        return facets.repeat(self.facets.per_facet)
-
-    @cached_property
-    def _slots(self) -> tuple[tuple[np.ndarray, np.ndarray], tuple[int, int]]:
-        """A row and a column of its own for each point, and how many there are of each."""
-        facets, rule = self.facets, self._space.rule
-        sides, per_cell = len(rule.element.entity_dofs[-2]), len(rule.weights)
-        within = (facets.sides[:, None] * facets.per_facet + np.arange(facets.per_facet)).ravel()
-        rows, columns = np.divmod(within, per_cell)
-        columns += facets.cells.repeat(facets.per_facet) * per_cell
-        return (rows, columns), (-(-sides * facets.per_facet // per_cell), len(self._space.weights))
-
     def _sampled(self, t: float) -> WallData:
-        facets, comm = self.facets, self._space.comm
         values, given = self._given(t)
-        places = self._data.places(t, np.zeros((len(values), len(self._space.weights))))
-        with together(comm):
-            inside = self._data.between(t, facets.inside, facets.trace(places))
-        velocity = facets.trace(self._data.velocity(t))
-        with together(comm):
-            velocity = self._data.velocity_between(t, facets.inside, velocity)
+        inside, velocity = self._inside(t, slice(len(values)))
         self._largest = np.maximum(self._largest, self._highest(values))
         self._check_values(values, t)
         return WallData(given, inside, values.clip(0), velocity)

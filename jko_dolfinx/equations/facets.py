@@ -39,8 +39,7 @@ class FacetEquations:
         responds: np.ndarray,
     ) -> None:
         count, jet = len(unknowns.names), 1 + symbols.axes
-        jets = graphs((count + len(unknowns.elliptic), jet))
-        components = [*unknowns.continuous, *range(count, len(jets))]
+        jets, components = graphs((unknowns.count, jet)), unknowns.smooth
         y = np.array([Node("unknown", value=f"y[{k}]") for k in range(len(components) * jet)])
         jets[components] = y.reshape(-1, jet)
         self.point = at = Point(symbols, unknowns, jets)
@@ -62,7 +61,7 @@ class FacetEquations:
         outputs = {name: node for name, node in outputs.items() if node is not ZERO}
         sizes = absolute(slopes(rows[:, 0]) * y).sum(axis=1)
         outputs |= assignments("inflow", np.array([rows[:, 0], sizes]))
-        known = [f"const double *{name}" for name in ("y", "data", "numbers")]
+        known = [f"const double *{name}" for name in ("y", "data", "numbers", "tables")]
         known += ["const double (*response)[COMPONENTS]"]
         results = ["double *residual", "double (*tangent)[K]", "double (*inflow)[OWN]"]
         writer = symbols.writer()
@@ -74,7 +73,7 @@ class FacetEquations:
 
 
 class FacetFluxes:
-    """Such a term with the `data` of one step, as `evaluate` last found it.
+    """Such a term with the `data` and the `tables` of one step, as `evaluate` last found it.
 
     Attributes:
         residual, tangent: Its part of the equations, to be tested with (v, ∇v), and the
@@ -83,7 +82,7 @@ class FacetFluxes:
     """
 
     def __init__(
-        self, equations: FacetEquations, facets: Facets, data: Any, follow: Follower
+        self, equations: FacetEquations, facets: Facets, data: Any, follow: Follower, tables: Array
     ) -> None:
         (rows, components, jet), count = equations.shape, len(facets.weights)
         self.facets, self.own, self._follow = facets, equations.own, follow
@@ -93,6 +92,7 @@ class FacetFluxes:
         self._density, self._response = np.zeros((rows, count)), np.zeros((count, rows, components))
         self._fluxes = equations.routine.bind(
             places=data.places,
+            tables=tables,
             density=self._density,
             response=self._response,
             residual=self.residual,

@@ -1,6 +1,6 @@
 """The unknowns and the data at one point, as expression graphs, and what a term makes of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..symbolic.expressions import ZERO, Node, given, substituted
+from ..symbolic.expressions import ONE, ZERO, Node, given, substituted
 from ..symbolic.sparse import Graphs, derivatives, graphs
 from .symbols import Symbols
+from .tables import seen
 from .unknowns import Unknowns
 
 Source: TypeAlias = Callable[[Any], Any]  # from a step to one of its arrays
@@ -23,15 +24,20 @@ class Part:
     """What one term adds.
 
     Attributes:
-        mu: To each evolving row's μ.
+        mu: To each bounded row's μ.
         rate: To each reaction's rate.
-        flux: To each evolving row's flux, along each axis.
+        flux: To each bounded row's flux, along each axis.
+        relation: To the equation at each point that ties a free row's value to its θ.
+        gain, current: To each side of div(current) = gain, for each free row.
         source, displacement: To each side of div(displacement) = source, for each elliptic row.
     """
 
     mu: Graphs = ZERO
     rate: Graphs = ZERO
     flux: Graphs = ZERO
+    relation: Graphs = ZERO
+    gain: Graphs = ZERO
+    current: Graphs = ZERO
     source: Graphs = ZERO
     displacement: Graphs = ZERO
 
@@ -48,22 +54,32 @@ class Point:
         signed: The unknown ρ, which may leave that range in a row without a barrier.
         psi, gradient: ψ and ∇ψ. The gradient is 0 where ψ lives at the points.
         mu: The chemical potential, which is ψ in a row with a barrier.
+        value, theta, gradient_of_theta: v, θ and ∇θ of the free rows. Laws see v cut off.
         phi, gradient_of_phi: φ and ∇φ of the elliptic rows.
         x: The position.
 
     Args:
-        jets: (ψ, ∇ψ) of each evolving row, and under them (φ, ∇φ).
+        jets: (ψ, ∇ψ), (θ, ∇θ) or (φ, ∇φ) of each row.
+        value: The unknowns v. On a facet there are none, and v follows from θ.
     """
 
-    def __init__(self, symbols: Symbols, unknowns: Unknowns, jets: Graphs) -> None:
-        self.density, self._axes = symbols.density, symbols.axes
-        own, others = np.split(jets, [len(self.density)])
+    def __init__(
+        self, symbols: Symbols, unknowns: Unknowns, jets: Graphs, value: Graphs = None
+    ) -> None:
+        self.density, self._axes, self._free = symbols.density, symbols.axes, unknowns.free
+        own, free, others = np.split(jets, [len(self.density), len(unknowns.evolving)])
         self.psi, self.gradient, self.mu = own[:, 0], own[:, 1:], own[:, 0]
+        self.theta, self.gradient_of_theta = free[:, 0], free[:, 1:]
+        self.value = self.theta.copy() if value is None else value
+        for i, row in enumerate(unknowns.free):
+            if row.curved and value is None:
+                self.value[i] = Node("inverted", self.theta[i], value=i)
         self.phi, self.gradient_of_phi = others[:, 0], others[:, 1:]
         signed = [Node("unknown", value=f"signed {name}") for name in unknowns.names]
         self.signed = np.where(unknowns.barrier, self.density, np.array(signed))
         self.x = np.array([Node("x", value=axis) for axis in range(3)])
-        self._named = dict(zip(symbols.others, self.phi, strict=False))
+        values = [seen(i, own) for i, own in enumerate(self.value)]
+        self._named = dict(zip(symbols.others, [*values, *self.phi], strict=False))
         self._requests: dict[str, dict[Source, Graphs]] = {"data": {}, "numbers": {}}
 
     @cached_property
@@ -77,16 +93,27 @@ class Point:
         count = len(self.density) if rows is None else rows
         return self._request("data", source, (count, *[self._axes] * axes))
 
-    def numbers(self, source: Source, *columns: int) -> Graphs:
-        """Return `source(step)`, which has a number or some columns for each evolving row."""
-        return self._request("numbers", source, (len(self.density), *columns))
+    def numbers(self, source: Source, *columns: int, rows: int | None = None) -> Graphs:
+        """Return `source(step)`, which has a number or some columns for each row."""
+        count = len(self.density) if rows is None else rows
+        return self._request("numbers", source, (count, *columns))
+
+    def curve(self, i: int, value: Node, derivatives: int = 0) -> Node:
+        """Return the θ of the free row `i` at a `value`, or its slope."""
+        if self._free[i].curved:
+            return Node("tabulated", value, value=(i, derivatives))
+        return ONE if derivatives else value
 
     def slopes(self, function: Node | float) -> Graphs:
         """Return the derivative of `function` in each density."""
         return derivatives(function + ZERO, self.density)
 
-    def with_phi(self, values: Graphs) -> Graphs:
-        """Return `values`, with the unknown φ wherever a law names an elliptic row."""
+    def name(self, leaves: Mapping[Node, Node]) -> None:
+        """Say what further leaves of the laws stand for."""
+        self._named |= leaves
+
+    def resolved(self, values: Graphs) -> Graphs:
+        """Return `values`, with the unknowns in place of the leaves by which laws name them."""
         return replaced(values, self._named) if self._named else values
 
     def size(self, kind: str) -> int:
@@ -136,6 +163,6 @@ class Point:
         return self._requests[kind][source]
 
 
-def replaced(values: Graphs, leaves: dict[Node, Node]) -> Graphs:
+def replaced(values: Graphs, leaves: Mapping[Node, Node]) -> Graphs:
     """Return graphs with other nodes in place of some leaves."""
     return np.frompyfunc(lambda node: substituted(node, leaves), 1, 1)(values)

@@ -16,7 +16,7 @@ _Found = TypeVar("_Found")
 
 @dataclass(frozen=True)
 class Scales:
-    """For each evolving row, what to expect of it in one step. Thresholds are shares of these.
+    """For each bounded row, what to expect of it in one step. Thresholds are shares of these.
 
     Attributes:
         present: False if it is 0 everywhere and nothing makes it.
@@ -44,6 +44,7 @@ class Problem:
     Attributes:
         state: Where the step starts.
         dt: In a multistep scheme it is shorter than the step.
+        stored: What takes the place of `old` for the amounts of the free rows.
         places: The coordinates and the laws' data, at the end of the step.
         peaks: The largest mean density that each row has had.
         potential: The part of μ that is known beforehand.
@@ -52,14 +53,17 @@ class Problem:
         variational: Whether the step is the paper's minimisation, and not a backward Euler step.
         implicit: Whether the solver must add the nonlocal part of μ, at the new densities.
         measure: Finds the scales: with True, those of what the sources will make of every row.
-        expected: The extrapolation of the last states to `end`, if there are any.
+        expected: The extrapolation of the last states' densities to `end`, if there are any.
+        expected_fields: The same for their other rows, or those of the only state.
         foreseen: Densities that the step is known to come near. They may make an absent row.
+        foreseen_fields: The same for the other rows of a state.
     """
 
     state: State
     end: float
     dt: float
     old: Array
+    stored: Array
     places: Array
     peaks: Array
     potential: Array
@@ -69,8 +73,10 @@ class Problem:
     variational: bool
     implicit: bool = False
     measure: "Callable[[Problem, bool], Scales]"
+    expected_fields: Callable[[], Array]
     expected: Callable[[], Array] | None = None
     foreseen: Array | None = None
+    foreseen_fields: Array | None = None
     _known: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def once(self, find: "Callable[[Problem], _Found]") -> _Found:
@@ -79,6 +85,11 @@ class Problem:
             self._known[find] = find(self)
         found: _Found = self._known[find]
         return found
+
+    @property
+    def fields(self) -> Array:
+        """The rows of either sign, as far as they are known beforehand."""
+        return self.state.fields if self.foreseen_fields is None else self.foreseen_fields
 
     @cached_property
     def scales(self) -> Scales:

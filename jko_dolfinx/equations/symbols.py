@@ -14,6 +14,7 @@ from ..symbolic.codegen import ONE_POINT, PRELUDE, Writer
 from ..symbolic.expressions import Node, accurate_sum
 from ..symbolic.library import Library, Routine, source_file
 from ..symbolic.sparse import Graphs, assignments, graphs
+from .tables import lookups_for
 
 POINT = ("const double *p", "const real *rho", "const real *x")  # the arguments of every law
 
@@ -26,10 +27,11 @@ class Symbols:
     coordinates, and under them the values of `leaves`.
 
     Attributes:
-        density: The leaves of the evolving rows.
-        others: Those by which laws name the first elliptic rows.
+        density: The leaves of the bounded rows.
+        others: Those by which laws name the free rows, and then the first elliptic ones.
         axes: How many the mesh has.
         changes: ν, of shape (reactions, rows). The source is ν·rate, and so keeps the totals.
+        free_changes: The same for the free rows.
         signed: Which of those rates may be large and cancel each other.
     """
 
@@ -39,13 +41,15 @@ class Symbols:
     leaves: Sequence[Node]
     axes: int
     changes: Array
+    free_changes: Array
     signed: np.ndarray
 
-    def source(self, rates: Graphs) -> Graphs:
+    def source(self, rates: Graphs, changes: Array | None = None) -> Graphs:
         """Return ν·rate. Fast rates that cancel must leave the slow ones their digits."""
+        changes = self.changes if changes is None else changes
         if not self.signed.any():
-            return graphs(len(self.density)) + self.changes.T @ rates
-        return np.array([accurate_sum(nu.tolist(), rates) for nu in self.changes.T])
+            return graphs(changes.shape[1]) + changes.T @ rates
+        return np.array([accurate_sum(nu.tolist(), rates) for nu in changes.T], dtype=object)
 
     def writer(self) -> Writer:
         """Return a writer for such graphs."""
@@ -65,8 +69,8 @@ class Symbols:
         """
         whole = {"M": len(self.density), "R": len(self.changes), "DIM": self.axes}
         whole |= {"X": 3 + len(self.leaves), "P": len(writer.constants), **(sizes or {})}
-        text = f"{ONE_POINT * (not wide)}{PRELUDE}{writer.text}\n{source.lstrip()}"
-        return Library(self.comm, text, whole)
+        prelude = ONE_POINT * (not wide) + PRELUDE + lookups_for(writer)
+        return Library(self.comm, f"{prelude}{writer.text}\n{source.lstrip()}", whole)
 
     def evaluator(self, laws: Graphs) -> Callable[[Array, Array], Array]:
         """Compile any laws, as a function of densities and places."""

@@ -77,7 +77,7 @@ class Term:
 
 @dataclass
 class Sizes:
-    """What Newton's method needs of each evolving row in a step. Each closure fills in its own.
+    """What Newton's method needs of each bounded row in a step. Each closure fills in its own.
 
     Attributes:
         multiplier: The size of the differences in ψ.

@@ -18,3 +18,9 @@ SINGULAR = 1e-13  # singular values below this share of the largest are rounding
 THETA_TERMS = 9  # enough for a diffusivity that grows as exp(5ρ)
 INVERSIONS = 50  # steps of Newton's method in log ρ, which usually takes under five,
 FURTHEST_FOLDS, LAST_FOLD = 30.0, 1e-8  # the longest, and one whose square is lost in rounding
+
+# Free rows (state.py, tables.py, tables.h)
+LEAST_WIDTH = 1e-6  # of their level: the solver's tolerance times this is near their rounding
+TABLE_DEGREE = 8  # of Θ on each piece of a table, which then spans about half a factor e
+TABLE_HEAD = 5  # numbers for each row, before the pieces
+TABLE_INVERSIONS = 60  # steps at most, each of which is Newton's or halves the piece

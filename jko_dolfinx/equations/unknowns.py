@@ -10,8 +10,8 @@ from . import tuning
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evolving:
-    """A row with a time derivative. Its value ρ lives at the points, from 0 to `ceiling`.
+class Bounded:
+    """A row with a time derivative, whose value ρ lives at the points, from 0 to `ceiling`.
 
     Attributes:
         moves: Whether it has a flux.
@@ -37,6 +37,20 @@ class Evolving:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Free:
+    """A row whose value v lives at the points, and has no bounds. Steps advance an amount S(v).
+
+    Attributes:
+        continuous: Whether it has a multiplier θ in Q^k. Otherwise its balance holds at each point.
+        curved: Whether θ follows from v along a tabulated curve, and is not v itself.
+    """
+
+    name: str
+    continuous: bool
+    curved: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class Elliptic:
     """A row without a time derivative. Its value φ lives in Q^k, and has no bounds.
 
@@ -51,37 +65,49 @@ class Elliptic:
 
 
 class Unknowns:
-    """The rows, with each attribute of the evolving ones as an array.
+    """The rows, with each attribute of the bounded ones as an array.
+
+    The bounded rows come first, then the free ones, and then the elliptic ones. The first two kinds
+    are the *evolving* rows.
 
     Attributes:
-        names: Those of the evolving rows.
-        continuous: The numbers of the evolving rows whose ψ lives in Q^k.
-        components: How many functions of Q^k a step solves for: those ψ, and then each φ.
-        kept: The place among them of the φ that a state holds.
+        names, evolving: Those of the bounded rows, and of the evolving ones.
+        count: That of all rows.
+        continuous: The numbers of the bounded rows whose ψ lives in Q^k.
+        smooth: The numbers of all rows that have a function in Q^k.
+        components: How many those functions are, which a step solves for: each ψ, θ and φ.
+        thetas, phis: The places of the latter two among them.
+        kept: The place of the φ that a state holds.
         floating: The components that float.
         floats: The rows of a state's values that do.
-        frozen: The rows that no step changes.
+        frozen: The bounded rows that no step changes.
         uniform_modes: Whether a uniform change of each ψ moves no mass about, and so changes only
             the conserved totals.
     """
 
-    def __init__(self, evolving: Sequence[Evolving], elliptic: Sequence[Elliptic]) -> None:
+    def __init__(
+        self, bounded: Sequence[Bounded], free: Sequence[Free], elliptic: Sequence[Elliptic]
+    ) -> None:
         def column(name: str) -> np.ndarray:
-            return np.array([getattr(row, name) for row in evolving])
+            return np.array([getattr(row, name) for row in bounded], dtype=bool)
 
-        self.names, self.elliptic = [row.name for row in evolving], elliptic
-        self.ceiling: Array = column("ceiling")
+        self.names, self.free, self.elliptic = [row.name for row in bounded], free, elliptic
+        self.evolving = self.names + [row.name for row in free]
+        self.count = len(self.evolving) + len(elliptic)
+        self.ceiling: Array = np.array([row.ceiling for row in bounded])
         self.moves, self.reacts, self.cross = map(column, ["moves", "reacts", "cross"])
         self.barrier, self.curved = column("barrier"), column("curved")
         self.can_vanish = column("can_vanish")
-        self.continuous = [i for i, row in enumerate(evolving) if row.continuous]
-        first = len(self.continuous)
-        self.components = first + len(elliptic)
+        self.continuous = [i for i, row in enumerate(bounded) if row.continuous]
+        own = [i for i, row in enumerate(free, len(bounded)) if row.continuous]
+        self.smooth = [*self.continuous, *own, *range(len(self.evolving), self.count)]
+        first, self.components = len(self.continuous) + len(own), len(self.smooth)
+        self.thetas, self.phis = slice(len(self.continuous), first), slice(first, None)
         self.kept = slice(first, first + sum(row.kept for row in elliptic))
         self.floating = [c for c, row in enumerate(elliptic, first) if row.floating]
-        self.floats = [i for i, row in enumerate(elliptic, len(evolving)) if row.floating]
+        self.floats = [self.smooth[c] for c in self.floating]
         self.frozen = ~(column("continuous") | self.reacts)
-        self.uniform_modes = bool(self.barrier.all()) and not elliptic
+        self.uniform_modes = bool(self.barrier.all()) and self.count == len(bounded)
         self.fullest = self.ceiling * (1 - tuning.BELOW_CEILING)
 
     def inside(self, density: Array) -> Array:

@@ -10,17 +10,17 @@ from ..data.admissibility import check_advected, check_ceilings, try_laws
 from ..data.ceilings import find_ceilings
 from ..data.data import Data
 from ..data.field_data import FieldData
-from ..data.initial import initial_densities
+from ..data.initial import initial_densities, initial_variables
 from ..data.mixture import Mixture
 from ..data.readings import Reader
 from ..data.tuning import ABSENT_SCALE
-from ..data.walls import Walls
+from ..data.walls import Boundary, VariableWalls, Walls
 from ..equations.term import Term
 from ..laws.kinetics import Kinetics
 from ..laws.laws import Laws
 from ..mesh.grid import Grid
 from ..mesh.parts import Parts
-from ..model.system import Model
+from ..model.system import Model, evolving_of, variables_of
 from ..runtime.parallel import largest
 from ..terms.advection import Advection
 from ..terms.energies import InternalEnergy, KnownPotential, Stiffness
@@ -34,16 +34,21 @@ class Given(NamedTuple):
     """What the user gave, on the mesh.
 
     Attributes:
-        sampled: The initial data's values at the points, of shape (species, n).
-        initial: The same, with their true mass where the points do not resolve them.
+        boundary: Where any species or variable has a condition. The two kinds of walls lie on it.
+        sampled: The initial data's values at the points, of shape (evolving rows, n).
+        initial: The densities', with their true mass where the points do not resolve them.
+        variables: The same for the variables.
     """
 
     mixture: Mixture
+    boundary: Boundary | None
     walls: Walls | None
+    variable_walls: VariableWalls | None
     fields: FieldData | None
     interactions: Interactions
     sampled: Array
     initial: Array
+    variables: Array
 
 
 def sample(
@@ -54,22 +59,31 @@ def sample(
     *,
     stabilize: bool,
     known: Mapping[int, Array],
+    held: Mapping[str, Array],
 ) -> Given:
     """Read and check all data. Their order is fixed, as they may share a random generator."""
     space, moves = reader.space, laws.traits.moves
-    kinetics = Kinetics(laws) if laws.reactions.changes.any() else None
-    grid, data = Grid(space), Data(reader, model, laws)
-    walls = Walls(space, model, laws, data, parts) if parts and laws.traits.open.any() else None
+    kinetics, grid = Kinetics(laws) if model.reactions else None, Grid(space)
+    raw, variables = initial_variables(grid, reader, model, known)
+    data = Data(
+        reader, model, laws, grid.fits, {**held, **dict(zip(laws.signed, variables, strict=False))}
+    )
+    boundary = walls = variable_walls = None
+    if parts and any(own.boundary for own in evolving_of(model)):
+        boundary = Boundary(space, model, laws, data, parts)
+        walls = Walls(model, laws, data, boundary) if laws.traits.open.any() else None
+        if any(own.boundary for own in variables_of(model)):
+            variable_walls = VariableWalls(model, laws, data, boundary)
     fields = FieldData(model, laws, data, parts) if len(laws.charges) else None
     sampled, initial = initial_densities(grid, reader, model, known, moves=moves & stabilize)
     potential, interactions = data.potential(0.0), Interactions(space, model)
 
     highest = largest(space.comm, initial.max(axis=1, initial=0))
     given = np.maximum(highest, walls.reservoirs(0.0) if walls else 0)
-    absent = ABSENT_SCALE * np.where(given > 0, given, given.max() or 1)
+    absent = ABSENT_SCALE * np.where(given > 0, given, given.max(initial=0) or 1)
     typical, places = np.where(highest > 0, highest, absent), data.places(0.0, initial)
     tried = try_laws(laws, space, model, initial, typical=typical, places=places)
-    fixed = None if interactions.kernels or fields or data.unsteady else potential
+    fixed = None if interactions.kernels or laws.signed or fields or data.unsteady else potential
     ceiling = find_ceilings(laws, kinetics, space, start=tried, places=places, potential=fixed)
     check_ceilings(laws.names, highest, ceiling)
     check_advected(laws, np.minimum(typical, ceiling / 2))
@@ -81,13 +95,16 @@ def sample(
         laws=laws,
         data=data,
         unknowns=table_of(
-            laws, ceiling=ceiling, typical=typical, floating=floating, stabilize=stabilize
+            model, laws, ceiling=ceiling, typical=typical, floating=floating, stabilize=stabilize
         ),
         kinetics=kinetics,
         typical=typical,
         stabilize=stabilize,
     )
-    return Given(mixture, walls, fields, interactions, sampled, initial)
+    sampled = np.vstack([sampled, raw])
+    return Given(
+        mixture, boundary, walls, variable_walls, fields, interactions, sampled, initial, variables
+    )
 
 
 def local_terms(mixture: Mixture, transport: Transport) -> list[Term]:

@@ -29,9 +29,9 @@ class DataHistory:
 
     def __init__(self, flow: Flow) -> None:
         self._flow, laws = flow, flow.mixture.laws
-        self._driven = np.array([flow.mixture.data.driven] * len(flow.names))
+        self._driven = np.array([flow.mixture.data.driven] * len(flow.names), dtype=bool)
         self._moving = np.array(
-            [holds_time(tensor.flat) for tensor in laws.mobilities.graphs.tensor]
+            [holds_time(tensor.flat) for tensor in laws.mobilities.graphs.tensor], dtype=bool
         )
         self._reacting = np.array(
             [holds_time([law]) for law in flow.mixture.model._laws], dtype=bool
@@ -49,10 +49,11 @@ class DataHistory:
             for i in self._advected
             for a in axes
         ]
-        openings = flow.given.walls.openings if flow.given.walls else []
+        openings = flow.given.boundary.openings if flow.given.boundary else []
         self._opening = np.array([opening.unsteady for opening in openings], dtype=bool)
         self.labels += [opening.label for opening in openings if opening.unsteady]
-        self._described = flow.mixture.data.switched or holds_time(laws.taxis.graphs.flat)
+        self._described = flow.mixture.data.switched or holds_time(laws.fluxes.graphs.flat)
+        self._described |= bool(laws.variables and flow.mixture.data.unsteady)
         if self._described:
             self.labels += described(flow, 0.0, self._probe, probing_fields(flow))
         self._marks: dict[float, Array] = {}
@@ -66,8 +67,8 @@ class DataHistory:
         reactions = flow.mixture.laws.reactions(self._probe, places)[self._reacting]
         velocities = flow.mixture.data.velocity(t)[self._advected]
         rows = [flow.mixture.data.potential(t)[self._driven], mobilities, reactions, *velocities]
-        if flow.given.walls:
-            rows.append(flow.given.walls.as_sources(self._probe, fields, t)[self._opening])
+        if flow.given.boundary:
+            rows.append(flow.given.boundary.as_sources(self._probe, fields, t)[self._opening])
         if self._described:
             rows.append(np.array([*described(flow, t, self._probe, fields).values()]))
         return np.concatenate(rows)

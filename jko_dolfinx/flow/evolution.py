@@ -11,8 +11,9 @@ from ..arrays import Array
 from ..equations.problem import Problem
 from ..equations.state import State
 from ..equations.tuning import FAINT
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, ModelError
 from ..nonlinear.interface import Need, Report, Solver
+from ..nonlinear.newton.solver import Newton, NewtonSolver
 from ..runtime.parallel import largest
 from ..stabilization.diffusion import delayed, needed, transport
 from ..stabilization.tuning import ROUGH
@@ -20,6 +21,7 @@ from ..stepping.bdf import onward
 from ..stepping.dynamics import Formula, Method, Step
 from . import tuning
 from .descent import lowering
+from .first_values import elliptic_part
 from .flow import Flow
 from .needs import need_of
 from .posing import Poser
@@ -57,7 +59,16 @@ class Evolution:
 
     def start(self) -> State:
         """Return the state at t = 0."""
-        return self.flow.state(0.0, self.flow.given.initial)
+        flow, density = self.flow, self.flow.given.initial
+        state = flow.state(0.0, density, flow.fields_of(0.0, density, flow.given.variables))
+        if flow.variables is None:
+            return state
+        capacity = flow.variables.at_state(state).capacity
+        if rows := np.flatnonzero(largest(flow.space.comm, capacity.any(axis=1)) == 0).tolist():
+            variables = flow.given.variables.copy()
+            variables[rows] = _solved_for(elliptic_part(flow, state, rows))
+            state = flow.state(0.0, density, flow.fields_of(0.0, density, variables))
+        return state
 
     def fresh_memory(self) -> Memory:
         """Return that of no steps."""
@@ -69,13 +80,12 @@ class Evolution:
         self.flow.release()
 
     def inflow(self, state: State) -> Array:
-        """Return each species' inflow per area at the points of the open walls."""
+        """Return each evolving row's inflow per area at the points of the open walls."""
         if state.inflow is not None:
             return state.inflow
-        assert self.flow.walls is not None
         formula = _at_rest(state, state.masses, 0)
         problem = self._explicit(self._pose(formula, variational=False), formula)
-        return self.flow.walls.inflow_of(problem)
+        return self.flow.inflow(problem)
 
     def advance(self, formula: Formula, memory: Memory) -> Step:
         """Solve a step, or raise ConvergenceError."""
@@ -102,6 +112,8 @@ class Evolution:
         if mixture.laws.traits.upwinded.any():
             least = state.upwinding if restless and state.upwinding is not None else 0
             new = replace(new, upwinding=np.maximum(needed(mixture, new), least))
+        if keeper := self.flow.keeper:
+            new = keeper.delayed(state, new, restless=restless)
         return replace(step, state=new)
 
     def check(self, state: State) -> None:
@@ -133,7 +145,12 @@ class Evolution:
         mixture, walls = self.flow.mixture, self.flow.given.walls
         top = np.maximum(state.highest, walls.reservoirs(state.t) if walls else 0)
         top = mixture.level(np.where(top > 0, top, mixture.typical))
-        return 1 / float(np.max(sum(term.pace(state, top) for term in self.system.terms)) or 1)
+        paces = sum(term.pace(state, top) for term in self.system.terms) if len(top) else 0
+        return 1 / float(np.max(paces, initial=self.free_pace(state)) or 1)
+
+    def free_pace(self, state: State) -> float:
+        """Return the rate of the fastest change of a whole variable."""
+        return self.flow.variables.fastest(state) if self.flow.variables else 0.0
 
     def mesh_time(self, state: State) -> float:
         """Return the time in which rough densities diffuse to the next point, or 0 if none are."""
@@ -191,8 +208,9 @@ class Evolution:
 
     def _successor(self, formula: Formula, solved: Solved) -> State:
         solution = solved.solution
-        new = self.flow.successor(formula.state, formula.end, solution.density, solution.elliptic)
-        if (walls := self.flow.given.walls) is None or solved.inflow is None:
+        values = solution.density, solution.fields, solved.amounts, solved.record
+        new = self.flow.successor(formula.state, formula.end, *values)
+        if (walls := self.flow.given.boundary) is None or solved.inflow is None:
             return new
         integrals = formula.integrals + formula.dt * walls.through(solved.inflow)
         return replace(
@@ -212,6 +230,7 @@ class Evolution:
         for term in self.system.terms:
             term.check_after(problem, new)
         new = delayed(self.flow.mixture, state, new)
+        new = self.flow.keeper.delayed(state, new) if self.flow.keeper else new
         # A higher order may not even raise the energy harmlessly, since a lower one can replace it.
         # On the way to a steady state, only the last energy is recorded.
         slack = tuning.HARMLESS_RISE * (formula.order == 1) if formula.end > state.t else 1
@@ -230,6 +249,22 @@ class Evolution:
         )
 
 
+def _solved_for(flow: Flow) -> Array:
+    """Return the variables of a flow that stores nothing, or raise ModelError."""
+    evolution = Evolution(flow, NewtonSolver(Newton(), flow.system, "auto"))
+    state = flow.state(0.0, flow.given.initial, flow.given.variables)
+    try:
+        return evolution.relax(state, state.masses, 1, hold=1, restless=False).state.fields
+    except ConvergenceError as error:
+        raise ModelError(
+            f"the first values of {flow.system.unknowns.evolving}, which store nothing, could not "
+            f"be found: {error}. Check that their equations have a solution, and give an `initial` "
+            "that is nearer to it. Or give them a storage, and call `steady`."
+        ) from None
+    finally:
+        evolution.release()
+
+
 def _at_rest(state: State, peaks: Array, dt: float) -> Formula:
     """Return a backward Euler step in which the time stands still."""
     return Formula(
@@ -237,6 +272,7 @@ def _at_rest(state: State, peaks: Array, dt: float) -> Formula:
         end=state.t,
         dt=dt,
         old=state.density,
+        stored=state.stored,
         integrals=state.integrals,
         order=1,
         method=Method(2),

@@ -27,4 +27,4 @@ class Families:
         """Return for each species the largest of its family's `sizes`, in its own units."""
         most = np.zeros_like(sizes)
         np.maximum.at(most, self._first, sizes / self._units)
-        return np.maximum(most[self._first] * self._units, tuning.EXTINCT * sizes.max())
+        return np.maximum(most[self._first] * self._units, tuning.EXTINCT * sizes.max(initial=0))

@@ -27,10 +27,15 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
         "the setting of stabilize": str(flow.mixture.stabilize),
         "the list of reactions": str(flow.mixture.laws.reactions.changes.astype(float).tolist()),
     }
-    if flow.given.walls:
-        parts["the list of conditions on the walls"] = str(
-            [o.label for o in flow.given.walls.openings]
-        )
+    if boundary := flow.given.boundary:
+        parts["the list of conditions on the walls"] = str([o.label for o in boundary.openings])
+    sampled, variables = np.split(flow.given.sampled, [len(names)])
+    if laws.variables:
+        parts["the list of variables"] = str(laws.variables.graphs.names)
+        parts["the list of the variables' changes"] = str(laws.variables.changes.tolist())
+        parts["the list of the variables' charges"] = str(laws.variables_charges.tolist())
+        for name, initial in zip(laws.variables.graphs.names, variables, strict=True):
+            parts[f"the initial value of {name!r}"] = moments(initial)
     if laws.fields:
         parts["the list of fields"] = str(laws.fields)
         for name, charges, field in zip(
@@ -40,7 +45,7 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
             parts[f"the setting of attractive for {name!r}"] = str(bool(field.attractive))
     # The probes depend on the initial densities, so a change in those must be found first.
     for name, initial, potential in zip(
-        names, flow.given.sampled, flow.mixture.data.potential(0.0), strict=True
+        names, sampled, flow.mixture.data.potential(0.0), strict=True
     ):
         parts[f"the initial density of {name!r}"] = moments(initial)
         parts[f"the potential of {name!r}"] = moments(potential)
@@ -62,14 +67,14 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
             above = laws.mobilities.tensors(probe, places)[i][np.triu_indices(space.dimension, 1)]
             for k, entry in enumerate(above):
                 parts[f"entry {k + 1} off the diagonal for {names[i]!r}{label}"] = moments(entry)
-        if flow.given.walls:
-            rows = flow.given.walls.as_sources(probe, fields, 0.0)
-            for opening, row in zip(flow.given.walls.openings, rows, strict=True):
+        if boundary:
+            rows = boundary.as_sources(probe, fields, 0.0)
+            for opening, row in zip(boundary.openings, rows, strict=True):
                 parts[opening.label + label] = moments(row)
         for what, row in described(flow, 0.0, probe, fields).items():
             parts[what + label] = moments(row)
     for source, alone in zip(names, np.eye(len(names)), strict=True):
-        attraction = np.zeros_like(flow.given.sampled)
+        attraction = np.zeros_like(sampled)
         attraction += flow.given.interactions(alone[:, None] * probes[""])
         for name, felt in zip(names, attraction, strict=True):
             if any(numbers := moments(felt)):
@@ -78,9 +83,10 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
 
 
 def described(flow: Flow, t: float, density: Array, fields: Array) -> dict[str, Array]:
-    """Return each χ and the fields' data at the points, under phrases that name them."""
+    """Return each χ, and the variables' and the fields' data, under phrases that name them."""
     rows = flow.given.fields.described(t, density, fields) if flow.given.fields else {}
-    chi = flow.mixture.laws.taxis
+    rows |= flow.variables.described(t, density, fields) if flow.variables else {}
+    chi = flow.mixture.laws.fluxes
     return rows | dict(
         zip(chi.labels, chi(density, flow.mixture.data.places(t, density, fields)), strict=True)
     )
@@ -103,8 +109,8 @@ def probes_of(flow: Flow) -> dict[str, Array]:
 
     A term that is negligible at the initial densities may rule those that the run comes to.
     """
-    top = largest(flow.space.comm, flow.given.sampled.max(axis=1, initial=0))
-    top = np.where(top > 0, top, top.max() or 1)
+    top = largest(flow.space.comm, flow.given.sampled[: len(flow.names)].max(axis=1, initial=0))
+    top = np.where(top > 0, top, top.max(initial=0) or 1)
     # No round number lies near a jump from one power of 2 to the next.
     size = np.ldexp(1.0, np.frexp(top / np.e)[1])[:, None]
     unit = 1 / 32 + noise(flow.space, 2, len(top))
@@ -118,8 +124,16 @@ def probes_of(flow: Flow) -> dict[str, Array]:
 
 
 def probing_fields(flow: Flow) -> Array:
-    """Return fields at which to try the laws, likewise."""
-    return noise(flow.space, 2 + len(flow.names), len(flow.mixture.laws.fields)) - 0.25
+    """Return variables and fields at which to try the laws, likewise.
+
+    A variable's lie round its initial values, since a law such as Arrhenius' is 0 far from them.
+    """
+    rows = noise(flow.space, 2 + len(flow.names), len(flow.mixture.laws.signed)) - 0.25
+    initial = flow.given.sampled[len(flow.names) :]
+    size = largest(flow.space.comm, np.abs(initial).max(axis=1, initial=0))
+    rows[: len(size)] *= np.ldexp(1.0, np.frexp(np.where(size > 0, size, 1) / np.e)[1])[:, None]
+    rows[: len(size)] += initial
+    return rows
 
 
 def noise(space: Space, first: int, count: int) -> Array:

@@ -20,6 +20,8 @@ def need_of(flow: Flow, formula: Formula) -> Need:
     """Return it. Collective."""
     mixture, space, state, rtol = flow.mixture, flow.space, formula.state, formula.method.rtol or 0
     wanted, cut = tuning.SOLVER_BELOW * rtol, at_bounds(mixture, state)
+    if not flow.names:
+        return Need(wanted)
     if cut.any():
         # Fronts alone have no tails, and nothing that could grow from a trace. Attraction would let
         # the solver's noise grow, as it does any other unevenness.

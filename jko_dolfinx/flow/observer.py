@@ -12,7 +12,7 @@ from ..data.data import coefficient_reading
 from ..data.mixture import Mixture
 from ..data.on_walls import wall_reading
 from ..data.places import given_places, with_unknowns
-from ..data.walls import Walls
+from ..data.walls import Boundary
 from ..equations.state import State
 from ..errors import ModelError
 from ..mesh.facets import Facets
@@ -20,6 +20,7 @@ from ..mesh.parts import REST, Parts
 from ..mesh.quadrature import fine_rule
 from ..mesh.sampling import probing
 from ..mesh.tuning import EVALUATED_AT_ONCE, SAME_PLACE
+from ..model.axes import for_axes
 from ..model.laws import Symbol
 from ..model.observables import Flux, Observables, Probe, Total, label
 from ..runtime.parallel import total
@@ -44,10 +45,14 @@ class Observer:
     """
 
     def __init__(
-        self, observables: Observables, mixture: Mixture, walls: Walls | None, parts: Parts | None
+        self,
+        observables: Observables,
+        mixture: Mixture,
+        walls: Boundary | None,
+        parts: Parts | None,
     ) -> None:
         self.observables, self._mixture, self._space = observables, mixture, mixture.space
-        self._names, self._sums = [*mixture.laws.names, *mixture.laws.fields], []
+        self._names, self._sums = [*mixture.laws.names, *mixture.laws.signed], []
         self._on_walls = len(walls.facets.weights) if walls else 0
         self._misfits: tuple[weakref.ref[State], Array] | None = None  # the last that were found
         self.fluxes: dict[int, np.ndarray] = {}
@@ -69,7 +74,7 @@ class Observer:
 
         Args:
             values: The rows of a state.
-            inflow: Each species' inflow per area. Without it the `fluxes` are 0.
+            inflow: Each evolving row's inflow per area. Without it the `fluxes` are 0.
         """
         if not self._sums:
             return np.zeros((2, 0))
@@ -105,7 +110,7 @@ class Observer:
             raise ModelError(f"in {what}: {error}") from None
         return _Sum(row, weights, lambda t, values, inflow: values[row, points])
 
-    def _flux(self, flux: Flux, what: str, walls: Walls | None, parts: Parts | None) -> _Sum:
+    def _flux(self, flux: Flux, what: str, walls: Boundary | None, parts: Parts | None) -> _Sum:
         assert parts is not None
         parts.check(flux.part, what)
         row = self._names.index(flux.name)
@@ -114,7 +119,7 @@ class Observer:
         self.fluxes[len(self._sums)] = chosen = walls.on_part(flux.part, row)
         return _Sum(row, walls.facets.weights * chosen, lambda t, values, inflow: inflow[row])
 
-    def _total(self, own: Total, what: str, walls: Walls | None, parts: Parts | None) -> _Sum:
+    def _total(self, own: Total, what: str, walls: Boundary | None, parts: Parts | None) -> _Sum:
         space, named = self._space, own.what if isinstance(own.what, str) else None
         read = {name for _, name in own.what.node.variables} if named is None else {named}
         row = min(map(self._names.index, read), default=0)
@@ -136,11 +141,15 @@ class _InCells:
     def __init__(self, mixture: Mixture, cells: np.ndarray) -> None:
         self.space = space = mixture.space
         self._reader, self.cells = mixture.data.reader, np.flatnonzero(cells)
+        self._fits = mixture.grid.fits
         self._chosen = slice(None) if cells.all() else cells.repeat(len(space.rule.weights))
         self.points, self.weights = space.points[:, self._chosen], space.weights[self._chosen]
 
     def values(self, rows: Array) -> Array:
         return rows[:, self._chosen]
+
+    def gradient(self, row: Array) -> Array:
+        return self._fits.gradient(row[None])[:, 0, self._chosen]
 
     def datum(self, leaf: Node, what: str, t: float) -> Array:
         return self._reader.values(coefficient_reading(leaf, what), t)[self._chosen]
@@ -157,6 +166,9 @@ class _OnFacets:
         traces[: self._species] = traces[: self._species].clip(0)
         return traces
 
+    def gradient(self, row: Array) -> Array:
+        return self._facets.jets(row[None])[0, 1:]
+
     def datum(self, leaf: Node, what: str, t: float) -> Array:
         wall = self._facets, np.ones(len(self.weights), dtype=bool)
         return self._reader.values(wall_reading(leaf, what, leaf.value.source, wall), t)
@@ -170,11 +182,14 @@ class _Law:
 
     def __init__(self, mixture: Mixture, graph: Node, place: _Place, what: str) -> None:
         self.place, self._datum = place, partial(place.datum, what=f"the data in {what}")
+        graph = for_axes(graph, mixture.space.dimension)[()]
         self._leaves = [node for node in in_order([graph]) if node.op in DATA]
-        self._fields, self._unknowns = mixture.laws.fields, mixture.unknowns
+        self._names, self._unknowns = [*mixture.laws.names, *mixture.laws.signed], mixture.unknowns
         symbols = replace(mixture.laws.symbols, leaves=self._leaves)
         self._evaluate = symbols.evaluator(np.array([graph]))
-        self._places(0.0, np.zeros((len(self._fields), len(place.weights))))  # checks the data
+        self._arguments(
+            0.0, np.zeros((len(self._names), len(mixture.space.weights)))
+        )  # checks the data
 
     def __call__(self, t: float, values: Array, inflow: Array) -> Array:
         return self._of(*self._arguments(t, values))
@@ -198,15 +213,17 @@ class _Law:
         return np.nan_to_num(result, posinf=0, neginf=0)
 
     def _arguments(self, t: float, values: Array) -> tuple[Array, Array]:
-        density, fields = np.split(self.place.values(values), [len(self._unknowns.names)])
-        return density, self._places(t, fields)
+        given = given_places(self.place.points, self._leaves, t, partial(self._datum, t=t))
+        there = self.place.values(values)
+        places = with_unknowns(given, self._leaves, dict(zip(self._names, there, strict=True)))
+        for row, leaf in enumerate(self._leaves, 3):
+            if leaf.op == "gradient":
+                name, axis = leaf.value
+                places[row] = self.place.gradient(values[self._names.index(name)])[axis]
+        return there[: len(self._unknowns.names)], places
 
     def _of(self, density: Array, places: Array) -> Array:
         found = self._evaluate(density, places)[0]
         if (undefined := np.isnan(found)).any():  # as ρ log ρ is at 0, where its limit is meant
             found[undefined] = self._evaluate(self._unknowns.inside(density), places)[0, undefined]
         return found
-
-    def _places(self, t: float, fields: Array) -> Array:
-        given = given_places(self.place.points, self._leaves, t, partial(self._datum, t=t))
-        return with_unknowns(given, self._leaves, dict(zip(self._fields, fields, strict=True)))

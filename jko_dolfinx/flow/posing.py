@@ -58,6 +58,7 @@ class Poser:
             end=formula.end,
             dt=formula.dt,
             old=formula.old,
+            stored=formula.stored,
             places=places,
             peaks=np.maximum(formula.peaks, state.masses) / mixture.space.volume,
             potential=potential,
@@ -66,9 +67,11 @@ class Poser:
             floor=floor,
             variational=variational,
             measure=self._scaler,
-            expected=partial(_expected, known, formula.end) if len(known) > 1 else None,
+            expected=partial(_expected, known, formula.end, "density") if len(known) > 1 else None,
+            expected_fields=partial(_expected, known, formula.end, "fields"),
         )
 
 
-def _expected(known: Sequence[State], t: float) -> Array:
-    return known[-1].density + onward(known, t)
+def _expected(known: Sequence[State], t: float, name: str) -> Array:
+    last: Array = getattr(known[-1], name)
+    return last + onward(known, t, name) if len(known) > 1 else last

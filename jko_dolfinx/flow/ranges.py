@@ -9,8 +9,8 @@ from ..model.boundaries import Fixed, Influx
 from ..runtime.parallel import largest, total
 from ..stabilization.limiter import non_negative
 from ..stabilization.tuning import RIPPLED
+from ..terms.tuning import NO_DRAIN
 from ..terms.walls import WallFlux
-from . import tuning
 from .flow import Flow
 
 
@@ -104,6 +104,6 @@ def _drained(flow: Flow, term: WallFlux, problem: Problem, least: Array, side: i
         flow.space.comm, [operators.own_norms(gains) - side * gains.sum(axis=(0, 1)), size]
     )
     # Slotboom's weight holds a part of the potential, which this flux lacks.
-    drained = largest(flow.space.comm, split.exponent.max(axis=1, initial=0)) > tuning.NO_DRAIN
-    drained[own] |= losses > tuning.NO_DRAIN * size
+    drained = largest(flow.space.comm, split.exponent.max(axis=1, initial=0)) > NO_DRAIN
+    drained[own] |= losses > NO_DRAIN * size
     return drained

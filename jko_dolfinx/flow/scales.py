@@ -22,6 +22,8 @@ class Scaler:
     def __call__(self, problem: Problem, anticipate: bool) -> Scales:
         """Measure the old densities, and with `anticipate` also what the reactions will make."""
         state, space = problem.state, self._space
+        if not len(none := state.masses):
+            return Scales(none > 0, none, none, none, none, none, none)
         laws, unknowns = self._mixture.laws, self._unknowns
         mean, present, reached = self._means(problem, anticipate=anticipate)
         # The solver's background makes a product too, so one that is still absent needs a size.
@@ -81,7 +83,11 @@ class Scaler:
         """Return to a power of ten what the step would make of each, from well-mixed others."""
         kinetics, inside = self._kinetics, self._unknowns.inside
         reacting = mean[self._unknowns.reacts]
-        if kinetics is None or reacting.min() > tuning.OVERLAP * reacting.max():
+        if (
+            kinetics is None
+            or not len(reacting)
+            or reacting.min() > tuning.OVERLAP * reacting.max()
+        ):
             return np.zeros_like(mean)
         ladder = reacting.max() * np.logspace(0, -tuning.MIXED_DECADES, tuning.MIXED_DECADES + 1)
         own = inside(np.tile(ladder, (len(mean), 1)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..equations.state import Record, State
 from ..stepping.control import Clock
 from ..stepping.norm import Swings
 from .evolution import Evolution, Memory
@@ -28,11 +29,18 @@ def snapshot(clock: Clock[Evolution]) -> tuple[dict[str, Array], dict[str, float
         arrays[f"density{age or ''}"], scalars[f"t{age}"] = state.density, state.t
         if len(state.fields):
             arrays[f"fields{age or ''}"] = state.fields
+        if state.stores:
+            arrays[f"stored{age or ''}"] = state.stored
+            marks = enumerate(np.ravel(state.stores.record).tolist())
+            scalars |= {f"record{age}_{k}": mark for k, mark in marks}
         scalars |= {f"entered{age}_{k}": mass for k, mass in enumerate(state.integrals.tolist())}
-    if flow.given.walls and clock.state.inflow is not None:
-        arrays["inflow"] = flow.given.walls.by_cell(clock.state.inflow)
+    if flow.given.boundary and clock.state.inflow is not None:
+        arrays["inflow"] = flow.given.boundary.by_cell(clock.state.inflow)
     if clock.state.upwinding is not None:
         arrays["stirring"] = clock.state.upwinding.repeat(len(flow.space.rule.weights), 1)
+    if clock.state.stores:
+        shares = clock.state.stores.upwinding
+        arrays["variables_stirring"] = shares.repeat(len(flow.space.rule.weights), 1)
     if clock.memory.floor is not None:
         arrays["floor"] = np.concatenate(clock.memory.floor)
     for name, values in (("peak", clock.swings.peaks.tolist()), ("pending", clock.pending)):
@@ -53,18 +61,21 @@ def restore(clock: Clock[Evolution], arrays: dict[str, Array], scalars: dict[str
     def rows(name: str, age: int) -> Array:
         return np.array(arrays.get(f"{name}{age or ''}", arrays["density"][:0]), order="C")
 
-    clock.past = [
-        replace(
-            flow.state(t, rows("density", age), rows("fields", age)),
-            integrals=np.array(listed(f"entered{age}_")),
-        )
-        for age, t in enumerate(listed("t"))
-    ][::-1]
-    if flow.given.walls and "inflow" in arrays:
-        clock.past[-1] = replace(clock.state, inflow=flow.given.walls.by_point(arrays["inflow"]))
+    def state(age: int, t: float) -> State:
+        density, fields, amounts = (rows(name, age) for name in ("density", "fields", "stored"))
+        record = Record(*np.reshape(listed(f"record{age}_"), (len(Record._fields), -1)))
+        own = flow.state(t, density, fields, amounts, record)
+        return replace(own, integrals=np.array(listed(f"entered{age}_")))
+
+    clock.past = [state(age, t) for age, t in enumerate(listed("t"))][::-1]
+    if flow.given.boundary and "inflow" in arrays:
+        clock.past[-1] = replace(clock.state, inflow=flow.given.boundary.by_point(arrays["inflow"]))
     if "stirring" in arrays:
         share = flow.space.by_cell(arrays["stirring"])[:, :, 0]
         clock.past[-1] = replace(clock.state, upwinding=share)
+    if clock.state.stores:
+        share = flow.space.by_cell(arrays["variables_stirring"])[:, :, 0]
+        clock.past[-1] = replace(clock.state, stores=replace(clock.state.stores, upwinding=share))
     clock.proposal, clock.order = scalars["proposal"], int(scalars.get("order", 2))
     clock.swings = Swings(np.array(listed("peak")), scalars.get("folds", 0.0))
     clock.risen = bool(scalars.get("risen", 0))

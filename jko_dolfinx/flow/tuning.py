@@ -36,6 +36,7 @@ ENOUGH = 0.03  # in rtol × that change: the residual at which a step without ta
 # Single steps (flow.py, solving.py)
 SEALED = 1e-30  # the share of the largest mobility below which nothing crosses vacuum
 LARGEST_DEFECT = 100  # in tolerances: a total that is further off shows a step that was not solved
+MOST_TABLES = 8  # solves of one step, each with curves for the range that the last one gave
 NO_INFLOW = 2e-15  # of the terms that cancel in it: their rounding, which long steps would add up
 
 # Implicit interactions of open species (self_consistent.py)
@@ -51,6 +52,3 @@ HARMLESS_RISE = 1e-3  # in tolerances × the size of the energy's terms
 LATER = 30  # they are tried at powers of 2 up to this one, and down to its negative
 MARKS = 128  # the fewest of a long run's steps that are remembered
 SAME_MARK = 1e-8  # a relative difference that another number of ranks can explain
-
-# The minimum and maximum principles (ranges.py)
-NO_DRAIN = 1e-6  # the share of a flux that may fail to cancel, as its projection onto Q^k leaves

@@ -10,12 +10,14 @@ from ..equations.state import State
 from ..equations.tuning import RESOLUTION
 from ..nonlinear.interface import Solution, Solver
 from ..nonlinear.newton.tuning import NEGLIGIBLE
-from ..runtime.parallel import total
+from ..runtime.parallel import largest, total
 from ..stabilization.tuning import RIPPLED
 from ..stepping.dynamics import Formula, Weights
 from ..stepping.tuning import DIED_OUT
 from ..terms.field_sizes import FieldSizes
 from ..terms.tails import growth_of_tails
+from ..terms.variable_gauge import rounding
+from ..terms.variables import Variables
 from . import tuning
 from .flow import Flow
 from .needs import at_bounds
@@ -39,8 +41,9 @@ class Weigher:
         self._disturbs = np.maximum(
             charges, laws.reactions.partners | np.eye(len(start), dtype=bool)
         )
-        self._owners = walls.owners if walls else np.zeros((len(start), 0))
-        self._unstable = reacts | laws.traits.has_taxis | laws.mobilities.graphs.coupled
+        boundary, rows = flow.given.boundary, len(flow.system.unknowns.evolving)
+        self._owners = boundary.owners if boundary else np.zeros((rows, 0))
+        self._unstable = reacts | laws.traits.has_flux | laws.mobilities.graphs.coupled
         self._unstable |= laws.forces.any(axis=0) | bool(walls and walls.has_influx)
         self._unstable[[i for *pair, _ in flow.given.interactions.kernels for i in pair]] = True
 
@@ -57,7 +60,7 @@ class Weigher:
         """Return those for the step that led to `new`."""
         mixture, state, peaks = self._mixture, formula.state, formula.peaks
         laws, dt, tolerance = mixture.laws, new.t - state.t, solver.tolerance
-        walls, cancelling = self._flow.given.walls, np.asarray(new.inflow_scale)
+        walls, cancelling = self._flow.given.boundary, np.asarray(new.inflow_scale)
         faint = problem.scales.least * self._space.volume / problem.dt
         least = np.maximum(self._died_out * peaks, np.minimum(self._newborn, faint * new.t))
         # The far end of a chain of reactions grows as a high power of t, from next to nothing.
@@ -71,7 +74,8 @@ class Weigher:
         noise = (relative + cut + tuning.LEAST_ERROR) * size + tuning.BELOW_MESH * unresolved
         # A steep sink fades out at the resolution, so its species is not followed below that.
         noise += NEGLIGIBLE * RESOLUTION * peaks * laws.reactions.steep.any(axis=0)
-        limited = (self._disturbs * solution.limited).max(axis=1)
+        limited, of_variables = np.split(solution.limited + 0 * new.sizes, [len(size)])
+        limited = (self._disturbs * limited).max(axis=1, initial=0)
         born = (state.masses == 0) & (
             new.masses > np.max([faint * dt, tuning.REBORN * peaks, slight], axis=0)
         )
@@ -87,7 +91,11 @@ class Weigher:
             born=bool(born.any() and (laws.reactions.has_rate.any() or walls)),
             waves=bool((laws.traits.upwinded & (limited <= tolerance * new.masses)).any()),
         )
-        if not (self._flow.fields and len(new.fields)):
+        if variables := self._flow.variables:
+            weights = self._with_variables(
+                weights, variables, problem, new, tolerance=tolerance, limited=of_variables
+            )
+        if not (self._flow.fields and laws.fields):
             return weights
         stray = tuning.LEAST_ERROR * new.masses + tuning.ABOVE_NOISE * limited
         sizes = self._flow.fields.sizes
@@ -106,6 +114,55 @@ class Weigher:
         rough /= (tuning.MOVING_FRONT * lasts).clip(1)
         rough[reacts] = rough[reacts].max(axis=0, initial=0)
         return rough, unresolved
+
+    def _with_variables(
+        self,
+        weights: Weights,
+        variables: Variables,
+        problem: Problem,
+        new: State,
+        *,
+        tolerance: float,
+        limited: Array,
+    ) -> Weights:
+        """Add their rows, in the units of their amounts.
+
+        Where a variable stores nothing it follows the other unknowns at once, and has no error of
+        its own.
+        """
+        space, state, own, step = self._space, problem.state, new.stores, variables.of(problem)
+        assert state.stores is not None and own is not None
+        given, value = variables.laws.graphs, new.fields[: len(own.totals)]
+        found = variables.at_state(new)
+        capacities = np.nan_to_num([step.known.capacity, found.capacity], posinf=0)
+        capacity = space.integrate(capacities).max(axis=0) / space.volume
+        rough, width = ramp(own.roughness, RIPPLED), own.record.width
+        moved = np.abs(value - state.fields[: len(value)])
+        unresolved = (rough * own.roughness).repeat(len(space.rule.weights), axis=1)
+        rows = np.array([moved, unresolved, rounding(step, value)])
+        moved, unresolved, lost = space.integrate(rows)
+        noise = tuning.ABOVE_NOISE * (space.volume * tolerance * width + lost)
+        noise += tuning.LEAST_ERROR * space.volume * step.level
+        noise += tuning.BELOW_MESH * unresolved * (own.highest - own.lowest)
+        # At a front, a value that stores next to nothing leaps as soon as anything arrives.
+        slight = 1 - share(capacities.min(axis=0), step.bounds[2, :, None])
+        slight *= rough.repeat(len(space.rule.weights), axis=1) * (step.bounds[2] > 0)[:, None]
+        counts = (capacities > 0).all(axis=0) * (1 - slight * ~given.linear[:, None])
+        reacts = variables.laws.changes.any(axis=0)
+        rough /= np.where(reacts | given.carried, tuning.MOVING_FRONT, 1)[:, None]
+        others = 0 * new.roughness if weights.rough is None else weights.rough
+        is_rough = weights.rough is not None or largest(space.comm, rough.any())
+        size = np.max([state.stores.spread, own.spread, moved], axis=0)
+        return replace(
+            weights,
+            size=np.append(weights.size, capacity * size),
+            noise=np.append(weights.noise, capacity * noise + tuning.ABOVE_NOISE * limited),
+            rough=np.vstack([others, rough]) if is_rough else None,
+            points=np.vstack([np.ones_like(new.density), capacity[:, None] * counts]),
+            fading=np.append(weights.fading, [tuning.WATCHED_FADING] * len(size)),
+            unstable=np.append(weights.unstable, reacts & (capacity > 0)),
+            waves=weights.waves or bool((given.carried & (limited <= capacity * noise)).any()),
+        )
 
     def _with_fields(
         self,
@@ -133,6 +190,6 @@ class Weigher:
             size=np.append(weights.size, size * volume),
             noise=np.append(weights.noise, noise * volume),
             rough=rough,
-            points=np.vstack([np.ones_like(new.density), counts]),
+            points=np.vstack([weights.points * np.ones_like(new.evolving), counts]),
             fading=np.append(weights.fading, [tuning.WATCHED_FADING] * len(size)),
         )

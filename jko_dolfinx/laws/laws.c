@@ -22,8 +22,8 @@ int energies(long n, const double p[P], const double density[M][n], double out[3
 int measures(long n, const double p[P], const double weights[n], const double ends[2][M],
              const double ceiling[M], const double density[M][n], const double outer[M][n],
              double sums[3][M], double extremes[2][M]) {
-  real energy[M] = {0}, lost[M] = {0}, size[M] = {0}, mass[M] = {0}, spilt[M] = {0};
-  real low[M], high[M] = {0};
+  real energy[M] = {}, lost[M] = {}, size[M] = {}, mass[M] = {}, spilt[M] = {};
+  real low[M], high[M] = {};
   FOR(i, M) low[i] = wide(INFINITY);
   EACH_POINT(q, n) {
     real rho[M], inside[M], felt[M], u[M][3], weight = weight_at(n, weights, q);

@@ -6,15 +6,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.symbols import POINT, Symbols, evaluated
-from ..model.system import Model, names_of, stoichiometry
+from ..model.axes import for_axes
+from ..model.system import Model, densities_of, names_of, signed_of, stoichiometry
 from ..symbolic.expressions import DATA, Node, in_order, is_proportional
 from ..symbolic.library import Library, source_file
 from ..symbolic.sparse import Graphs, assignments, graphs, with_derivatives
 from . import tuning
+from .fluxes import Fluxes, coefficients_of
 from .mobilities import Mobilities, MobilityGraphs
 from .reactions import Reactions
-from .taxis import Sensitivities
 from .traits import Traits
+from .variables import VariableGraphs, VariableLaws
 
 
 class Energies:
@@ -37,8 +39,12 @@ class Laws:
     """All of them, in one compilation. Collective.
 
     Attributes:
-        fields: The names of the model's fields.
+        names, fields: Those of the model's densities, and of its fields.
+        signed: Those of its variables and then its fields: the rows of `State.fields`.
+        of_fields: The fields' place among these.
+        variables: The laws of the variables, if there are any.
         charges: Their z, of shape (fields, species), and under them a row for each projection.
+        variables_charges: The same for the variables, which feel no force.
         forces: What each field adds to each μ, for φ = 1.
         temperature: ρU″, where that is constant and V1 is in proportion to ρ, and else 0.
         ideal: Which species have one.
@@ -46,19 +52,30 @@ class Laws:
 
     def __init__(self, comm: MPI.Comm, model: Model, axes: int) -> None:
         self.names, self.fields = names_of(model), [field.name for field in model.fields]
-        self.traits = traits = Traits(model)
-        rho = np.array([Node("density", value=name) for name in self.names])
-        energy = np.array([species._local_energy for species in model.species])
+        self.traits, self.signed = Traits(model), signed_of(model)
+        traits, variables = self.traits, VariableGraphs(model, axes)
+        chis = coefficients_of(model, axes)
+        self.of_fields = slice(len(variables.names), None)
+        rho = np.array([Node("density", value=name) for name in self.names], dtype=object)
+        energy = np.array([species._local_energy for species in densities_of(model)], dtype=object)
         mobility = MobilityGraphs(model, rho, axes, traits.advected & ~traits.open)
-        reactions = np.array(model._laws, dtype=object)
-        nodes = in_order([*mobility.alone.flat, *reactions, *model._taxis.values()])
+        reactions = np.array([for_axes(law, axes)[()] for law in model._laws], dtype=object)
+        laws = [
+            *mobility.alone.flat,
+            *reactions,
+            *(chi for _, chi in chis.values()),
+            *variables.all,
+        ]
+        others = [Node("field", value=name) for name in self.signed]
+        laws += others if variables.names else []
         self.symbols = symbols = Symbols(
             comm=comm,
             density=rho,
-            others=[Node("field", value=name) for name in self.fields],
-            leaves=[node for node in nodes if node.op in DATA],
+            others=others,
+            leaves=[node for node in in_order(laws) if node.op in DATA],
             axes=axes,
-            changes=stoichiometry(model),
+            changes=stoichiometry(model, self.names),
+            free_changes=stoichiometry(model, variables.names),
             signed=np.array([r.rate is not None for r in model.reactions], dtype=bool),
         )
 
@@ -66,10 +83,10 @@ class Laws:
         for name, parameters, outputs in (
             (
                 "energy",
-                [*POINT[:2], "real u[M][3]"],
+                [*POINT[:2], "real (*u)[3]"],
                 assignments("u", with_derivatives(energy, rho)),
             ),
-            ("tensor", [*POINT, "real v[M][DIM][DIM]"], assignments("v", mobility.alone)),
+            ("tensor", [*POINT, "real (*v)[DIM][DIM]"], assignments("v", mobility.alone)),
             ("reaction", [*POINT, "real *w"], assignments("w", reactions)),
         ):
             writer.function(f"{name}_law", parameters, outputs)
@@ -80,12 +97,22 @@ class Laws:
         self.reactions = Reactions(symbols, reactions, library["reactions"].bind(p=constants))
         self.temperature = self._temperatures()
         self.ideal = self.temperature > 0
-        self.taxis = Sensitivities(model, symbols, self.ideal & traits.moves & ~traits.forced)
+        self.fluxes = Fluxes(chis, symbols, self.ideal & traits.moves & ~traits.forced)
+        self.variables = (
+            VariableLaws(variables, symbols, self.reactions.rate) if variables.names else None
+        )
 
-        charges = [[field.charges.get(name, 0.0) for name in self.names] for field in model.fields]
-        own = np.array(charges).reshape(-1, len(rho))
-        self.forces = own * np.array([1 - 2.0 * f.attractive for f in model.fields])[:, None]
-        self.charges = np.vstack([own, np.eye(len(rho))[self.taxis.projected]])
+        names = [*self.names, *variables.names]
+        charges = [[field.charges.get(name, 0.0) for name in names] for field in model.fields]
+        projections = np.eye(len(names))[self.fluxes.projected]
+        rows = np.vstack([np.reshape(charges, (-1, len(names))), projections])
+        self.charges, self.variables_charges = np.split(rows, [len(rho)], axis=1)
+        signs = np.array([1 - 2.0 * field.attractive for field in model.fields])
+        self.forces = self.charges[: len(signs)] * signs[:, None]
+
+    def coupling(self, fields: Array) -> Array:
+        """Return the fields' part of μ, given the rows of `State.fields`."""
+        return self.forces.T @ fields[self.of_fields]
 
     def felt(self, rows: Graphs) -> Graphs:
         """Return Σ ±z × the fields' `rows`, for each species."""

@@ -6,10 +6,13 @@ from ..arrays import Array
 from ..equations.point import replaced
 from ..equations.symbols import evaluated
 from ..errors import ModelError
-from ..model.system import Model, Species
+from ..model.axes import for_axes
+from ..model.system import Model, Species, densities_of, with_signs
 from ..symbolic.expressions import Node, in_order
 from ..symbolic.library import Library
 from ..symbolic.sparse import Graphs, graphs, is_zero
+
+_OTHERS = {"frozen", "field", "gradient"}
 
 
 class MobilityGraphs:
@@ -24,20 +27,25 @@ class MobilityGraphs:
         artificial: That gain.
         alone: V1 with the other species' densities as data, so that its own can be varied alone.
         uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
-            species, and have entries off the diagonal.
+            unknowns or a gradient, and have entries off the diagonal.
     """
 
     def __init__(self, model: Model, density: Graphs, axes: int, diffused: np.ndarray) -> None:
-        self.tensor, along = np.array([_tensor(s, axes) for s in model.species]), range(axes)
-        leaves = [[Node("artificial", value=(i, a)) for a in along] for i in range(len(density))]
-        self.artificial = np.array(leaves) * (density * diffused.astype(int))[:, None]
-        self.tensor[:, along, along] += self.artificial
+        self.tensor, along = graphs((len(density), axes, axes)), range(axes)
+        self.artificial, self.alone = graphs((len(density), axes)), self.tensor.copy()
+        for i, species in enumerate(densities_of(model)):
+            self.tensor[i] = _tensor(species, model, axes)
+            for a in along if diffused[i] else ():
+                self.artificial[i, a] = Node("artificial", value=(i, a)) * density[i]
+            self.tensor[i, along, along] += self.artificial[i]
+            self.alone[i] = _alone(self.tensor[i], density[i])
         self.diagonal = self.tensor.diagonal(axis1=1, axis2=2)
-        self.alone = np.array([*map(_alone, self.tensor, density)])
         kinds = [{node.op for node in in_order(v.flat)} for v in self.alone]
-        self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds])
-        self.coupled = np.array(["frozen" in ops for ops in kinds])
-        self.skewed = np.array([not is_zero(v) for v in self.tensor[:, ~np.eye(axes, dtype=bool)]])
+        self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds], dtype=bool)
+        self.coupled = np.array([bool(ops & _OTHERS) for ops in kinds], dtype=bool)
+        self.reads_gradient = any("gradient" in ops for ops in kinds)
+        beside = self.tensor[:, ~np.eye(axes, dtype=bool)]
+        self.skewed = np.array([not is_zero(v) for v in beside], dtype=bool)
 
 
 class Mobilities:
@@ -57,8 +65,9 @@ class Mobilities:
         return evaluated(self._tensors, self.graphs.tensor.shape, density, places)
 
 
-def _tensor(species: Species, axes: int) -> Graphs:
-    given = species._mobility
+def _tensor(species: Species, model: Model, axes: int) -> Graphs:
+    entries = [for_axes(with_signs(law, model), axes) for law in species._mobility.flat]
+    given = np.stack(entries).reshape(species._mobility.shape + entries[0].shape)
     if given.shape not in ((), (axes,), (axes, axes)):
         listed = isinstance(species.mobility, tuple)
         kind = f"a tuple of length {len(given)}" if listed else f"an array of shape {given.shape}"
@@ -70,7 +79,6 @@ def _tensor(species: Species, axes: int) -> Graphs:
 
 
 def _alone(tensor: Graphs, own: Node) -> Graphs:
-    others = {v for node in tensor.flat for v in node.variables} - own.variables
-    return replaced(
-        tensor, {Node(op, value=name): Node("frozen", value=name) for op, name in others}
-    )
+    others = {name for node in tensor.flat for op, name in node.variables if op == "density"}
+    frozen = {Node("density", value=n): Node("frozen", value=n) for n in others - {own.value}}
+    return replaced(tensor, frozen)

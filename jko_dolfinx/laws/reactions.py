@@ -24,6 +24,8 @@ class Reactions:
     def __init__(self, symbols: Symbols, laws: Graphs, routine: Routine) -> None:
         self._density, self._routine = symbols.density, routine
         self.changes, self.has_rate = symbols.changes, symbols.signed
+        values = np.array(symbols.others[: symbols.free_changes.shape[1]], dtype=object)
+        self._of_variables = graphs(len(laws)) + symbols.free_changes @ values
         self.rate = np.where(self.has_rate, laws, graphs(len(laws)))
         self.mobility = np.where(self.has_rate, graphs(len(laws)), laws)
         self.partners = (self.changes != 0).T @ (self.changes != 0)
@@ -38,8 +40,8 @@ class Reactions:
         return evaluated(self._routine, self.rate.shape, density, places)
 
     def by_mobilities(self, mu: Graphs) -> Graphs:
-        """Return the graphs of the rates −V2 ν·μ."""
-        return -(positive(self.mobility) * (self.changes @ mu))
+        """Return the graphs of the rates −V2 ν·μ, given the densities' μ. A variable is its own."""
+        return -(positive(self.mobility) * (self._of_variables + self.changes @ mu))
 
     def by_rates(self, present: Graphs, eta: Graphs) -> Graphs:
         """Return the graphs of the reactions' own rates, as a step takes them.
@@ -63,7 +65,7 @@ class Reactions:
         """Follow who makes whom. A cycle in which nothing is gained, as in A ⇌ B, counts too."""
         makes = np.zeros((len(self._density),) * 2, dtype=bool)
         for rate, nu in zip(self.rate, self.changes, strict=True):
-            needs = [rho.variables <= rate.variables for rho in self._density]
+            needs = np.array([rho.variables <= rate.variables for rho in self._density], dtype=bool)
             makes |= np.outer(needs, nu > 0 if is_never_negative(rate) else nu != 0)
         for k in range(len(makes)):
             makes |= np.outer(makes[:, k], makes[k])

@@ -12,7 +12,7 @@ from .laws import Law, Symbol
 
 @dataclass(frozen=True)
 class Fixed:
-    """A Dirichlet condition: the value of a density or a field. `Fixed(0)` absorbs.
+    """A Dirichlet condition: the value of an unknown. For a density, `Fixed(0)` absorbs.
 
     Args:
         value: A number, or a function of position (and time).
@@ -48,16 +48,19 @@ class Influx:
 
 @dataclass(frozen=True)
 class Outflow:
-    """Velocity and drift carry mass out. Nothing diffuses through it, and nothing comes in."""
+    """Velocity, drift and fluxes carry mass out. Nothing diffuses through it.
+
+    No species comes in. Where a flow brings a variable in, it has its initial value.
+    """
 
 
 Condition: TypeAlias = Fixed | Influx | Outflow
 
 
 def checked_boundary(
-    boundary: Any, name: str, *, moves: bool = True, field: bool = False
+    boundary: Any, name: str, *, moves: bool = True, field: bool = False, signed: bool = False
 ) -> dict[str, Condition]:
-    """Return a copy of the conditions of the species or field `name`, or raise ModelError."""
+    """Return a copy of the conditions of the unknown `name`, or raise ModelError."""
     example = "{'x-': Fixed(1), 'x+': Influx(0.5)}"
     kinds = "Fixed(value) or Influx(rate)" if field else "Fixed(value), Influx(rate) or Outflow()"
     if not isinstance(boundary, Mapping):
@@ -72,10 +75,10 @@ def checked_boundary(
                 f"{example}."
             )
         value = getattr(condition, "value", None)
-        if not field and isinstance(value, numbers.Real) and value < 0:
+        if not (field or signed) and isinstance(value, numbers.Real) and value < 0:
             raise ModelError(
                 f"{describe_condition(name, part, condition)} is {value:g}. Densities cannot be "
-                "negative: give 0 for a wall that absorbs."
+                "negative: give 0 for a wall that absorbs, or use a Variable."
             )
         if not moves:
             raise ModelError(

@@ -10,19 +10,21 @@ import numpy as np
 from ..symbolic.expressions import Node, in_order
 from .initial_data import Gridded, PointMasses
 from .laws import Symbol
-from .system import Model, describe
+from .system import Model, densities_of, describe, owners_of
 
 
 def contents(model: Model) -> dict[str, list[float]]:
     """Return the numbers in each part, under a phrase that names it. The first lists the names."""
-    names = [name for s in model.species for name in (s.name, *s.boundary, *s.taxis)]
-    names += [name for f in model.fields for name in (f.name, *f.boundary)]
+    names = [name for s in densities_of(model) for name in (s.name, *s.boundary, *s.taxis)]
+    others = owners_of(model)[len(densities_of(model)) :]
+    names += [name for own in others for name in (own.name, *own.boundary)]
     parts: dict[str, Any] = {f"the names {names} or their order, which a set does not keep": ()}
     parts |= {f"the species {s.name!r}": s for s in model.species}
     parts |= {f"the field {f.name!r}": f for f in model.fields}
     for reaction, law in zip(model.reactions, model._laws, strict=True):
         parts.setdefault(describe(reaction), []).append((reaction, law))
     parts["the laws of the walls or of taxis"] = model._influxes, model._taxis
+    parts["the fluxes, or the laws of the variables"] = model._owned
     parts["the number of reactions"] = len(model.reactions)
     return {what: list(numbers_in(part)) for what, part in parts.items()}
 

@@ -115,10 +115,14 @@ class LocalEnergy(Local):
     def __post_init__(self) -> None:
         rho = density_of("")
         graph = trace(self.f, rho, "the law of LocalEnergy", position=False)
-        if any(n.op in ("density", "datum") and n is not rho.node for n in in_order([graph])):
+        if any(
+            n.op in ("density", "gradient", "datum") and n is not rho.node
+            for n in in_order([graph])
+        ):
             raise ModelError(
-                "the law of LocalEnergy holds a Coefficient or density_of, and may depend only on "
-                "its own density. Put those in a Potential, an Interaction or the mobility."
+                "the law of LocalEnergy holds a Coefficient, density_of or grad, and may depend "
+                "only on its own density. Put those in a Potential, an Interaction or the "
+                "mobility."
             )
 
     def _integrand(self, rho: Any) -> Any:

@@ -4,12 +4,14 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from ..errors import ModelError
 from ..symbolic.expressions import ONE, SMOOTH_FUNCTIONS, TIME, Node, apply, maximum, number
+from .axes import axes_of_trace, by_axes
 
 Law: TypeAlias = Callable[..., Any]
 
@@ -33,10 +35,11 @@ def _direct(op: str) -> Callable[..., Node]:
 
 
 def _jump(name: str, build: Callable[..., Node]) -> Callable[..., Node]:
-    """A function with jumps, which only the position may pass through."""
+    """A function with jumps, which no density may pass through."""
 
     def checked(*args: Node) -> Node:
-        if any(a.variables for a in args):
+        steps = name in ("sign", "heaviside")  # at 0, which a signed unknown may well cross
+        if any(op == "density" or not steps for a in args for op, _ in a.variables):
             raise TypeError(f"np.{name} of a density has jumps")
         return build(*args)
 
@@ -188,10 +191,22 @@ def _node(value: Any) -> Node:
 
 
 def density_of(name: str) -> Any:
-    """Another species' density, for use in a mobility: `lambda u: u * (1 - density_of("v"))`."""
+    """Another unknown's value, for use in a mobility: `lambda u: u * (1 - density_of("v"))`."""
     if not isinstance(name, str):
         raise ModelError(f"density_of got {name!r}. Give the name of a species, as a string.")
     return Symbol(Node("density", value=name))
+
+
+def grad(name: str) -> Any:
+    """The gradient of a species, a variable or a field, as an array with one entry per axis.
+
+    It serves in a rate, a mobility, a diffusivity, a χ, a flux or a `Total`. Joule heating is
+    `lambda c: sum(grad("phi") ** 2)`, and Darcy's flux of u is `lambda c: -c["u"] * grad("p")`.
+    """
+    if not isinstance(name, str):
+        raise ModelError(f"grad got {name!r}. Give the name of an unknown, as in grad('T').")
+    leaves = [Symbol(Node("gradient", value=(name, axis))) for axis in range(axes_of_trace())]
+    return np.array(leaves, dtype=object)
 
 
 def coordinates() -> np.ndarray:
@@ -199,12 +214,11 @@ def coordinates() -> np.ndarray:
     return np.array([Symbol(Node("x", value=axis)) for axis in range(3)], dtype=object)
 
 
-def trace(
-    law: Any, argument: Any, what: str, *, position: bool = True, tensor: bool = False
-) -> Any:
+def trace(law: Any, argument: Any, what: str, *, position: bool = True, rank: int = 0) -> Any:
     """Return the graph of `law(argument, x, t)`, given as many of those as it requires.
 
-    If a `tensor` is allowed, that may be a matrix of graphs. A Coefficient is its own law.
+    That may also be an array of graphs with `rank` dimensions. A Coefficient is its own law. For
+    one that reads a gradient, `axes.for_axes` gives the result.
     """
     if not (callable(law) or isinstance(law, Symbol)):
         raise ModelError(f"{what} is {law!r}. Give a function, such as lambda rho: 2 * rho.")
@@ -212,12 +226,17 @@ def trace(
     if count > (3 if position else 1) and not isinstance(law, Symbol):
         allowed = "(rho), (rho, x) or (rho, x, t)" if position else "the density alone"
         raise ModelError(f"{what} requires {count} arguments. Give a function of {allowed}.")
-    arguments = (argument, coordinates(), Symbol(TIME))[:count]
+    return by_axes(
+        partial(_called, law, (argument, coordinates(), Symbol(TIME))[:count], what, rank)
+    )
+
+
+def _called(law: Any, arguments: tuple[Any, ...], what: str, rank: int) -> Any:
     try:
         value = law if isinstance(law, Symbol) else law(*arguments)
-        if tensor and isinstance(value, list | tuple | np.ndarray):
+        if rank and isinstance(value, list | tuple | np.ndarray):
             entries = np.array(value, dtype=object)
-            if entries.ndim == 2 and entries.size <= _LARGEST_ARRAY:
+            if entries.ndim == rank and entries.size <= _LARGEST_ARRAY:
                 return np.frompyfunc(_node, 1, 1)(entries)
         return _node(value)
     except ModelError:
@@ -230,7 +249,7 @@ def trace(
             "ufuncs (np.log, np.maximum, np.where, ...), so that it returns one value per point. "
             "Any other function of position and time can be wrapped in Coefficient."
             + " A law's second parameter is x, of shape (3,), and only a third is t."
-            * (count == 2)
+            * (len(arguments) == 2)
         ) from error
 
 

@@ -11,15 +11,15 @@ from ..errors import ModelError, finite_number
 from ..symbolic.expressions import in_order
 from .contents import numbers_in
 from .laws import Symbol
-from .system import Model, check_known, graph_of, names_of
+from .system import Model, check_known, graph_of
 
 
 @dataclass(frozen=True)
 class Probe:
-    """The value of a species or a field at one point.
+    """The value of an unknown at one point.
 
     Args:
-        name: The species or the field.
+        name: The species, variable or field.
         x: The point's coordinates, such as `[0.5, 0.1]`. In 1D a number serves too.
     """
 
@@ -42,7 +42,7 @@ class Total:
     """An integral over the whole mesh, a region, or a part of the boundary.
 
     Args:
-        what: The name of a species or a field, or a law of the mapping of unknowns, which may take
+        what: The name of an unknown, or a law of the mapping of unknowns, which may take
             x and t after it: `lambda c, x: x[0] * c["u"]`.
         on: The name of a region or of a part. By default the whole mesh.
     """
@@ -65,7 +65,7 @@ class Total:
 
 @dataclass(frozen=True)
 class Flux:
-    """The mass of the species `name` that enters through a `part` per unit time."""
+    """The mass of the species or variable `name` that enters through a `part` per unit time."""
 
     name: str
     part: str | int
@@ -98,8 +98,8 @@ def _traced(model: Model, given: Any, what: str) -> Observable:
     if isinstance(given, Total) and not isinstance(given.what, str):
         return replace(given, what=Symbol(graph_of(given.what, model, what)))
     name, fields = given.what if isinstance(given, Total) else given.name, model.fields
-    check_known(name, names_of(model), what, [field.name for field in fields])
-    if isinstance(given, Flux) and name not in names_of(model):
+    check_known(name, names := [own.name for own in model.species], what, [f.name for f in fields])
+    if isinstance(given, Flux) and name not in names:
         raise ModelError(f"{what} is the Flux of the field {name!r}, which has no mass.")
     return given
 
@@ -110,7 +110,9 @@ def identity_of(observables: Observables) -> dict[str, str | list[float]]:
     for column, own in observables.items():
         if isinstance(own, Total) and isinstance(own.what, Symbol):
             nodes = in_order([own.what.node])
-            form = [n.value if n.op in ("density", "field", "x") else n.op for n in nodes]
+            form = [
+                n.value if n.op in ("density", "field", "gradient", "x") else n.op for n in nodes
+            ]
             parts[label(column)] = f"Total({form}, on={own.on!r})"
             parts[f"a constant in {label(column)}"] = list(numbers_in(own.what))
         else:

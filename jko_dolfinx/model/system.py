@@ -1,4 +1,4 @@
-"""Species, reactions, and the model that joins them with any fields."""
+"""Species, reactions, and the model that joins them with any variables and fields."""
 
 import difflib
 import numbers
@@ -9,24 +9,26 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from itertools import accumulate
 from types import MappingProxyType
-from typing import Any, NoReturn, TypeAlias, TypeVar
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, finite_number
-from ..symbolic.expressions import ZERO, Node, number
+from ..symbolic.expressions import ZERO, Node, number, substituted
 from ..symbolic.sparse import markowitz
+from .axes import packed
 from .boundaries import Condition, Influx, checked_boundary, describe_condition
 from .energies import Energy, Entropy, Interaction, Local
 from .fields import Field
 from .laws import Law, Symbol, density_of, trace
+from .variables import Variable
 
 MOST_SPECIES = 512
 MOST_REACTIONS = 4000
 MOST_DENSE = 64  # species that all react with each other: more would take many minutes to compile
 
-_Part = TypeVar("_Part")
+_RANKS = {"storage": 0, "flux": 1, "diffusivity": 2}
 _ByPair: TypeAlias = Mapping[tuple[str, str], Node]
 
 
@@ -47,8 +49,9 @@ class Species:
         velocity: The u in a further flux uρ: one number per axis, a function of position that
             returns one row per axis, or a vector `dolfinx.fem.Function`.
         boundary: Maps the names of parts to `Fixed`, `Influx` or `Outflow`. The rest is closed.
-        taxis: Maps any species or field j to the χ in a further flux χ∇ρ_j: a number, or a law of
-            the mapping of densities, such as `lambda c: 4 * c["cells"]`.
+        taxis: Maps any unknown j to the χ in a further flux χ∇ρ_j: a number, or a law of the
+            mapping of unknowns, such as `lambda c: 4 * c["cells"]`.
+        flux: Any further flux: such a law that returns one entry per axis.
     """
 
     name: str
@@ -59,6 +62,7 @@ class Species:
     boundary: Mapping[str, Condition] = field(default_factory=dict, hash=False)
     velocity: Any = None
     taxis: Mapping[str, Law | float] = field(default_factory=dict, hash=False)
+    flux: Law | None = None
     _local_energy: Node = field(init=False, repr=False, compare=False)
     _mobility: np.ndarray = field(init=False, repr=False, compare=False)
     # Those two as a later trace is compared with them: by then a loop over species has ended.
@@ -78,7 +82,8 @@ class Species:
                 f"to laws, as in {{'signal': lambda c: 4 * c[{self.name!r}]}}."
             )
         object.__setattr__(self, "taxis", dict(self.taxis))
-        moves = self.mobility is not None or self.velocity is not None or bool(self.taxis)
+        moves = any(own is not None for own in (self.mobility, self.velocity, self.flux))
+        moves |= bool(self.taxis)
         object.__setattr__(
             self, "boundary", checked_boundary(self.boundary, self.name, moves=moves)
         )
@@ -94,9 +99,7 @@ class Species:
         if isinstance(self.mobility, tuple):
             mobility = [trace(law, rho, what) for law in self.mobility]
         else:
-            mobility = (
-                ZERO if self.mobility is None else trace(self.mobility, rho, what, tensor=True)
-            )
+            mobility = ZERO if self.mobility is None else trace(self.mobility, rho, what, rank=2)
         local = [term for term in self.energy.terms if isinstance(term, Local)]
         what = f"the energy of {self.name!r}"
         energy = trace(lambda r: sum(term._integrand(r) for term in local), rho, what)
@@ -148,23 +151,25 @@ class Model:
     A model knows no mesh, and cannot be changed.
 
     Args:
-        species: The unknown densities.
+        species: The unknown densities, and any variables.
         reactions: Their sources and sinks.
         fields: The potentials that they make, and feel.
     """
 
-    species: Sequence[Species]
+    species: Sequence[Species | Variable]
     reactions: Sequence[Reaction] = ()
     fields: Sequence[Field] = ()
     _laws: tuple[Node, ...] = field(init=False, repr=False, compare=False)
     _influxes: _ByPair = field(init=False, repr=False, compare=False)
     _taxis: _ByPair = field(init=False, repr=False, compare=False)
+    # The fluxes, and the variables' diffusivities and storages, by their owner and their kind.
+    _owned: _ByPair = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "species", _listed(self.species, Species))
+        object.__setattr__(self, "species", _listed(self.species, Species, Variable))
         object.__setattr__(self, "reactions", _listed(self.reactions, Reaction))
         object.__setattr__(self, "fields", _listed(self.fields, Field))
-        names, fields = names_of(self), [f.name for f in self.fields]
+        names, fields = [s.name for s in self.species], [f.name for f in self.fields]
         if not names:
             raise ModelError("the model has no species. Give at least one: Model([Species(...)]).")
         check_size(len(names), len(self.reactions))
@@ -175,14 +180,14 @@ class Model:
         for own in self.fields:
             for name in own.charges:
                 check_known(name, names, f"the field {own.name!r}")
-        for species in self.species:
+        for species in densities_of(self):
             for name in species.taxis:
                 check_known(name, names, f"the taxis of {species.name!r}", fields)
             for _, name in sorted({v for law in species._mobility.flat for v in law.variables}):
-                check_known(name, names, f"the mobility of {species.name!r}")
+                check_known(name, names, f"the mobility of {species.name!r}", fields)
             for term in species.energy.terms:
                 if isinstance(term, Interaction) and term.other is not None:
-                    check_known(term.other, names, f"an interaction of {species.name!r}")
+                    check_known(term.other, names_of(self), f"an interaction of {species.name!r}")
                     if (term.other, species.name) in coupled:
                         warnings.warn(
                             f"{species.name!r} and {term.other!r} each name the other in an "
@@ -195,30 +200,35 @@ class Model:
                             f"an interaction of {species.name!r} names that species as `other`. "
                             "Leave `other` out for an interaction with itself."
                         )
-        for name, graphs in zip(("_laws", "_influxes", "_taxis"), self._traced(), strict=True):
+        members = ("_laws", "_influxes", "_taxis", "_owned")
+        for name, graphs in zip(members, self._traced(), strict=True):
             object.__setattr__(self, name, graphs)
         _check_sparse(self)
-        for species in self.species:
+        for species in densities_of(self):
             if not species._in_first_model:
                 with suppress(ModelError):
                     object.__setattr__(species, "_in_first_model", species._traced())
 
-    def _traced(self) -> tuple[tuple[Node, ...], _ByPair, _ByPair]:
+    def _traced(self) -> tuple[tuple[Node, ...], _ByPair, _ByPair, _ByPair]:
         laws = tuple(_law_of(reaction, self) for reaction in self.reactions)
         influxes = {
-            (s.name, part): graph_of(
-                condition.rate, self, describe_condition(s.name, part, condition)
-            )
+            (s.name, part): _influx(condition, self, describe_condition(s.name, part, condition))
             for s in owners_of(self)
             for part, condition in s.boundary.items()
             if isinstance(condition, Influx)
         }
         taxis = {
             (s.name, other): graph_of(chi, self, describe_taxis(s.name, other))
-            for s in self.species
+            for s in densities_of(self)
             for other, chi in s.taxis.items()
         }
-        return laws, influxes, taxis
+        given = {(s.name, "flux"): s.flux for s in self.species if s.flux is not None}
+        given |= {(v.name, k): law for v in variables_of(self) for k, law in v._laws().items()}
+        owned = {
+            key: graph_of(law, self, describe_owned(*key), _RANKS[key[1]])
+            for key, law in given.items()
+        }
+        return laws, influxes, taxis, owned
 
 
 def check_model(model: object) -> None:
@@ -230,6 +240,11 @@ def check_model(model: object) -> None:
 def describe_taxis(name: str, other: str) -> str:
     """Name a χ, as error messages do."""
     return f"the taxis of {name!r} towards {other!r}"
+
+
+def describe_owned(name: str, kind: str) -> str:
+    """Name a flux, a diffusivity or a storage, likewise."""
+    return f"the {kind} of {name!r}"
 
 
 def describe(reaction: Reaction) -> str:
@@ -252,33 +267,53 @@ class Step:
 
 
 def _law_of(reaction: Reaction, model: Model) -> Node:
+    names = [own.name for own in model.species]
     for name in reaction.change:
-        check_known(name, names_of(model), f"the reaction {dict(reaction.change)}")
+        check_known(name, names, f"the reaction {dict(reaction.change)}")
     if reaction.rate is None:
         return _traced(reaction.mobility, model, describe(reaction))
     return graph_of(reaction.rate, model, describe(reaction))
 
 
-def graph_of(law: Any, model: Model, what: str) -> Node:
+def _influx(condition: Influx, model: Model, what: str) -> Node:
+    graph = graph_of(condition.rate, model, what)
+    if any(op == "gradient" for op, _ in graph.variables):
+        raise ModelError(
+            f"{what} holds grad, and may read only values. An Influx is the whole flux there: for "
+            "a flux that leaves with the flow, give Outflow()."
+        )
+    return graph
+
+
+def graph_of(law: Any, model: Model, what: str, rank: int = 0) -> Node:
     """Return that of a number, or of a law of the mapping of unknowns."""
     if isinstance(law, numbers.Real):
         return number(finite_number(law, what))
-    return _traced(law, model, what)
+    return _traced(law, model, what, rank)
 
 
-def _traced(law: Any, model: Model, what: str) -> Node:
-    graph: Node = trace(law, _Densities(model, what), what)
+def _traced(law: Any, model: Model, what: str, rank: int = 0) -> Node:
+    graph = packed(trace(law, _Densities(model, what), what, rank=rank))
+    names, fields = [own.name for own in model.species], [own.name for own in model.fields]
     for op, name in sorted(graph.variables):
-        if op == "density":
-            check_known(name, names_of(model), what)
-    return graph
+        if op != "field":
+            check_known(name, names, what, fields)
+    return with_signs(graph, model)
+
+
+def with_signs(graph: Node, model: Model) -> Node:
+    """Mend the leaves of `density_of`, which cannot know that a name is not a species'."""
+    signed = [name for name in signed_of(model) if ("density", name) in graph.variables]
+    leaves = {Node("density", value=name): Node("field", value=name) for name in signed}
+    return substituted(graph, leaves) if leaves else graph
 
 
 class _Densities(dict[str, Symbol]):
     """What a law of the mapping is called with. Fields can be looked up, and are not listed."""
 
     def __init__(self, model: Model, what: str) -> None:
-        super().__init__((name, density_of(name)) for name in names_of(model))
+        kinds = {s.name: "density" if isinstance(s, Species) else "field" for s in model.species}
+        super().__init__((name, Symbol(Node(op, value=name))) for name, op in kinds.items())
         self._fields, self._what = [f.name for f in model.fields], what
 
     def __missing__(self, name: str) -> Symbol:
@@ -295,7 +330,8 @@ class _Densities(dict[str, Symbol]):
     def _taken_for_x(self, *_: object, **__: object) -> NoReturn:
         raise ModelError(
             f"{self._what} gets a mapping from names to densities, and uses it as an array. The "
-            "position comes second and the time third, as in lambda c, x, t: x[0] * t."
+            "position comes second and the time third, as in lambda c, x, t: x[0] * t. Or wrap a "
+            "function of position in Coefficient."
         )
 
     def _misused(self, *_: object, **__: object) -> NoReturn:
@@ -311,27 +347,55 @@ class _Densities(dict[str, Symbol]):
     __array__ = _taken_for_x
 
 
+def densities_of(model: Model) -> list[Species]:
+    """The species that are no variables, in the model's order."""
+    return [own for own in model.species if isinstance(own, Species)]
+
+
+def variables_of(model: Model) -> list[Variable]:
+    """The variables, in the model's order."""
+    return [own for own in model.species if isinstance(own, Variable)]
+
+
 def names_of(model: Model) -> list[str]:
-    """The names of the species, in the model's order."""
-    return [species.name for species in model.species]
+    """The names of the densities."""
+    return [species.name for species in densities_of(model)]
 
 
-def owners_of(model: Model) -> list[Species | Field]:
-    """The species and the fields, each of which may have conditions."""
-    return [*model.species, *model.fields]
+def signed_of(model: Model) -> list[str]:
+    """The names of the variables, and after them those of the fields."""
+    return [own.name for own in owners_of(model) if not isinstance(own, Species)]
+
+
+def evolving_of(model: Model) -> list[Species | Variable]:
+    """The densities, and after them the variables. Each has a mass."""
+    return [*densities_of(model), *variables_of(model)]
+
+
+def owners_of(model: Model) -> list[Species | Variable | Field]:
+    """All unknowns, each of which may have conditions, in the order of a state's rows."""
+    return [*evolving_of(model), *model.fields]
+
+
+def named_laws(model: Model) -> list[tuple[str, Node]]:
+    """The graphs of all laws that hold in the cells but the energies, as messages name them."""
+    laws = [
+        (f"the mobility of {s.name!r}", v) for s in densities_of(model) for v in s._mobility.flat
+    ]
+    laws += zip(map(describe, model.reactions), model._laws, strict=True)
+    laws += [(describe_taxis(*pair), chi) for pair, chi in model._taxis.items()]
+    return laws + [(describe_owned(*key), law) for key, law in model._owned.items()]
 
 
 def graphs_of(model: Model) -> list[Node]:
-    """Those of the mobilities, the reactions, the influxes and taxis."""
-    mobilities = (law for species in model.species for law in species._mobility.flat)
-    return [*mobilities, *model._laws, *model._influxes.values(), *model._taxis.values()]
+    """Those graphs, and the influxes'."""
+    return [*(law for _, law in named_laws(model)), *model._influxes.values()]
 
 
-def stoichiometry(model: Model) -> Array:
-    """The matrix ν, with a row per reaction and a column per species."""
-    names = names_of(model)
+def stoichiometry(model: Model, names: Sequence[str]) -> Array:
+    """The matrix ν, with a row per reaction and a column for each of the `names`."""
     rows = [[reaction.change.get(name, 0.0) for name in names] for reaction in model.reactions]
-    return np.array(rows, dtype=float).reshape(-1, len(names))
+    return np.array(rows, dtype=float).reshape(len(rows), len(names))
 
 
 def check_size(species: int, reactions: int) -> None:
@@ -345,9 +409,9 @@ def check_size(species: int, reactions: int) -> None:
 
 def _check_sparse(model: Model) -> None:
     """Refuse a network that takes more work to eliminate than the largest dense one."""
-    if len(names := names_of(model)) <= MOST_DENSE:
+    if len(names := [own.name for own in model.species]) <= MOST_DENSE:
         return
-    changed, coupled = stoichiometry(model) != 0, np.zeros((len(names),) * 2, dtype=bool)
+    changed, coupled = stoichiometry(model, names) != 0, np.zeros((len(names),) * 2, dtype=bool)
     for row, law, reaction in zip(changed, model._laws, model.reactions, strict=True):
         read = np.isin(names, [name for _, name in law.variables]) | (row & (reaction.rate is None))
         coupled[np.ix_(row, read)] = True
@@ -373,11 +437,11 @@ def check_known(name: object, names: Sequence[str], where: str, fields: Sequence
         )
 
 
-def _listed(items: Iterable[_Part], kind: type[_Part]) -> tuple[_Part, ...]:
+def _listed(items: Iterable[Any], *kinds: type) -> tuple[Any, ...]:
     listed = tuple(items) if isinstance(items, Iterable) else (None,)
-    if not all(isinstance(item, kind) for item in listed):
+    if not all(isinstance(item, kinds) for item in listed):
         raise ModelError(
-            f"Model got {items!r} where it takes a list of {kind.__name__}. "
-            "Write Model([Species(...)], [Reaction(...)], [Field(...)])."
+            f"Model got {items!r} where it takes a list of {kinds[0].__name__}. "
+            "Write Model([Species(...), Variable(...)], [Reaction(...)], [Field(...)])."
         )
-    return listed  # type: ignore[return-value]
+    return listed

@@ -30,8 +30,8 @@ class Solution:
     Attributes:
         memory: What the solver wants for the step after this one, should this one be accepted.
         limited: The mass of each row that was moved to keep it in range.
-        elliptic: The values of the elliptic rows that a state keeps, if the solver has found any.
-        response: From a change of the old densities, it returns that of all those values, to first
+        fields: The values of a state's other rows, if the solver has found any.
+        response: From a change of all the old values, it returns that of the new ones, to first
             order. It serves until the solver's next step, and is None if the solver cannot tell.
     """
 
@@ -39,7 +39,7 @@ class Solution:
     report: Report
     memory: Any
     limited: Array | float = 0.0
-    elliptic: Array | None = None
+    fields: Array | None = None
     response: Callable[[Array], Array] | None = None
 
 

@@ -43,7 +43,7 @@ class Folder:
             must be equal, and numbers equal to 1e-10 of the largest in their list.
         if_exists: "fail", "replace" or "resume", for a folder that holds a run.
         t: The simulation's time. An earlier checkpoint is refused.
-        fields: The names of the fields.
+        fields, variables: The names of those.
         further: The history's columns for the open walls and the observables.
         objection: Says from a checkpoint's scalars how else the model has changed, if it has.
 
@@ -61,11 +61,12 @@ class Folder:
         *,
         t: float = 0.0,
         fields: Sequence[str] = (),
+        variables: Sequence[str] = (),
         further: Sequence[str] = (),
         objection: Objection = lambda _: None,
     ) -> None:
-        self._space, self._comm, self._names = space, space.comm, tuple(names)
-        self._rows = Names(self._names, tuple(fields))
+        self._rows = Names(tuple(names), tuple(fields), tuple(variables))
+        self._space, self._comm, self._names = space, space.comm, self._rows.evolving
         self._root = self._comm.rank == 0
         with together(self._comm):
             self._rows.check()
@@ -74,7 +75,7 @@ class Folder:
             if (whole := _absolute(path)) is None and self._root:
                 raise ModelError(f"the output is {path!r}. Give the path of a folder.")
         self.path: Path = self._comm.bcast(whole)
-        self._identity = describe(space, names, identity)
+        self._identity = describe(space, self._names, identity)
         self._frames, self._document = Frames(), xdmf.Document(self.path, self._rows)
         self._times = Ledger(self.path, files.TIMES)
         self._mesh: Group | None = None
@@ -91,7 +92,7 @@ class Folder:
             with self._writing():
                 if self._root:
                     self._tidy(record)
-                    history = self.restored[1] if self.restored else History(names, further)
+                    history = self.restored[1] if self.restored else History(self._names, further)
                     self._history_files = history_files.HistoryFiles(self.path, history)
                     held.callback(self._history_files.close)
                     self._history_files.extend(history)
@@ -107,7 +108,7 @@ class Folder:
         return whole is not None and os.path.realpath(whole) == os.path.realpath(self.path)
 
     def write_frame(self, t: float, rows: Array) -> None:
-        """Add the densities and under them the fields, of shape (rows, n), to solution.xdmf."""
+        """Add the values of all unknowns, of shape (rows, n), to solution.xdmf."""
         number = len(self._frames.times)
         self._mesh = self._mesh or self._write_mesh(number)
         self._write_pieces("frame", number, dict(zip(self._rows.datasets, rows, strict=True)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..model.system import Model, names_of
+from ..model.system import Model, evolving_of
 from .names import check_name
 
 
@@ -22,14 +22,14 @@ def further_columns(model: Model, observed: Iterable[str]) -> list[str]:
     """Return those for conditions and observables, or raise ModelError if a name cannot serve."""
     for part in (part for species in model.species for part in species.boundary):
         check_name(str(part), "part")
-    columns = [f"inflow_{s.name}_{part}" for s in model.species for part in s.boundary]
+    columns = [f"inflow_{s.name}_{part}" for s in evolving_of(model) for part in s.boundary]
     for column in columns:
         if columns.count(column) > 1:
             raise ModelError(
                 f"two conditions would share the history's column {column!r}. Rename a species or "
                 "a part."
             )
-    taken = History(names_of(model), columns)
+    taken = History([own.name for own in model.species], columns)
     for column in observed:
         check_name(column, "observable")
         if column in taken:

@@ -9,20 +9,26 @@ from ..errors import ModelError
 
 @dataclass(frozen=True)
 class Names:
-    """The species and the fields. A frame has a row for each, in that order."""
+    """The species, the variables and the fields. A frame has a row for each, in that order."""
 
     species: tuple[str, ...]
     fields: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
+
+    @property
+    def evolving(self) -> tuple[str, ...]:
+        """Those of the rows that have a mass."""
+        return (*self.species, *self.variables)
 
     @property
     def all(self) -> tuple[str, ...]:
         """Those of the rows."""
-        return (*self.species, *self.fields)
+        return (*self.evolving, *self.fields)
 
     @property
     def datasets(self) -> list[str]:
         """Each row's name in the HDF5 files."""
-        kinds = (("density", self.species), ("field", self.fields))
+        kinds = (("density", self.species), ("variable", self.variables), ("field", self.fields))
         return [f"{kind}{i}" for kind, names in kinds for i in range(len(names))]
 
     @property
@@ -33,7 +39,8 @@ class Names:
     def check(self) -> None:
         """Refuse names that the output files could not keep as they are."""
         for name in self.all:
-            kind = "field" if name in self.fields else "species"
+            kind = "variable" if name in self.variables else "species"
+            kind = "field" if name in self.fields else kind
             check_name(name, kind)
             if name.startswith(("vtkGhost", "vtkOriginal")):
                 raise _refusal(name, kind, "has a meaning of its own in ParaView")

@@ -26,12 +26,13 @@ class Result:
 
     Attributes:
         times: The saved times.
-        names: The species, and after them the fields.
+        names: The species, then the variables, and then the fields.
         points: The quadrature points, of shape (3, N).
         weights: Their weights: `weights @ values()` is the mass.
         history: One row for the start, and one per step.
     """
 
+    _variables: tuple[str, ...] = ()  # which are the last of `_species`
     _regions: np.ndarray | None = None  # each cell's number, if the mesh has any
 
     def __init__(
@@ -43,7 +44,7 @@ class Result:
         read: Callable[[int, int], Array],
     ) -> None:
         """Join the ranks' pieces of the mesh. `read(frame, row)` returns ordered values."""
-        self.names, self._species = names.all, names.species
+        self.names, self._species, self._variables = names.all, names.evolving, names.variables
         self.times: Array = np.array(times, dtype=np.float64)
         self.history = history
         order = _order(pieces)
@@ -73,7 +74,7 @@ class Result:
         return vars(self) | {"_read": partial(_from_array, np.array(frames)), "_mesh": None}
 
     def values(self, name: str | None = None, t: float | None = None) -> Array:
-        """Return a species' density, or a field, at the points.
+        """Return a species' density, a variable or a field at the points.
 
         Args:
             name: It may be left out for the only species.
@@ -82,7 +83,7 @@ class Result:
         return self._read(self._frame(t), self._row(name))
 
     def sample(self, x: Array, name: str | None = None, t: float | None = None) -> Array:
-        """Return a density or a field at any points `x`, of shape (3, n) or (axes, n).
+        """Return any unknown at any points `x`, of shape (3, n) or (axes, n).
 
         `lambda x: result.sample(x)` starts a new model on any mesh. This does not communicate.
         """
@@ -90,7 +91,8 @@ class Result:
         values = self._mesh.sample(self.values(name, t), x)
         if not is_reading_data() and (doubt := self._mesh.doubt_about(x)):
             warnings.warn(AccuracyWarning(doubt), stacklevel=2)
-        return np.maximum(values, 0) if self._row(name) < len(self._species) else values
+        is_density = self._row(name) < len(self._species) - len(self._variables)
+        return np.maximum(values, 0) if is_density else values
 
     def _row(self, name: str | None) -> int:
         if name is None and len(self._species) == 1:
@@ -161,7 +163,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         last = len(frames) - 1
         stamps = [written(frame) for frame in range(len(frames))]
         pieces = [arrays(name) for name in frames[last][1]]
-        history = _history(path, names.species)
+        history = _history(path, names.evolving)
     in_memory.update({(last, row): read(last, row) for row in range(len(names.all))})
     return Result(names, [t for t, _, _ in frames], history, pieces, read)
 

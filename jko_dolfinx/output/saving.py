@@ -27,7 +27,7 @@ class Saver:
 
     Args:
         space: Where the values live.
-        names: The species and the fields.
+        names: Those of the unknowns.
         identity: Describes the model. It is called only when a folder is opened.
         snapshot: Returns the present arrays, among them "density" and any "fields", and scalars.
         further: The history's columns for the open walls and the observables.
@@ -44,11 +44,10 @@ class Saver:
         further: Sequence[str],
         objection: Objection,
     ) -> None:
-        self._space, self._comm, self._names = space, space.comm, names.species
-        self._fields = names.fields
+        self._space, self._comm, self._names = space, space.comm, names
         self._identity, self._snapshot = identity, snapshot
         self._further, self._objection = further, objection
-        self.history = History(names.species, further)
+        self.history = History(names.evolving, further)
         self._t = 0.0
         self._folder: Folder | None = None
         self._saved: float | None = None  # the time of the folder's checkpoint
@@ -69,7 +68,7 @@ class Saver:
             **dict(zip(self._further, further, strict=True)),
         }
         for kind, values in species.items():
-            row |= {f"{kind}_{name}": v for name, v in zip(self._names, values, strict=True)}
+            row |= zip([f"{kind}_{name}" for name in self._names.evolving], values, strict=True)
         self.history.append(row)
         self._t, self._saved = t, None
 
@@ -88,11 +87,12 @@ class Saver:
             folder = Folder(
                 output,
                 self._space,
-                self._names,
+                self._names.species,
                 identity,
                 if_exists,
                 t=self._t,
-                fields=self._fields,
+                fields=self._names.fields,
+                variables=self._names.variables,
                 further=self._further,
                 objection=self._objection,
             )

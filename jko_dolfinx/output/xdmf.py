@@ -99,11 +99,11 @@ def read(folder: Path) -> tuple[Names, list[tuple[float, list[str], list[str]]]]
     try:
         grids = ElementTree.parse(folder / files.XDMF).findall("Domain/Grid/Grid")
         sets = {array.attrib["Name"]: array[0].text or "" for array in grids[0].iter("Attribute")}
-        species, fields = (
+        species, fields, variables = (
             tuple(name for name, source in sets.items() if f":/{kind}" in source)
-            for kind in ("density", "field")
+            for kind in ("density", "field", "variable")
         )
-        return Names(species, fields), [
+        return Names(species, fields, variables), [
             (
                 float(grid.findall("Time")[0].attrib["Value"]),
                 sources(grid, ".//Geometry/DataItem"),

@@ -34,7 +34,7 @@ class Verdict:
         decay: The second run's detail over the first's.
         narrow: Names data that are narrower than a cell, if they matter.
         failure: Why the run, or the second run, has failed.
-        blows_up: A species that may be blowing up.
+        blows_up: A species or a variable that may be blowing up.
     """
 
     error: float = 0.0
@@ -173,13 +173,15 @@ class Audit:
 
     def _look_for_collapse(self, finer: Detail, second: State) -> None:
         """A peak that collapses to a point grows higher, and faster, on halved cells."""
-        higher = second.highest > tuning.HIGHER * self._clock.state.highest
+        higher = second.peaks > tuning.HIGHER * self._clock.state.peaks
         faster = finer.peak_growth > self._own.peak_growth
         self._look_for_blow_up(finer.peak_growth * higher * faster)
 
     def _look_for_blow_up(self, peak_growth: Array) -> None:
-        if peak_growth.max() > SOARING:
-            self.verdict.blows_up = self._clock.dynamics.flow.names[peak_growth.argmax()]
+        if peak_growth.max(initial=0) > SOARING:
+            self.verdict.blows_up = self._clock.dynamics.system.unknowns.evolving[
+                peak_growth.argmax()
+            ]
 
 
 def _difference(found: Findings) -> float:

@@ -9,6 +9,7 @@ from ..mesh.quadrature import Rule
 from ..runtime.parallel import total
 from ..stepping.control import Clock
 from ..stepping.tuning import SOARING
+from ..verification.sizes import Answer, variable_sizes
 from ..verification.tuning import TRACE
 
 
@@ -19,7 +20,7 @@ class Detail:
     the times that were asked for. Everything is collective.
 
     Attributes:
-        peak_growth: The highest power of the time with which each species' peak has doubled.
+        peak_growth: The highest power of the time with which each evolving row's peak has doubled.
     """
 
     def __init__(self, clock: Clock[Evolution]) -> None:
@@ -27,18 +28,18 @@ class Detail:
         self._space = space = clock.dynamics.flow.space
         self._filters = _filters(space.rule, space.degree)
         self._summed, self._stops = np.zeros((2, space.cells, len(self._filters)))
-        self.peak_growth = np.zeros_like(clock.state.masses)
-        self._record, self._since = clock.state.highest, np.zeros_like(self.peak_growth)
+        self.peak_growth = np.zeros_like(clock.state.sizes)
+        self._record, self._since = clock.state.peaks, np.zeros_like(self.peak_growth)
 
     def note_step(self) -> None:
         """Add the clock's last step."""
         last, state = self._last, self._clock.state
         if state.t > last.t:
             self._summed += (state.t - last.t) * self._now()
-            doubled = state.highest > 2 * self._record
+            doubled = state.peaks > 2 * self._record
             power = np.log(2) * (self._since - self._clock.began) / (state.t - self._since)
             self.peak_growth = np.maximum(self.peak_growth, power * doubled)
-            self._record = np.where(doubled, state.highest, self._record)
+            self._record = np.where(doubled, state.peaks, self._record)
             self._since = np.where(doubled, state.t, self._since)
         self._last = state
 
@@ -69,7 +70,8 @@ class Detail:
     def _now(self) -> Array:
         space, state = self._space, self._clock.state
         sizes = np.maximum(state.masses, TRACE * self._clock.swings.peaks)
-        if (fields := self._clock.dynamics.flow.fields) and len(state.fields):
+        sizes = np.append(sizes, variable_sizes(Answer(self._clock.dynamics.flow, state, sizes)))
+        if fields := self._clock.dynamics.flow.fields:
             sizes = np.append(sizes, fields.sizes.range(state.fields) * space.volume)
         scaled = space.by_cell(state.values / np.where(sizes > 0, sizes, np.inf)[:, None])
         rest = np.abs(scaled[:, None] @ self._filters).sum(axis=0)

@@ -14,7 +14,7 @@ from ..mesh.space import Space
 from ..model.coefficients import varies_in_time
 from ..model.energies import Interaction
 from ..model.observables import traced
-from ..model.system import Model, check_model
+from ..model.system import Model, check_model, densities_of
 from ..simulation import Simulation, runner_of
 from ..verification.borrowed import loans_of
 from ..verification.narrow import NarrowData
@@ -51,7 +51,7 @@ class Problem:
 
     def first_mesh(self, tolerance: float, most: int) -> Mesher:
         """Return the user's, with faces on jumps and on the ends of parts, up to `most` cells."""
-        terms = (term for species in self._model.species for term in species.energy.terms)
+        terms = (term for species in densities_of(self._model) for term in species.energy.terms)
         uniform = any(isinstance(term, Interaction) for term in terms)
         mesher = mesher_for(self._coarse, uniform=uniform)
         if isinstance(mesher, Box):

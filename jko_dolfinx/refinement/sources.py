@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import fem
 
 from ..arrays import Array, PositionFunction
+from ..data.initial import describe_initial
 from ..data.on_mesh import function_values
 from ..data.readings import Reader
 from ..equations.tuning import ROUNDING
@@ -23,7 +24,7 @@ from ..model.energies import Potential
 from ..model.fields import COEFFICIENTS
 from ..model.laws import Symbol
 from ..model.observables import Observables, Total
-from ..model.system import Model, graphs_of, owners_of
+from ..model.system import Model, densities_of, graphs_of, owners_of
 from ..runtime.parallel import largest, together
 from ..symbolic.expressions import in_order
 
@@ -45,9 +46,10 @@ def sources_of(model: Model, observables: Observables) -> list[tuple[str, Any]]:
 
 
 def _given(model: Model) -> Iterator[tuple[str, Any]]:
-    for species in model.species:
-        yield f"the initial density of {species.name!r}", species.initial
-        yield f"the velocity of {species.name!r}", species.velocity
+    for carried in model.species:
+        yield describe_initial(carried), carried.initial
+        yield f"the velocity of {carried.name!r}", carried.velocity
+    for species in densities_of(model):
         for term in species.energy.terms:
             if isinstance(term, Potential):
                 yield f"the potential of {species.name!r}", term.V

@@ -2,7 +2,7 @@
 
 The flux uρ is central, and keeps the full order where ρ is smooth. Elsewhere diffusion is raised
 along each axis of a cell until the Péclet number between two points is 2, which is what taking ρ
-from upstream amounts to. Taxis, and the drift of an open species, are treated in the same way.
+from upstream amounts to. Further fluxes, and the drift of an open species, are treated likewise.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from ..arrays import Array, ramp
 from ..data.mixture import Mixture
 from ..equations.state import State
 from ..laws.laws import Laws
+from ..mesh.space import Space
 from ..runtime.parallel import largest
 from . import tuning
 
@@ -23,13 +24,22 @@ def artificial_diffusivity(mixture: Mixture, state: State, velocity: Array, own:
     Args:
         velocity, own: Each species' whole velocity and own diffusivity, as (species, axes, n).
     """
-    space, inverse = mixture.space, mixture.space.inverse_jacobian
-    crossings = np.abs(np.einsum("nra,ian->irn", inverse, velocity))
-    wanted = crossings / (2 * (space.degree + 1)) - np.einsum("nra,ian->irn", inverse**2, own)
     share = mixture.grid.fits.envelope(_share(mixture, state))
     share *= mixture.laws.traits.upwinded[:, None] * mixture.stabilize
-    edges = space.jacobian
-    return np.einsum("irn,nar,nbr->iabn", wanted.clip(0) * share[:, None], edges, edges)
+    return along_edges(mixture.space, lacking(mixture.space, velocity, own) * share[:, None])
+
+
+def lacking(space: Space, velocity: Array, own: Array) -> Array:
+    """Return what a diffusivity lacks of upwinding, along the edges of the reference cell."""
+    inverse = space.inverse_jacobian
+    crossings = np.abs(np.einsum("nra,ian->irn", inverse, velocity))
+    wanted = crossings / (2 * (space.degree + 1)) - np.einsum("nra,ian->irn", inverse**2, own)
+    return np.asarray(wanted.clip(0))
+
+
+def along_edges(space: Space, diffusivity: Array) -> Array:
+    """Return the tensor that diffuses so much along those edges."""
+    return np.einsum("irn,nar,nbr->iabn", diffusivity, space.jacobian, space.jacobian)
 
 
 def needed(mixture: Mixture, state: State) -> Array:
@@ -44,12 +54,19 @@ def delayed(mixture: Mixture, state: State, new: State) -> State:
     """
     if not (mixture.laws.traits.upwinded.any() and mixture.stabilize):
         return new
-    space, before, wanted = mixture.space, _share(mixture, state), ramp(new.roughness, tuning.ROUGH)
-    speeds = np.abs(np.einsum("nra,ian->irn", space.inverse_jacobian, transport(mixture, new)[0]))
-    crossed = (new.t - state.t) * space.by_cell(speeds.max(axis=1)).max(axis=2)
+    travel = (new.t - state.t) * transport(mixture, new)[0]
+    upwinding = following(mixture.space, _share(mixture, state), new.roughness, travel)
+    return replace(new, upwinding=upwinding)
+
+
+def following(space: Space, before: Array, roughness: Array, travel: Array) -> Array:
+    """Return each cell's share, after a step in which its content has moved by `travel`."""
+    wanted = ramp(roughness, tuning.ROUGH)
+    crossings = np.abs(np.einsum("nra,ian->irn", space.inverse_jacobian, travel))
+    crossed = space.by_cell(crossings.max(axis=1)).max(axis=2)
     rise, fall = (np.minimum(tuning.PER_CROSSING * crossed, m) for m in (tuning.RISE, tuning.FALL))
     upwinding = before + np.where(wanted > before, rise, fall) * (wanted - before)
-    return replace(new, upwinding=np.where(upwinding > tuning.CALM, upwinding, wanted * rise))
+    return np.where(upwinding > tuning.CALM, upwinding, wanted * rise)
 
 
 def transport(mixture: Mixture, state: State) -> tuple[Array, Array]:

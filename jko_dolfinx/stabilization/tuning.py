@@ -39,3 +39,4 @@ CALM = 1e-3  # a share of it below which it ends, so that a smooth density gets 
 # The limiter (limiter.py)
 BORROWINGS = 3  # layers of cells from which a negative mass is made good
 LOWERINGS = 3  # of Newton's method for the constant that is taken off a cell
+INVERSIONS = 60  # steps at most from an amount to its value, each Newton's or a halving (signed.py)

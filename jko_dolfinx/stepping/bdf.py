@@ -74,12 +74,15 @@ def bdf(
             return None
         old = _clipped(system, state.density, push)
         system.totals.restore(old, masses)
-    integrals = state.integrals + more
+    integrals, stored = state.integrals + more, state.stored
+    if len(stored):
+        stored = stored + _combined(weights, used[:-1], state, "stored")[0]
     return Formula(
         known=known,
         end=end,
         dt=dt,
         old=old,
+        stored=stored,
         integrals=integrals,
         order=order,
         method=method,

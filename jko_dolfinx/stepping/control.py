@@ -41,7 +41,7 @@ class Clock(Generic[_Dynamics]):
 
     def __init__(self, dynamics: _Dynamics, state: State) -> None:
         self.dynamics, self.past, self.memory = dynamics, [state], dynamics.fresh_memory()
-        self._names, self._comm = dynamics.system.unknowns.names, dynamics.system.grid.space.comm
+        self._names, self._comm = dynamics.system.unknowns.evolving, dynamics.system.grid.space.comm
         self.proposal, self.order, self.risen = 0.0, 1, False
         self.swings = Swings(state.masses)
         self.pending: list[float] = []

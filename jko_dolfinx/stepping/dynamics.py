@@ -31,7 +31,7 @@ class Formula:
 
     Attributes:
         known: The states from which explicit terms are extrapolated. The step starts at the last.
-        integrals: What takes the place of `old` for those of a state.
+        stored, integrals: What takes the place of `old` for those of a state.
         peaks: The largest mass that each row has had.
     """
 
@@ -39,6 +39,7 @@ class Formula:
     end: float
     dt: float
     old: Array
+    stored: Array
     integrals: Array
     order: int
     method: Method
@@ -92,7 +93,7 @@ class Step:
         admissible: False if one of a lower order must replace it.
         lag: What it makes of an error in the densities that explicit terms saw, as a share.
         weigh: Returns the weights for its error, given `rtol`.
-        response: From a change of the old densities, it returns that of the new values, until the
+        response: From a change of the old values, it returns that of the new ones, until the
             next step is solved. It is None if the solver cannot tell.
     """
 
@@ -158,6 +159,10 @@ class Dynamics(Protocol):
 
     def time_scale(self, state: State) -> float:
         """Return the time of the fastest change of a whole row."""
+        ...
+
+    def free_pace(self, state: State) -> float:
+        """Return the rate of the fastest change of a whole free row, or 0."""
         ...
 
     def mesh_time(self, state: State) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, share
 from ..equations.state import State
 from ..errors import ConvergenceError
 from . import tuning
@@ -68,9 +68,9 @@ class Estimator:
 
         sizes = np.maximum(sizes, self._unseen(weights.growth * dt, orders, tuning.ORDER_IN_TAILS))
         if len(past) > 2 and weights.unstable.any():
-            smooth = True if weights.rough is None else weights.rough[: len(new.masses)] == 0
+            smooth = True if weights.rough is None else weights.rough[: len(new.sizes)] == 0
             watched = weights.unstable[:, None] & smooth
-            noise = np.where(watched, step.tolerance * new.masses[:, None], np.inf)
+            noise = np.where(watched, step.tolerance * new.sizes[:, None], np.inf)
             growth = faint_growth(self._system.grid, [*past[-3:], new], noise)
             sizes = np.maximum(sizes, self._unseen(growth * dt, orders, 2))
         if weights.born:
@@ -107,12 +107,18 @@ class Estimator:
         change = (first.state.values - state.values)[None]
         moved = np.minimum(norm.tested(change), self._system.grid.space.integrate(np.abs(change)))
         # A row that was 0 has changed wholly. If integrals record how, it must still be filling.
-        filled = weights.owners.any(axis=1) & (
+        filled = weights.owners[: len(state.masses)].any(axis=1) & (
             first.state.masses > tuning.FILLED * second.state.masses
         )
         masses = np.maximum(state.masses, first.state.masses)
         masses[~((state.masses > 0) | filled)] = np.inf
-        changed = ((moved[0] - weights.noise)[: len(masses)] / masses).max(initial=0)
+        moved = moved[0] - weights.noise
+        changed = (moved[: len(masses)] / masses).max(initial=0)
+        if state.stores:  # a free row may have had no size, so its own pace bounds its change too
+            free, dt = slice(len(masses), len(state.sizes)), first.state.t - state.t
+            own = share(norm.whole(change)[0, free] - weights.noise[free], weights.size[free]).max()
+            paced = dt * self._dynamics.free_pace(state) * (dt > tuning.REACHES_STOP * state.t)
+            changed = max(changed, min(own, paced))
         size = float(max(size, changed**2 / self._rtol))
         if state.t and first.weigh(self._rtol).born:  # at t = 0 the first step is short as it is
             size = max(size, self._birth(state.t, first.state.t, span))

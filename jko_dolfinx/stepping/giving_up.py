@@ -19,7 +19,7 @@ class Patience:
     """Watches the steps towards `stop`, and raises ConvergenceError if they get nowhere."""
 
     def __init__(self, system: System, state: State, stop: float, rtol: float) -> None:
-        self._space, self._names = system.grid.space, system.unknowns.names
+        self._space, self._names = system.grid.space, system.unknowns.evolving
         self._stop, self._rtol = stop, rtol
         self._in_a_row = self._taken = self._idle = 0
         self._mark, self._pace = state, 0.0
@@ -48,12 +48,12 @@ class Patience:
         if self._taken % tuning.CRAWL_STEPS:
             return
         space, dt = self._space, (state.t - self._mark.t) / tuning.CRAWL_STEPS
-        rough = state.roughness.repeat(len(space.rule.weights), axis=1)
+        rough = _unresolved(state).repeat(len(space.rule.weights), axis=1)
         moved, unresolved = space.integrate(
-            np.array([np.abs(state.density - self._mark.density), rough * state.density])
+            np.array([np.abs(state.evolving - self._mark.evolving), rough * _heights(state)])
         )
-        shares = share(unresolved, state.masses)
-        idle = (moved <= (self._rtol + shares.max()) * state.masses).all()
+        shares = share(unresolved, state.sizes)
+        idle = (moved <= (self._rtol + shares.max()) * state.sizes).all()
         stuck = dt < 2 * self._pace and self._stop - state.t > tuning.TOO_MANY * dt
         self._idle = self._idle + 1 if idle and stuck else 0
         if stuck and len(self._causes) > tuning.OFTEN * tuning.CRAWL_STEPS:
@@ -69,7 +69,7 @@ class Patience:
         )
         if unresolved.max() > self._rtol:
             i, space = int(unresolved.argmax()), self._space
-            place = space.worst_cell(state.roughness[i] * space.cell_max(state.density[i]))
+            place = space.worst_cell(_unresolved(state)[i] * space.cell_max(_heights(state)[i]))
             cause = (
                 f"the mesh does not resolve {self._names[i]!r} in {place}, and the steps follow "
                 "its jitter there. Refine the mesh"
@@ -88,17 +88,29 @@ class Patience:
         return dict(zip(kinds, self._causes, strict=True))[Counter(kinds).most_common(1)[0][0]]
 
 
+def _unresolved(state: State) -> Array:
+    """Return the roughness of each evolving row."""
+    return np.vstack([state.roughness, *([state.stores.roughness] if state.stores else [])])
+
+
+def _heights(state: State) -> Array:
+    """Return what that roughness is a share of, at the points."""
+    ranges = state.stores.highest - state.stores.lowest if state.stores else np.zeros(0)
+    return np.vstack([state.density, ranges[:, None].repeat(state.density.shape[1], axis=1)])
+
+
 def collapse(
     names: Sequence[str], past: Sequence[State], dt: float, cause: str
 ) -> ConvergenceError:
     """Return the error for steps that have shrunk to `dt`, with the advice that fits."""
     state, before = past[-1], past[-2:][0]
-    growth = share(state.highest - before.highest, before.highest)
+    growth = share(state.peaks - before.peaks, before.peaks)
     i = int(np.argmax(growth))
     if growth[i] > tuning.NO_RISE and growth[i] * state.t > tuning.SOARING * (state.t - before.t):
         advice = (
-            f"The density of {names[i]!r} has soared to {state.highest[i]:.4g}, so the likely "
-            "cause is blow-up: stop earlier, or refine the mesh"
+            f"The {'density' if i < len(state.masses) else 'change'} of {names[i]!r} has soared "
+            f"to {state.peaks[i]:.4g}, so the likely cause is blow-up: stop earlier, or refine "
+            "the mesh"
         )
     elif cause == TOO_INEXACT:
         advice = "Check that the laws are smooth, refine the mesh where it is steep, or raise rtol"

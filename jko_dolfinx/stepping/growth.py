@@ -22,9 +22,9 @@ def faint_growth(grid: Grid, states: Sequence[State], noise: Array) -> float:
         noise: For each evolving row and cell, the L¹ norm of a change that is not resolved.
     """
     space, times = grid.space, np.array([state.t for state in states])
-    steps, densities = np.diff(times), np.array([state.density for state in states])
+    steps, values = np.diff(times), np.array([state.evolving for state in states])
     weights = space.by_cell(space.weights)
-    changes = np.vecdot(space.by_cell(np.abs(np.diff(densities, axis=0))), weights)
+    changes = np.vecdot(space.by_cell(np.abs(np.diff(values, axis=0))), weights)
     changes /= weights.sum(axis=1)
     real = (changes > noise / space.volume).all(axis=0)
     logarithms = np.log(np.where(real, changes / steps[:, None, None], 1))
@@ -32,7 +32,7 @@ def faint_growth(grid: Grid, states: Sequence[State], noise: Array) -> float:
     rate = rates.min(axis=0)
     folds = rate * steps[-1]
     grows = (rate > tuning.STEADY_RATE * rates.max(axis=0)) & (folds > tuning.SLOW_GROWTH)
-    grows &= changes[-1] < folds * states[-1].masses[:, None] / space.volume  # and is still faint
+    grows &= changes[-1] < folds * states[-1].sizes[:, None] / space.volume  # and is still faint
     if not largest(space.comm, grows.any()):
         return 0.0
     grows &= changes[-1] >= grid.skeleton.nearby_max(changes[-1])

@@ -51,7 +51,7 @@ def _onset(dynamics: Dynamics, state: State, end: float) -> float | None:
     chords = changes[2:] * (lengths[1] / lengths[2])
     bent = (integrate(np.abs(changes[1:-1] - chords)) > bar).any(axis=1)
     # The first steps of a row that was 0 are not judged, so they must make little of a fading dose.
-    if not state.masses.all():
+    if not state.sizes.all():
         bent |= (sizes[0] - sizes[2:] > bar / 2).any(axis=1)
     return float(lengths[1 + bent.argmax()]) if bent.any() else None
 

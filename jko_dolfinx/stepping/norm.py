@@ -60,8 +60,11 @@ class Norm:
         self._weights, self._rtol, self._span = weights, rtol, span
         before, state, new = states
         self._state, self._new, count, dt = state, new, len(new.masses), new.t - state.t
-        # A row that was 0 a moment ago has no size to compare with yet.
+        # A density that was 0 a moment ago has no size to compare with yet. A free row that had
+        # only one value is compared with what it would come to at this pace.
         self._judged = np.append(before.masses, weights.size[count:]) > 0
+        free, most = slice(count, len(new.sizes)), weights.size.copy()
+        self._judged[free], most[free][before.sizes[free] == 0] = True, np.inf
 
         change = new.values - state.values
         earlier = (state.values - before.values) * (dt / (state.t - before.t))
@@ -74,7 +77,7 @@ class Norm:
         # An error fades with the part that it is in, and lasts in one that travels or grows.
         moved, fades = np.maximum(now, then), share(then - now, apart) ** 2
         gain = tuning.LASTING + (weights.fading - tuning.LASTING) * fades
-        whole = np.minimum(weights.size, moved * ((span.stop - span.began) / dt))
+        whole = np.minimum(most, moved * ((span.stop - span.began) / dt))
         self._allowed = rtol * (gain * moved / (1 + span.swings.folds) + tuning.PER_STEP * whole)
         self._allowed += weights.noise
 
@@ -90,7 +93,7 @@ class Norm:
     def of_integrals(self, errors: Array) -> Array:
         """Return the same for errors in the integrals, which can be tiny beside the masses."""
         state, new = self._state, self._new
-        weights, own = self._weights, slice(len(self._new.masses))
+        weights, own = self._weights, slice(len(new.sizes))
         dt, size = new.t - state.t, weights.size[own]
         now, so_far = np.abs([new.integrals - state.integrals, new.integrals]) @ weights.owners.T
         whole = np.clip(so_far + now * (self._span.stop - new.t) / dt, tuning.TRACE * size, size)
@@ -98,8 +101,13 @@ class Norm:
         allowed = tuning.LASTING * np.maximum(now, so_far * dt / new.t) + floor * whole
         allowed = self._rtol * allowed + tuning.INTEGRAL_NOISE * weights.noise[own]
         allowed += weights.owners @ weights.lost
-        allowed[~self._judged[own]] = np.inf
+        allowed[~(self._judged[own] & (allowed > 0))] = np.inf
         return (np.abs(errors) @ weights.owners.T / allowed).max(axis=1)
+
+    def whole(self, changes: Array) -> Array:
+        """Return the norms of each row."""
+        norms: Array = self._measured(changes)[0][0]
+        return norms
 
     def tested(self, changes: Array) -> Array:
         """Return the norms of what continuous functions can test. A step resets the rest."""
@@ -120,7 +128,7 @@ class Norm:
         if weights.rough is not None:
             sums.append(np.vecdot(sizes, each * weights.rough.repeat(len(space.rule.weights), 1)))
         net, whole, volume, *rough = total(space.comm, sums)
-        np.subtract(changes, (net / volume)[..., None], out=sizes)
+        np.subtract(changes, (net / np.where(volume > 0, volume, 1))[..., None], out=sizes)
         uneven = total(space.comm, np.vecdot(np.abs(sizes, out=sizes), each))
         rough_share = share(rough[0], whole) if rough else 0 * whole
         floating = self._system.unknowns.floats

@@ -36,6 +36,7 @@ def take_step(
         end=end,
         dt=end - state.t,
         old=state.density,
+        stored=state.stored,
         integrals=state.integrals,
         order=1,
         method=method,

@@ -23,7 +23,7 @@ def steady_state(dynamics: Dynamics, state: State) -> tuple[State, Report, str |
     A state that no longer changes may still hide a slow process. So the steps go on growing, until
     one many decades slower than the first would have shown.
     """
-    space, names = dynamics.system.grid.space, dynamics.system.unknowns.names
+    space, names = dynamics.system.grid.space, dynamics.system.unknowns.evolving
     dt = first = dynamics.time_scale(state)
     peaks, growth, report, resting = state.masses, tuning.STEADY_GROWTH, Report(0, 0.0), False
     cause, lost, last, restless = "", 0, math.inf, False
@@ -42,8 +42,9 @@ def steady_state(dynamics: Dynamics, state: State) -> tuple[State, Report, str |
             dt, growth, cause = dt * tuning.AFTER_FAILURE, 2, f"the last failure was that {error}"
             continue
         peaks = np.maximum(peaks, step.state.masses)
-        moved = space.integrate(np.abs(step.state.density - state.density))
-        changes = share(moved, step.state.masses + tuning.STEADY_FLOOR * peaks)
+        moved = space.integrate(np.abs(step.state.evolving - state.evolving))
+        floor = tuning.STEADY_FLOOR * np.pad(peaks, (0, len(moved) - len(peaks)))
+        changes = share(moved, step.state.sizes + floor)
         i = changes.argmax()
         settling = changes[i] < last / 2
         restless |= dt > tuning.STEADY_LEAP * first and not settling
@@ -52,7 +53,8 @@ def steady_state(dynamics: Dynamics, state: State) -> tuple[State, Report, str |
         resting = changes[i] <= tuning.AT_REST * step.tolerance
         if resting and dt > tuning.SLOWEST * first:
             return state, report, None
-        cause = f"{names[i]!r} goes on changing, and has the mass {state.masses[i]:.3g}"
+        cause = f"{names[i]!r} goes on changing"
+        cause += f", and has the mass {state.masses[i]:.3g}" if i < len(peaks) else ""
         if settling and dt > tuning.SLOWEST * first:
             continue
         if dt > tuning.SLOWEST**3 * first:

@@ -25,7 +25,8 @@ class Writer:
     """Collects functions. A density is read from `rho`, and the position from `x`.
 
     In a function that has the parameter `p`, constants are read from that array. They stay out of
-    the text, so that models which differ only in them share one compilation.
+    the text, so that models which differ only in them share one compilation. Curves that change
+    from step to step are read from the parameter `tables`.
 
     Args:
         names: The species, in the order of `rho`.
@@ -37,7 +38,7 @@ class Writer:
         self._data = {leaf: row for row, leaf in enumerate(data, 3)}
         self._constants: list[float] = []
         self._places: dict[tuple[float, ...], int] = {}
-        self.text = ""
+        self.text, self.reads_tables = "", False
 
     @property
     def constants(self) -> Array:
@@ -84,6 +85,9 @@ class Writer:
             case "interp" | "interp_slope":
                 table = f"p + {self._place(node.value)}, {len(node.value) // 2}"
                 return f"{node.op}({text[node.args[0]]}, {table})"
+            case "tabulated" | "inverted":
+                numbers, self.reads_tables = ", ".join(map(str, np.ravel(node.value))), True
+                return f"{node.op}({text[node.args[0]]}, tables, {numbers})"
             case "unknown" | "input":
                 return str(node.value)
         args = [text[arg] for arg in node.args]

@@ -20,18 +20,19 @@ def _operator(op: str, *, reflected: bool = False) -> Callable[["Node", Any], "N
     return method
 
 
-DATA = ("time", "datum", "field", "frozen", "artificial")  # the leaves that places hold
+DATA = ("time", "datum", "field", "gradient", "frozen", "artificial")  # what places hold
 
 
 class Node:
     """An operation on other nodes. Equal nodes are one object, so common parts are shared.
 
-    The leaves are "number" (`value` is a float), "density" and "field" (a name), "x" (an axis),
-    "time", "datum" (a Coefficient's source), "frozen" (a species' name, where it counts as data),
-    "artificial" (a row and an axis), and "unknown" and "input", whose `value` is their name in C.
+    The leaves are "number" (`value` is a float), "density" (a species' name), "field" (that of a
+    variable or a field), "gradient" (a name and an axis), "x" (an axis), "time", "datum" (a
+    Coefficient's source), "frozen" (a species' name, where it counts as data), "artificial" (a row
+    and an axis), and "unknown" and "input", whose `value` is their name in C.
 
     Attributes:
-        variables: The `(op, value)` of each density, field and unknown that the node depends on.
+        variables: The op and the name of each density, field, gradient and unknown under it.
     """
 
     _known: ClassVar[WeakValueDictionary[tuple[object, ...], "Node"]] = WeakValueDictionary()
@@ -46,6 +47,7 @@ class Node:
             node = cls._known[key] = super().__new__(cls)
             node.op, node.args, node.value = op, args, value
             own = [(op, value)] if op in ("density", "field", "unknown") else []
+            own += [(op, value[0])] if op == "gradient" else []
             node.variables = frozenset(own).union(*(arg.variables for arg in args))
         return node
 
@@ -149,20 +151,21 @@ def maximum(a: Operand, b: Operand) -> Node:
 
 
 def derivative(root: Node, variable: Node) -> Node:
-    """Differentiate with respect to a density or an unknown. Independence gives exactly `ZERO`."""
+    """Differentiate with respect to a leaf that has `variables`. Independence gives `ZERO`."""
     if not variable.variables <= root.variables:
         return ZERO
     slopes: dict[Node, Node] = {}
     for node in in_order([root]):
         constant = not variable.variables <= node.variables
-        slopes[node] = ZERO if constant else _chain(node, [slopes[a] for a in node.args])
+        if constant or not node.args:
+            slopes[node] = ONE if node is variable else ZERO
+        else:
+            slopes[node] = _chain(node, [slopes[a] for a in node.args])
     return slopes[root]
 
 
 def _chain(f: Node, d: list[Node]) -> Node:
     """Return the derivative of `f`, given those of its arguments."""
-    if not f.args:
-        return ONE
     a, b = f.args[0], f.args[min(1, len(d) - 1)]
     match f.op:
         case "add" | "subtract":
@@ -174,13 +177,23 @@ def _chain(f: Node, d: list[Node]) -> Node:
         case "log":
             return d[0] / a
         case "power":
-            return b * a ** (b - 1) * d[0] + f * apply("log", a) * d[1]
+            slope = b * a ** (b - 1) * d[0] + f * apply("log", a) * d[1]
+            # Unlike a density, a gradient or a signed value rests at 0, where a root has no slope.
+            steep = not (b.op == "number" and b.value >= 1)
+            signed = any(op != "density" for op, _ in a.variables)
+            return apply("where", a, slope, 0) if steep and signed else slope
         case "where":
             return apply("where", a, d[1], d[2])
         case "less" | "less_equal" | "equal" | "interp_slope" | "lost_in_sum" | "lost_in_product":
             return ZERO
         case "interp":  # whose value is its table
             return Node("interp_slope", a, value=f.value) * d[0]
+        case "tabulated":  # whose value is the number of its table, and of its derivatives
+            return Node("tabulated", a, value=(f.value[0], f.value[1] + 1)) * d[0]
+        case "inverted":
+            return d[0] / Node("tabulated", f, value=(f.value, 1))
+        case "only_slope":  # which is 0, but has the slope a in b
+            return a * d[1]
         case "log_mean" | "log_mean_slope":
             # With u = log(a/b): slope(a, b, u) = a ∂ℓ/∂a, and bend(a, b, u) = a² ∂²ℓ/∂a².
             u, da, db = f.args[2], apply("ratio", d[0], a), apply("ratio", d[1], b)

@@ -143,6 +143,12 @@ static inline real interp(real all, const double *table, int n) {
   return all;
 }
 
+/* 0, for a term that has a derivative all the same, and so changes only a Jacobian. */
+INLINE real only_slope(real slope, real x) {
+  (void)slope, (void)x;
+  return wide(0.0);
+}
+
 INLINE real ratio(real a, real b) {
   return where(b, a / b, 0);
 }

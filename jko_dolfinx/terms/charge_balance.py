@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..data.mixture import Mixture
 from ..equations.facets import FacetFluxes
 from ..equations.problem import Problem, Scales
+from ..equations.system import Local
 from ..nonlinear.newton.tuning import LOSES_TOTALS, ROUNDING_OF_BALANCE
 from ..runtime.parallel import total
 from .field_sizes import FieldSizes
@@ -31,14 +32,16 @@ class ChargeBalance:
         for row, dt in zip(rows, (problem.dt, 0), strict=True):
             capacity = sizes.capacity(problem.end, dt, mobility)
             row[: self._count] = np.where(thermal > 0, thermal * capacity, np.inf)
-        self._fixed = np.abs(self._medium.background) @ self._space.weights
+        variables = np.abs(problem.fields[: mixture.laws.of_fields.start])
+        fixed = np.abs(self._medium.background) + np.abs(mixture.laws.variables_charges) @ variables
+        self._fixed, self._own = fixed @ self._space.weights, mixture.unknowns.phis
         self._sums = self._gross = self._needed = self._norms = self._rounding = np.empty(0)
         self._misplaced = self._last = np.full_like(self._felt, np.inf)
-        self.residual, self.loses_totals = np.inf, False
+        self.residual, self.defects, self.loses_totals = np.inf, np.zeros(0), False
 
     def linearize(self, jets: Array, steepness: Array) -> None:
         """Take the sizes of the terms, where ∇ has that `steepness`."""
-        medium, weights = self._medium, self._space.weights
+        medium, weights, jets = self._medium, self._space.weights, jets[:, self._own]
         phi, slope = np.abs(jets[:, :, 0].T), np.abs(jets[:, :, 1:]).sum(axis=2).T
         net = (medium.screening * phi + medium.permittivity * slope / self._space.extent) @ weights
         if self._walls:
@@ -46,10 +49,12 @@ class ChargeBalance:
         cancelling = (medium.permittivity * (phi * steepness + slope)) @ (steepness * weights)
         self._sums = np.array([net, cancelling, self._fixed])
 
-    def measure(self, norms: Array, evolving: Array) -> None:
+    def measure(self, norms: Array, bounded: Array, local: Local) -> None:
         """Take this rank's `norms`, and the species' residuals, masses and rounding."""
-        residuals, masses, rounding = evolving @ self._charges.T
-        self._norms, net, cancelling, fixed = total(self._space.comm, [norms, *self._sums])
+        residuals, masses, rounding = bounded @ self._charges.T
+        self._norms, net, cancelling, fixed = total(
+            self._space.comm, [norms[self._own], *self._sums]
+        )
         self._gross = masses + fixed + net
         self._needed = np.minimum(net + self._felt, self._gross)
         self._rounding = ROUNDING_OF_BALANCE * (cancelling + self._gross) + rounding

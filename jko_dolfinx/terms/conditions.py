@@ -1,19 +1,22 @@
-"""The facet term for the conditions of any rows: of species on walls, of fields on electrodes."""
+"""The facet term for the conditions of any rows: of species, of variables and of fields."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..data.mixture import Mixture
 from ..data.on_walls import OnWalls
 from ..equations.facets import FacetEquations
-from ..equations.point import Point
+from ..equations.point import Point, replaced
 from ..equations.term import Term
 from ..model.boundaries import Fixed, Influx
 from ..symbolic.expressions import ZERO, Node, apply, maximum
 from ..symbolic.sparse import Graphs, graphs
+from .fluxes import gradients
 
 
 class Conditions(Term, ABC):
@@ -50,8 +53,15 @@ class Conditions(Term, ABC):
         """Return the owners' laws for all values that an iterate may have."""
         return laws
 
+    def _from_inside(self, at: Point, values: Graphs) -> Graphs:
+        """Return laws of the cells, with their coordinates and data from just inside the wall."""
+        leaves = [*at.x, *self._mixture.laws.symbols.leaves]
+        inside = dict(zip(leaves, at.array(_inside, rows=len(leaves)), strict=True))
+        return replaced(at.resolved(values), inside)
+
     def _written(self, at: Point) -> Graphs:
         count, axes = len(self._own), self._mixture.space.dimension
+        at.name(gradients(self._mixture.laws, at))
         normal = at.array(lambda data: data.normals, rows=axes)
         which = at.array(lambda data: data.opening, rows=count)
         rows, influxes = graphs((count, 1 + axes)), graphs(count)
@@ -61,12 +71,17 @@ class Conditions(Term, ABC):
             if isinstance(opening.condition, Fixed):
                 own[:] = self._fixed(at, i, normal)
             elif isinstance(opening.condition, Influx):
-                influxes[i] = apply("where", here, at.with_phi(opening.law), influxes[i])
+                influxes[i] = apply("where", here, at.resolved(opening.law), influxes[i])
             else:
-                own[0] = -maximum(self._outflow(at, i, normal), 0)
+                own[0] = -self._outflow(at, i, normal)
             rows[i] = [apply("where", here, *two) for two in zip(own, rows[i], strict=True)]
         rows[:, 0] += self._influxes(at, influxes)
         return rows
+
+
+def _inside(data: Any) -> Array:
+    inside: Array = data.given.inside
+    return inside
 
 
 def nitsche(

@@ -1,6 +1,5 @@
 """The charge on the walls at which fields have conditions."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +8,16 @@ from ..arrays import Array
 from ..convolution.legendre import gauss
 from ..data.electrodes import ElectrodeData, Electrodes
 from ..data.mixture import Mixture
-from ..equations.facets import FacetFluxes, Follower
-from ..equations.point import Point
+from ..equations.facets import FacetFluxes
+from ..equations.point import Point, Source
 from ..equations.problem import Problem
-from ..equations.tuning import LEAST_DENSITY
-from ..laws.traits import named_in
+from ..equations.tables import straight, tables_of
 from ..symbolic.expressions import ZERO, Node
 from ..symbolic.sparse import Graphs
 from . import tuning
 from .conditions import Conditions, nitsche
 from .kirchhoff import Kirchhoff
-from .open_species import OpenSpecies
+from .wall_densities import WallDensities
 
 
 class _Step(NamedTuple):
@@ -34,34 +32,39 @@ class ElectrodeCharge(Conditions):
 
     Args:
         closure: That of the open species, if there are any.
+        tables: Returns those of a step.
     """
 
-    def __init__(self, mixture: Mixture, walls: Electrodes, closure: Kirchhoff | None) -> None:
-        laws, unknowns = mixture.laws, mixture.unknowns
-        self.walls, self._closure, self.conservative = walls, closure, walls.conservative
-        responds = np.zeros((len(laws.names), unknowns.components), dtype=bool)
-        responds[unknowns.continuous, range(len(unknowns.continuous))] = True
-        responds[:, unknowns.kept] = (laws.forces * unknowns.barrier != 0).T
-        named = named_in((opening.law for opening in walls.openings), laws.names)
-        super().__init__(
-            mixture, walls, len(laws.names), responds & (named & unknowns.moves)[:, None]
-        )
+    def __init__(
+        self, mixture: Mixture, walls: Electrodes, closure: Kirchhoff | None, tables: Source
+    ) -> None:
+        self.walls, self._tables, self.conservative = walls, tables, walls.conservative
+        laws = [opening.law for opening in walls.openings]
+        self._densities = WallDensities(mixture, walls.facets, closure, laws)
+        super().__init__(mixture, walls, len(mixture.unknowns.evolving), self._densities.responds)
 
     def on_facets(self, problem: Problem) -> FacetFluxes:
         return problem.once(self._in_step)
 
-    def at(self, t: float, follow: Follower | None = None) -> FacetFluxes:
-        """Return the term at a time. By default the densities are given, and do not follow φ."""
+    def at(self, t: float, problem: Problem | None = None) -> FacetFluxes:
+        """Return the term at a time. Outside a step, the densities are given and each θ is v."""
         walls, given = self.walls, self.walls.at(t)
         data = _Step(given, given.places, walls.facets.normals, walls.opening)
-        return FacetFluxes(self.equations, walls.facets, data, follow or self._traced)
+        plain = [straight(1)] * len(self._mixture.unknowns.free)
+        tables = self._tables(problem) if problem else tables_of(plain)
+        return FacetFluxes(self.equations, walls.facets, data, self._densities.of(problem), tables)
+
+    def jets(self, fields: Array) -> Array:
+        """Return those of the components on the walls, for some or all rows of `State.fields`."""
+        table, facets = self._mixture.unknowns, self.walls.facets
+        jets = np.zeros((len(facets.weights), table.count, 1 + self._mixture.space.dimension))
+        jets[:, len(table.names) :][:, : len(fields)] = np.moveaxis(facets.jets(fields), 2, 0)
+        return np.ascontiguousarray(jets[:, table.smooth])
 
     def of_state(self, t: float, density: Array, fields: Array) -> FacetFluxes:
         """Return the term, evaluated for values at the cells' points."""
         fluxes = self.at(t)
-        jets = np.zeros_like(fluxes.residual)
-        jets[:, self._mixture.unknowns.kept] = np.moveaxis(self.walls.facets.jets(fields), 2, 0)
-        fluxes.evaluate(jets, density)
+        fluxes.evaluate(self.jets(fields), density)
         return fluxes
 
     def work(self, t: float, density: Array, fields: Array) -> Array:
@@ -71,13 +74,14 @@ class ElectrodeCharge(Conditions):
         """
         walls, facets, given = self.walls, self.walls.facets, self.walls.at(t)
         jets, (nodes, weights) = facets.jets(fields), gauss(tuning.WORK_POINTS)
-        phi, slope = jets[:, 0], (jets[:, 1:] * facets.normals).sum(axis=1)
+        rows = self._mixture.laws.of_fields
+        phi, slope = jets[rows, 0], (jets[rows, 1:] * facets.normals).sum(axis=1)
         gap, stored = phi - given.values, np.zeros_like(phi)
         if any(opening.law is not ZERO for opening in walls.openings):
             density = facets.trace(density)
             for node, weight in zip(nodes, weights, strict=True):
-                for f, own in enumerate(np.eye(len(phi))):
-                    partly = phi * (1 + (node - 1) * own[:, None])
+                for f, own in enumerate(np.eye(len(jets))[rows]):
+                    partly = jets[:, 0] * (1 + (node - 1) * own[:, None])
                     stored[f] += weight * phi[f] * walls.charges(density, partly, t)[f]
         parts = [stored, given.permittivity * slope * gap, -given.penalty * gap**2 / 2]
         return np.nan_to_num(np.array(parts), posinf=0, neginf=0) @ facets.weights
@@ -89,30 +93,7 @@ class ElectrodeCharge(Conditions):
         return nitsche(value, jet, normal * permittivity, penalty, bounded=False)
 
     def _in_step(self, problem: Problem) -> FacetFluxes:
-        if not self._responds.any():
-            return self.at(problem.end)
-        return self.at(
-            problem.end, partial(self._follow, self._closure.of(problem) if self._closure else None)
-        )
-
-    def _traced(self, _: Array, cells: Array, own: Array, slopes: Array) -> None:
-        np.maximum(self.walls.facets.trace(cells), LEAST_DENSITY, out=own)
-
-    def _follow(
-        self, known: OpenSpecies | None, jets: Array, cells: Array, own: Array, slopes: Array
-    ) -> None:
-        """Also estimate how the densities on the walls follow ψ and φ."""
-        self._traced(jets, cells, own, slopes)
-        laws, unknowns = self._mixture.laws, self._mixture.unknowns
-        nearest = self.walls.facets.nearest
-        there = unknowns.inside(np.maximum(own, cells[:, nearest] / 2))
-        ease = np.nan_to_num(1 / laws.energies(there)[2], posinf=0)
-        slopes[:, :, unknowns.kept] = -ease.T[..., None] * laws.forces.T
-        if known:
-            by_theta = known.weight[:, nearest] / known.theta_slope(there)
-            ease = np.where(unknowns.barrier[:, None], ease, by_theta)
-        rows = unknowns.continuous
-        slopes[:, rows, range(len(rows))] = ease[rows].T
+        return self.at(problem.end, problem)
 
 
 def _given(data: _Step) -> Array:

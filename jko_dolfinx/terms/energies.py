@@ -12,6 +12,7 @@ from ..equations.point import Point
 from ..equations.state import State
 from ..equations.term import Term
 from ..model.energies import LocalEnergy
+from ..model.system import densities_of
 from ..runtime.parallel import together
 from ..symbolic.sparse import Graphs
 
@@ -23,7 +24,7 @@ class InternalEnergy(Term):
 
     def __init__(self, mixture: Mixture) -> None:
         self._mixture = mixture
-        terms = [term for species in mixture.model.species for term in species.energy.terms]
+        terms = [term for species in densities_of(mixture.model) for term in species.energy.terms]
         self._may_be_concave = any(isinstance(term, LocalEnergy) for term in terms)
 
     def mu(self, at: Point) -> Graphs:

@@ -35,7 +35,7 @@ def _from_influxes(
 
     def supply(density: Array) -> Array:
         rates = walls.rates(
-            np.minimum(density, mixture.unknowns.ceiling[:, None]), state.fields, problem.end
+            np.minimum(density, mixture.unknowns.ceiling[:, None]), problem.fields, problem.end
         )
         return problem.dt * walls.owners @ walls.integrate(np.fmax(rates, 0)) / space.volume
 

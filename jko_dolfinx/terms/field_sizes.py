@@ -16,20 +16,21 @@ class FieldSizes:
         self._mixture, self._forces, self.data = mixture, mixture.laws.forces, data
 
     def range(self, fields: Array) -> Array:
-        """Return the difference between each one's highest value and its lowest."""
+        """Return each one's highest value less its lowest, given the rows of `State.fields`."""
+        fields = fields[self._mixture.laws.of_fields]
         ends = [rows.max(axis=1, initial=-np.inf) for rows in (fields, -fields)]
         return np.sum(largest(self._mixture.space.comm, ends), axis=0)
 
     def thermal(self, pressure: Array) -> Array:
         """Return the least change of each that moves a μ by its `pressure`, or 0 if none does."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            least = np.fmin.reduce(pressure / np.abs(self._forces), axis=1)
+            least = np.fmin.reduce(pressure / np.abs(self._forces), axis=1, initial=np.inf)
         return np.nan_to_num(least, posinf=0)
 
     def scale(self, state: State) -> Array:
         """Return the size of each that the solver's error is a share of."""
         space = self._mixture.space
-        level = space.integrate(np.abs(state.fields)) / space.volume
+        level = space.integrate(np.abs(state.fields[self._mixture.laws.of_fields])) / space.volume
         return level + self.thermal(self._mixture.pressure(state).ravel())
 
     def capacity(self, t: float, dt: float, mobility: Array) -> Array:

@@ -19,13 +19,13 @@ from .poisson import fields_of
 
 
 class Fields(Term):
-    """The user's fields, and after them the projections that taxis needs.
+    """The user's fields, and after them the projections that gradients need.
 
     The projection of a density onto Q^k solves a field's equation, with no permittivity and a
     screening of 1. No state holds it, and no μ.
     """
 
-    foreign = "fields or taxis"
+    foreign = "fields, taxis or a flux"
 
     def __init__(self, mixture: Mixture, data: FieldData, walls: ElectrodeCharge | None) -> None:
         self._mixture, self._laws, self.data, self.electrodes = mixture, mixture.laws, data, walls
@@ -44,8 +44,9 @@ class Fields(Term):
                 lambda problem: self.data.at(problem.end).background,
             )
         )
+        charge = self._laws.charges @ at.signed + self._laws.variables_charges @ at.value
         return Part(
-            source=self._laws.charges @ at.signed + background - screening * at.phi,
+            source=charge + background - screening * at.phi,
             displacement=-(permittivity[:, None] * at.gradient_of_phi),
         )
 
@@ -54,12 +55,14 @@ class Fields(Term):
 
         φ makes that stationary, so its derivative in ρ is ±zφ, and an error in φ hardly changes it.
         """
-        medium, own, grid = self.data.at(t), slice(len(fields)), self._mixture.grid
-        charges, background = self._laws.charges[own], medium.background[own]
-        stored = medium.permittivity[own] * (grid.fits.gradient(fields) ** 2).sum(axis=0)
-        stored = (stored + medium.screening[own] * fields**2) @ grid.space.weights / 2
-        energy = ((charges @ density + background) * fields) @ grid.space.weights - stored
-        gross = (np.abs(charges) @ density + np.abs(background)) * np.abs(fields)
+        laws, medium, grid = self._laws, self.data.at(t), self._mixture.grid
+        own, (variables, phi) = slice(len(laws.fields)), np.split(fields, [laws.of_fields.start])
+        charges = laws.charges[own]
+        background = medium.background[own] + laws.variables_charges[own] @ variables
+        stored = medium.permittivity[own] * (grid.fits.gradient(phi) ** 2).sum(axis=0)
+        stored = (stored + medium.screening[own] * phi**2) @ grid.space.weights / 2
+        energy = ((charges @ density + background) * phi) @ grid.space.weights - stored
+        gross = (np.abs(charges) @ density + np.abs(background)) * np.abs(phi)
         size = gross @ grid.space.weights + stored
         if self.electrodes:
             work = self.electrodes.work(t, density, fields)
@@ -69,13 +72,15 @@ class Fields(Term):
     def sampled(self, t: float, density: Array, fields: Array) -> Iterable[Array]:
         return self.data.described(t, density, fields).values()
 
-    def of(self, density: Array, t: float) -> Array:
-        """Return the fields of given densities. Within a step they are among its unknowns."""
-        return fields_of(self._mixture, self.data, self.electrodes, density, t)
+    def of(self, values: Array, t: float) -> Array:
+        """Return the fields of given evolving rows. Within a step they are among its unknowns."""
+        return fields_of(self._mixture, self.data, self.electrodes, values, t)
 
     def first_guess(self, state: State) -> Array:
         """Return the fields, and under them the densities that are projected."""
-        return np.vstack([state.fields, state.density[self._laws.taxis.projected]])
+        return np.vstack(
+            [state.fields[self._laws.of_fields], state.density[self._laws.fluxes.projected]]
+        )
 
     def sources(self, density: Array) -> Array:
         """Return the charge of densities."""

@@ -12,7 +12,7 @@ from ..equations.tuning import NOISE
 from ..errors import ModelError
 from ..mesh.space import Space
 from ..model.energies import Interaction
-from ..model.system import Model, names_of
+from ..model.system import Model, densities_of, names_of
 from ..runtime.parallel import largest
 from . import tuning
 
@@ -28,7 +28,7 @@ class Interactions:
         self._space, names = space, names_of(model)
         self._count = len(names)
         self.kernels: list[tuple[int, int, Convolution]] = []
-        for i, species in enumerate(model.species):
+        for i, species in enumerate(densities_of(model)):
             for term in species.energy.terms:
                 if isinstance(term, Interaction):
                     what = f"the interaction kernel of {species.name!r}"

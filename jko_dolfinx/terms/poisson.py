@@ -17,14 +17,15 @@ from .electrodes import ElectrodeCharge
 
 
 def fields_of(
-    mixture: Mixture, data: FieldData, walls: ElectrodeCharge | None, density: Array, t: float
+    mixture: Mixture, data: FieldData, walls: ElectrodeCharge | None, values: Array, t: float
 ) -> Array:
-    """Return their values at the points, of shape (fields, n), or raise ModelError. Collective."""
+    """Return their values at the points, given the other rows', or raise ModelError. Collective."""
+    density, variables = np.split(values, [len(mixture.laws.names)])
     if not (names := mixture.laws.fields):
-        return density[:0]
+        return values[:0]
     try:
         with np.errstate(all="ignore"):
-            fields = _Poisson(mixture, data, walls, density, t).solution()
+            fields = _Poisson(mixture, data, walls, values, t).solution()
     except ConvergenceError as error:
         raise ModelError(
             f"the fields {names} have no solution at t = {t:.6g}: {error}. Check that the law of "
@@ -32,7 +33,8 @@ def fields_of(
             "has a Fixed wall or some screening."
         ) from None
     if walls:
-        _check_falling(mixture, walls, walls.of_state(t, density, fields).tangent, t)
+        fluxes = walls.of_state(t, density, np.vstack([variables, fields]))
+        _check_falling(mixture, walls, fluxes.tangent, t)
     return fields
 
 
@@ -57,15 +59,18 @@ class _Poisson:
         mixture: Mixture,
         data: FieldData,
         walls: ElectrodeCharge | None,
-        density: Array,
+        values: Array,
         t: float,
     ) -> None:
+        density, variables = np.split(values, [len(mixture.laws.names)])
         space, own, medium = mixture.space, slice(len(mixture.laws.fields)), data.at(t)
         self._comm, self._density, self._place = space.comm, density, mixture.unknowns.kept
         self._operators = operators = Operators(space, mixture.grid.skeleton, own.stop)
         floating = np.flatnonzero(data.floating).tolist()
         self._elliptic = Levelled(operators, "auto", symmetric=False, floating=floating)
         self._charge = mixture.laws.charges[own] @ density + medium.background[own]
+        self._charge += mixture.laws.variables_charges[own] @ variables
+        self._jets = walls.jets(variables) if walls else np.empty(0)
         rows = [medium.screening[own], *[medium.permittivity[own]] * space.dimension]
         self._diagonal = np.ascontiguousarray(np.transpose(rows))
         self._walls = (
@@ -121,9 +126,8 @@ class _Poisson:
         load = self._operators.test(jets)
         if self._walls:
             fluxes, traces = self._walls
-            jets = np.zeros_like(fluxes.residual)
-            jets[:, self._place] = traces.evaluate(x)
-            fluxes.evaluate(jets, self._density)
+            self._jets[:, self._place] = traces.evaluate(x)
+            fluxes.evaluate(self._jets, self._density)
             load[traces.cells] -= traces.test(fluxes.residual[:, self._place])
         self._elliptic.balance(load)
         return load, total(self._comm, self._operators.own_norms(load))

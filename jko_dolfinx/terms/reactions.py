@@ -47,7 +47,9 @@ class Reactions(_Reacting):
         space, unknowns = self._mixture.space, self._mixture.unknowns
         density = unknowns.inside(np.maximum(state.density, FAINT * top))
         source = np.nan_to_num(self._kinetics.sources(density, state.places, state.outer))
-        return space.integrate(np.abs(source)) / (top[unknowns.reacts].max() * space.volume)
+        return space.integrate(np.abs(source)) / (
+            top.max(where=unknowns.reacts, initial=0) * space.volume or 1
+        )
 
     def check_before(self, problem: Problem) -> None:
         """Growth would turn any trace of mass in vacuum into a plausible wrong answer."""

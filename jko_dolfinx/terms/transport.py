@@ -37,7 +37,9 @@ class Transport(Term):
     def __init__(self, mixture: Mixture) -> None:
         self._mixture, self._graphs = mixture, mixture.laws.mobilities.graphs
         if self._graphs.coupled.any():
-            self.foreign = "a mobility that holds density_of"
+            self.foreign = "a mobility that holds density_of or grad"
+            # The paper's cost of transport has no derivative in a gradient.
+            self.conservative = self.minimises = not self._graphs.reads_gradient
         elif self._graphs.skewed.any():
             self.foreign = "a tensor with entries off its diagonal"
 
@@ -70,7 +72,7 @@ class Transport(Term):
     def sampled(self, t: float, density: Array, fields: Array) -> Iterable[Array]:
         places = self._mixture.data.places(t, density, fields)
         tensors = self._mixture.laws.mobilities.tensors(density, places)
-        return tensors.reshape(self._graphs.tensor.size, -1)
+        return tensors.reshape(self._graphs.tensor.size, density.shape[1])
 
     def pace(self, state: State, top: Array) -> Array:
         mixture, space = self._mixture, self._mixture.space

@@ -36,7 +36,7 @@ LEVEL_WEIGHT = 1e-3  # of the values in the projection, which only fixes its con
 LEVEL_FIELD = 1e-3  # a field that varies less in a cell is left to the drift
 LARGEST_EXPONENT = 300  # far beyond anything that crosses, and its exponential is still a float
 
-# Fields and taxis (electrodes.py, taxis.py)
+# Fields and taxis (electrodes.py, fluxes.py)
 WORK_POINTS = 24  # of Gauss's rule for ∫law dφ on a wall, which is exact for sinh φ up to φ = 40
 TAXIS_GAIN = 10  # the most that a floor adds to its factor, which beside vacuum has no bound
 TAKEN = 1e-3  # the share of the largest loss by taxis that an empty place cannot be asked for
@@ -51,3 +51,24 @@ ROUNDING_OF_CHARGE = 1e-14  # the share of it that is left when all is removed
 STIFF_KERNEL = 0.3  # the share of a step's gain in energy that an explicit kernel may get wrong,
 KERNEL_ROUNDING = 1e-14  # or this share of the size of the energy's terms
 LARGEST_LAG = 10  # an explicit kernel that amplifies an error more is beyond its estimate
+
+# Kirchhoff's transform of a variable (tabulation.py). Shares are of the mean of its factor f.
+LEAST_SLOPE = 1e-7  # where f is 0. The rounding of θ is then near the solver's tolerance in v
+FITTED = 1e-10  # the error of a piece's polynomial
+STEPPED = 1e-13  # the error in θ, as a share of its range, up to which a piece may be straight
+FIRST_PIECES, SPLIT, MOST_PIECES = 256, 8, 20_000  # a table starts with, cuts each into, and has
+CURVES_KEPT = 4  # for each variable, since an end of its range may flicker
+NOTCHES = 16  # a table ends at multiples of about this share of the range, and so serves many steps
+
+# The variables' steps (variables.py, variable_gauge.py, variable_step.py, shorten.c)
+ROUNDING_OF_VALUE = 2e-15  # as a share of its level
+STALLED = 1e-6  # a correction below this share of the width that no longer halves is rounding
+OVERSHOOT = 0.1  # the share by which a Newton step may do more than its linear part says
+HALVINGS = 60  # of such a step
+HOLD = 0.3  # in squares of the spacing: a sixth of the widest gap's, as lumping would add
+SECANTS = 4  # across the values near a point, of which the fastest is upwinded
+INSIDE = (1e-3, 0.25)  # of its range: how far it may pass that of its laws, if smooth and if rough
+
+# The maximum principle (variable_bounds.py)
+NO_DRAIN = 1e-6  # the share of a flux that may fail to cancel, as its projection onto Q^k leaves
+SAFE_LOSS = 2  # a bound allows for so many times the loss at the step's start, which may grow

@@ -21,9 +21,9 @@ from ..symbolic.library import Library, Routine, source_file
 from ..symbolic.sparse import Graphs, graphs
 from . import tuning
 from .conditions import Conditions, nitsche
+from .fluxes import followed
 from .kirchhoff import Kirchhoff
 from .open_laws import OpenLaws
-from .taxis import followed
 from .wall_limits import check_conditions, check_walls
 from .wall_step import WallStep
 
@@ -33,37 +33,28 @@ class WallFlux(Conditions):
 
     conservative, foreign = False, "a model with open walls"
 
-    def __init__(self, mixture: Mixture, walls: Walls, closure: Kirchhoff) -> None:
-        laws, unknowns = mixture.laws, mixture.unknowns
+    def __init__(self, mixture: Mixture, walls: Walls, closure: Kirchhoff, tables: Source) -> None:
+        laws, unknowns, self._tables = mixture.laws, mixture.unknowns, tables
         self.walls, self.closure, traced = walls, closure, closure.rows & unknowns.moves
         self._component = np.full(len(traced), -1)
         self._component[traced] = np.flatnonzero(traced[unknowns.continuous])
         super().__init__(mixture, walls, 0, self._component[:, None] == range(unknowns.components))
         walled = walls.owners.any(axis=1)
-        read = [*laws.mobilities.graphs.tensor[walled].flat, *laws.taxis.graphs[walled].flat]
+        read = [*laws.mobilities.graphs.tensor[walled].flat, *laws.fluxes.graphs[walled].flat]
         needed = named_in([*read, *(opening.law for opening in walls.openings)], laws.names)
-        needed[[j for i, j in laws.taxis.pairs if walled[i] and j < len(walled)]] = True
+        needed[[j for i, j in laws.fluxes.pairs if walled[i] and j < len(walled)]] = True
         # Whether the flux depends on a species that is at rest, or not open.
         self._reads_cells = bool((needed & ~traced).any())
 
     def on_facets(self, problem: Problem) -> FacetFluxes:
         return problem.once(self._fluxes)
 
-    def inflow_of(self, problem: Problem) -> Array:
-        """Return each species' inflow per area at the start of a step."""
-        state, mixture, fluxes = problem.state, self._mixture, self.on_facets(problem)
-        psi = self.closure.multipliers(problem, state.density)[mixture.unknowns.continuous]
-        psi = np.vstack([psi, state.fields, state.density[mixture.laws.taxis.projected]])
-        jets = np.ascontiguousarray(np.moveaxis(self.walls.facets.jets(psi), 2, 0))
-        fluxes.evaluate(jets, state.density)
-        return fluxes.inflow[0]
-
     def sampled(self, t: float, density: Array, fields: Array) -> Iterable[Array]:
         return self.walls.as_sources(density, fields, t)
 
     def made(self, problem: Problem, density: Array) -> Array:
         walls = self.walls
-        rates = walls.rates(density[:, walls.facets.nearest], problem.state.fields, problem.end)
+        rates = walls.rates(density[:, walls.facets.nearest], problem.fields, problem.end)
         return walls.owners @ walls.integrate(np.fmax(rates, 0))
 
     def check_before(self, problem: Problem) -> None:
@@ -94,7 +85,7 @@ class WallFlux(Conditions):
 
     def _outflow(self, at: Point, i: int, normal: Graphs) -> Node:
         outward: Node = self._carried(at, i, at.density[i], WallStep.slope) @ normal
-        return outward
+        return maximum(outward, 0)
 
     def _influxes(self, at: Point, laws: Graphs) -> Graphs:
         """Continue sinks linearly below 0, or Newton's method would cycle on one that saturates."""
@@ -110,22 +101,17 @@ class WallFlux(Conditions):
         return result
 
     def _carried(self, at: Point, i: int, density: Node, slope: Source) -> Graphs:
-        """Return the flux by velocity and taxis, and by drift down that slope and φ."""
+        """Return the flux by velocity and further fluxes, and by drift down that slope and φ."""
         laws, flux = self._mixture.laws, graphs(self._mixture.space.dimension)
         if laws.traits.advected[i]:
             flux += at.array(_velocity, axes=1)[i] * density
         if laws.traits.forced[i]:
             force = at.array(slope, axes=1) + laws.felt(at.gradient_of_phi)
             flux -= self._from_inside(at, self._laws(at).mobility(i, density)) @ force[i]
-        if laws.traits.has_taxis[i]:
-            chi = self._from_inside(at, at.with_phi(laws.taxis.graphs[i]))
+        if laws.traits.has_flux[i]:
+            chi = self._from_inside(at, laws.fluxes.graphs[i])
             flux += replaced(chi @ followed(at, laws), {at.density[i]: density})
         return flux
-
-    def _from_inside(self, at: Point, values: Graphs) -> Graphs:
-        """Take the coordinates and the data of the cells' laws just inside the wall."""
-        leaves = [*at.x, *self._mixture.laws.symbols.leaves]
-        return replaced(values, dict(zip(leaves, at.array(_inside, rows=len(leaves)), strict=True)))
 
     def _laws(self, at: Point) -> OpenLaws:
         return OpenLaws(self._mixture, at, _numbers)
@@ -136,7 +122,8 @@ class WallFlux(Conditions):
         traces = self._traces.bind(
             table=known.table, least=known.least, weight=data.weight, last=0 * data.weight
         )
-        return FacetFluxes(self.equations, self.walls.facets, data, partial(self._follow, traces))
+        follow = partial(self._follow, traces)
+        return FacetFluxes(self.equations, self.walls.facets, data, follow, self._tables(problem))
 
     def _follow(
         self, traces: Routine, jets: Array, cells: Array, own: Array, slopes: Array
@@ -160,10 +147,6 @@ def _values(data: WallStep) -> Array:
 
 def _velocity(data: WallStep) -> Array:
     return data.given.velocity
-
-
-def _inside(data: WallStep) -> Array:
-    return data.given.inside
 
 
 def _weight(data: WallStep) -> Array:

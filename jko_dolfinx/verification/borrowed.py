@@ -18,6 +18,7 @@ from ..mesh.space import Space
 from ..mesh.transfer import Transfer
 from ..model.coefficients import Datum
 from ..model.initial_data import PointMasses
+from ..model.system import evolving_of
 from ..runtime.parallel import largest
 
 
@@ -29,7 +30,7 @@ class Loans(NamedTuple):
 
     Attributes:
         sources: The `id` of each such datum's source.
-        initial: The species whose initial densities are of that kind.
+        initial: The evolving rows whose initial data are of that kind.
     """
 
     sources: set[int]
@@ -42,7 +43,11 @@ def loans_of(first: Flow) -> Loans:
     sources = {id(own.source) for own, _ in reader.record.values() if not _is_function(reader, own)}
     return Loans(
         sources,
-        [i for i in range(len(first.system.unknowns.names)) if not _starts_from_function(first, i)],
+        [
+            i
+            for i in range(len(first.system.unknowns.evolving))
+            if not _starts_from_function(first, i)
+        ],
     )
 
 
@@ -113,7 +118,7 @@ def noise_in_time(reader: Reader) -> str | None:
 
 
 def _starts_from_function(flow: Flow, species: int) -> bool:
-    given, space = flow.mixture.model.species[species].initial, flow.space
+    given, space = evolving_of(flow.mixture.model)[species].initial, flow.space
     if isinstance(given, numbers.Real | PointMasses):
         return True
     probe = Prober(space.comm, space.points, flow.mixture.data.reader.function(given, 0.0))

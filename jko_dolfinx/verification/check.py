@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..arrays import Array, share
+from ..equations.state import State
 from ..errors import ConvergenceError, ModelError
 from ..flow.evolution import Evolution
 from ..flow.flow import Flow
@@ -68,7 +69,8 @@ class Check:
         self._obstacle = noise and f"{noise} is random, so that no second run can repeat it"
         if not self._kinds:
             self._obstacle = "only check=True halves so large a mesh, and no degree is below 1"
-        self._errors, self._carried = Errors(_mended(flow) if setting else math.nan), Errors()
+        self._errors = Errors(_mended(flow, state) if setting else math.nan)
+        self._carried = Errors()
         self._steps_judged, self._fixed_order = 0, 0
 
     @property
@@ -198,9 +200,10 @@ def _kinds(flow: Flow, setting: Setting) -> list[Kind]:
     return [Kind.COARSER] * (space.degree > 1) + [Kind.FINER] * (points < tuning.MANY_POINTS)
 
 
-def _mended(flow: Flow) -> float:
+def _mended(flow: Flow, state: State) -> float:
     """Return the largest share of a mass that was moved to fit the initial data onto the points."""
-    moved, masses = map(
-        flow.space.integrate, [np.abs(flow.given.initial - flow.given.sampled), flow.given.initial]
+    given = flow.given
+    moved = flow.space.integrate(
+        np.abs(np.vstack([given.initial, given.variables]) - given.sampled)
     )
-    return float(share(moved, masses).max())
+    return float(share(moved, state.sizes).max())

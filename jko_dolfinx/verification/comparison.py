@@ -1,4 +1,4 @@
-"""The differences between two runs in each density, field and inflow, against a fair size."""
+"""The differences between two runs in each unknown and inflow, against a fair size."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ..mesh.transfer import Transfer
 from ..runtime.parallel import total
 from . import tuning
 from .jumps import Jump
-from .sizes import Answer, Extremes, field_ranges, least_masses
+from .sizes import Answer, Extremes, field_ranges, least_masses, variable_sizes
 from .totals import totals_of
 
 
@@ -28,7 +28,7 @@ class Gaps:
     """All the differences between two runs.
 
     Attributes:
-        densities, fields: Those in L¹.
+        densities, fields: Those in L¹. The former include the variables.
         totals: Those in single numbers, such as an inflow.
         cells: Each own cell's part in the former, of shape (rows, cells).
     """
@@ -56,19 +56,18 @@ def compare(own: Answer, other: Answer, extremes: Extremes, jumps: list[Jump]) -
     least, cells = least_masses(own, extremes), _distances(own, other)
     # A field's level is arbitrary, so its size is kept near its range.
     most = field_ranges(other) * space.volume
-    levels = other.flow.space.integrate(np.abs(other.state.fields)).clip(tuning.LAYER * most, most)
-    sizes = np.append(np.maximum(other.state.masses, least), levels)
-    names = [
-        *map(repr, flow.names),
-        *(f"the field {name!r}" for name in flow.mixture.laws.fields),
-    ]
+    fields = np.abs(other.state.fields[flow.mixture.laws.of_fields])
+    levels = other.flow.space.integrate(fields).clip(tuning.LAYER * most, most)
+    sizes = np.concatenate([np.maximum(other.state.masses, least), variable_sizes(other), levels])
+    evolving = flow.system.unknowns.evolving
+    names = [*map(repr, evolving), *(f"the field {name!r}" for name in flow.mixture.laws.fields)]
     errors = map(_relative, total(flow.space.comm, cells.sum(axis=1)), sizes)
     rows = [Gap(error, names[i], i) for i, error in enumerate(errors)]
     pairs = zip(*(totals_of(run, extremes, least, jumps) for run in (own, other)), strict=True)
     totals = [
         Gap(_relative(abs(a.value - b.value) + b.doubt, b.size), a.what, a.row) for a, b in pairs
     ]
-    return Gaps(rows[: len(least)], rows[len(least) :], totals, cells)
+    return Gaps(rows[: len(evolving)], rows[len(evolving) :], totals, cells)
 
 
 def _distances(own: Answer, other: Answer) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import share
 from ..flow.evolution import Evolution
 from ..flow.tuning import NEWBORN
+from ..runtime.parallel import largest
 from ..stabilization.tuning import ROUGH
 from ..stepping.control import Clock
 from . import tuning
@@ -94,7 +95,7 @@ def carried_over(errors: Errors, t: float) -> Iterator[str]:
 def unchecked(first: Answer, cause: str, when: str) -> str:
     """Say that there is no verdict."""
     flow, state = first.flow, first.state
-    shares = share(detail(flow.space, state.density), state.masses[:, None]).sum(axis=0)
+    shares = share(detail(flow.space, state.evolving), state.sizes[:, None]).sum(axis=0)
     return (
         f"the answer is unchecked {when}, since {cause.rstrip('.')}. It is least well resolved in "
         f"{flow.space.worst_cell(shares)}. Compare it with a run on a finer mesh yourself, and "
@@ -103,25 +104,28 @@ def unchecked(first: Answer, cause: str, when: str) -> str:
 
 
 def amplified(clock: Clock[Evolution], rtol: float, when: str) -> Iterator[str]:
-    """Complain if the densities now change so fast that a delay of rtol × t spoils them.
+    """Complain if the unknowns now change so fast that a delay of rtol × t spoils them.
 
     A second run at the same `rtol` has the same delay, and so cannot show it.
     """
     if len(clock.past) == 1:  # the first step of rough data says nothing of their pace
         return
     (before, state), flow = clock.past[-2:], clock.dynamics.flow
-    change = np.abs(state.density - before.density)
-    size = np.maximum(state.masses, NEWBORN * state.masses.max())
-    moved = share(flow.space.integrate(change), size)
+    change, size = np.abs(state.evolving - before.evolving), state.sizes.copy()
+    size[: len(flow.names)] = np.maximum(state.masses, NEWBORN * state.masses.max(initial=0))
+    moved, roughest = share(flow.space.integrate(change), size), state.roughest
+    if state.stores:
+        roughest = float(largest(flow.space.comm, state.stores.roughness.max(initial=roughest)))
     delay = rtol * (state.t - clock.began) / (1 + clock.swings.folds)
-    errors = moved * (state.roughest < ROUGH[0]) * delay / (state.t - before.t)
+    errors = moved * (roughest < ROUGH[0]) * delay / (state.t - before.t)
     if errors[i := errors.argmax()] > max(tuning.WARNED, tuning.AMPLIFIED_RTOL * rtol):
         place = flow.space.worst_cell(
             flow.space.by_cell(change[i] * flow.space.weights).sum(axis=1)
         )
         yield (
             f"the flow amplifies the errors of its steps: {when}, they may leave an error of about "
-            f"{percent(errors[i])} in {flow.names[i]!r}, most of all in {place}. Lower rtol."
+            f"{percent(errors[i])} in {flow.system.unknowns.evolving[i]!r}, most of all in "
+            f"{place}. Lower rtol."
         )
 
 

@@ -5,9 +5,11 @@ and the datum reaches a value that no whole cell nearby has. A plain jump is thu
 Whether a feature matters is left to a run in which it is widened to fill its cell.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from typing import Any
 
 import basix
 import numpy as np
@@ -17,12 +19,13 @@ from ..data.on_walls import OnWalls
 from ..equations.state import State
 from ..equations.tuning import LEAST_DENSITY, ROUNDING
 from ..flow.flow import Flow
+from ..laws.variables import VariableLaws
 from ..mesh.facets import Facets, outer_facets
 from ..mesh.quadrature import fine_rule
 from ..mesh.space import Space
 from ..mesh.tuning import EVALUATED_AT_ONCE
 from ..model.coefficients import holds_time
-from ..model.system import describe
+from ..model.system import describe, describe_owned
 from ..runtime.parallel import largest
 from ..symbolic.expressions import Node, in_order
 from . import tuning
@@ -66,9 +69,11 @@ class NarrowData:
         self._located: list[tuple[_Datum, np.ndarray, np.ndarray, Array]] = []
         self.sites: dict[Hashable, Array] = {}
         self._found: dict[str, str] = {}
+        laws = flow.mixture.laws
+        resisting = [*laws.mobilities.graphs.diagonal[laws.traits.open].flat]
         self._resisting = set(
             in_order(
-                flow.mixture.laws.mobilities.graphs.diagonal[flow.mixture.laws.traits.open].flat
+                resisting + [*laws.variables.graphs.tensor.flat] if laws.variables else resisting
             )
         )
 
@@ -142,18 +147,32 @@ class NarrowData:
             for name in flow.names
             for _ in laws.mobilities.graphs.diagonal.T
         ]
-        chis = laws.taxis.labels
-        for evaluate, graphs, names in (
+        kinds: list[tuple[Any, Any, Any]] = [
             (laws.mobilities, laws.mobilities.graphs.diagonal.flat, mobilities),
             (laws.reactions, flow.mixture.model._laws, map(describe, flow.mixture.model.reactions)),
-            (laws.taxis, [laws.taxis.graphs[pair] for pair in laws.taxis.pairs], chis),
-        ):
+            (
+                laws.fluxes,
+                [laws.fluxes.graphs[pair] for pair in laws.fluxes.pairs],
+                laws.fluxes.labels,
+            ),
+        ]
+        if own := laws.variables:
+            for kind, part, graphs in (
+                ("storage", "capacity", own.graphs.storage),
+                ("diffusivity", "tensor", own.graphs.tensor),
+                ("flux", "flux", own.graphs.flux),
+            ):
+                names = [
+                    describe_owned(name, kind) for name in own.graphs.names for _ in graphs[:1].flat
+                ]
+                kinds.append((partial(_part_of, own, part), graphs.flat, names))
+        for evaluate, graphs, names in kinds:
             for row, (graph, what) in enumerate(zip(graphs, names, strict=True)):
                 if _holds_x(graph):
                     at, resists = _law(evaluate, row, top, places), graph in self._resisting
                     yield _Datum(None, what, at, holds_time([graph]), resists=resists)
         electrodes = flow.given.fields.electrodes if flow.given.fields else None
-        for walls in filter(None, [flow.given.walls, electrodes]):
+        for walls in filter(None, [flow.given.walls, flow.given.variable_walls, electrodes]):
             yield from self._influxes(walls, walls.places(t, walls.facets.trace(state.fields)), top)
 
     def _influxes(self, walls: OnWalls, places: Array, top: Array) -> Iterator[_Datum]:
@@ -233,6 +252,11 @@ class NarrowData:
 def _smooth_modes(cell: basix.CellType) -> Array:
     """Return the orthonormal polynomials that count as smooth, at the fine rule's points."""
     return fine_rule(cell).modes(tuning.SMOOTH_DEGREE)
+
+
+def _part_of(laws: VariableLaws, part: str, density: Array, places: Array) -> Array:
+    rows: Array = getattr(laws(density, places), part)
+    return rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
 
 
 def _holds_x(law: Node) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..flow.evolution import Evolution
@@ -38,17 +40,15 @@ class Rerun:
     ) -> None:
         self._route, self._replays, self._sharper, first = route, replays, sharper, route.flow
         reader = BorrowingReader(first.mixture.data.reader, space, loans, sites or {})
-        transfer = reader.transfer
+        transfer, initial = reader.transfer, np.vstack([first.given.initial, first.given.variables])
+        ceiling = np.append(first.system.unknowns.ceiling, [np.inf] * len(first.given.variables))
         flow = Flow(
             first.mixture.model,
             reader,
             # Without it, adaptive steps crawl at a front. The limit on fine meshes is the same.
             stabilize=first.mixture.stabilize or not replays,
             parts=first.parts and first.parts.on(space),
-            initial={
-                i: transfer(first.given.initial[i], first.system.unknowns.ceiling[i])
-                for i in loans.initial
-            },
+            initial={i: transfer(initial[i], ceiling[i]) for i in loans.initial},
             laws=first.mixture.laws,
             observables=first.observer.observables,
         )
@@ -58,7 +58,8 @@ class Rerun:
         else:
             density = transfer(origin.density, first.system.unknowns.ceiling)
             density[flow.mixture.unknowns.frozen] = flow.given.initial[flow.mixture.unknowns.frozen]
-            state = flow.state(origin.t, density, transfer(origin.fields))
+            stores = (transfer(origin.stored), origin.stores.record) if origin.stores else ()
+            state = flow.state(origin.t, density, transfer(origin.fields), *stores)
             state = replace(state, integrals=origin.integrals)
         self.clock, self.start = Clock(evolution, state), state.masses
         self.clock.began = state.t

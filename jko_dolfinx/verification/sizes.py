@@ -56,10 +56,25 @@ class Extremes:
 def field_ranges(run: Answer) -> Array:
     """Return each field's highest value less its lowest, with the solver's error added."""
     flow, fields = run.flow, run.state.fields
-    if flow.fields is None or not len(fields):
+    if flow.fields is None or not flow.mixture.laws.fields:
         return np.zeros(0)
     noise = tuning.RESOLVED * flow.fields.sizes.scale(run.state)
     return flow.fields.sizes.range(fields) + noise
+
+
+def variable_sizes(run: Answer) -> Array:
+    """Return each variable's ∫|v − its mean|, or the change of ∫v if that is more."""
+    if (own := run.state.stores) is None:
+        return np.zeros(0)
+    return np.maximum(own.spread, tuning.TRACE * own.record.width * run.flow.space.volume)
+
+
+def amount_sizes(run: Answer) -> Array:
+    """Return the change of each variable's ∫S that goes with its size."""
+    if (variables := run.flow.variables) is None:
+        return np.zeros(0)
+    capacity = np.nan_to_num(variables.at_state(run.state).capacity, posinf=0)
+    return variable_sizes(run) * run.flow.space.integrate(capacity) / run.flow.space.volume
 
 
 def least_masses(run: Answer, extremes: Extremes) -> Array:

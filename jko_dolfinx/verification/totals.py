@@ -15,7 +15,7 @@ from ..stepping.tuning import DIED_OUT
 from ..symbolic.expressions import depends_on_position
 from . import tuning
 from .jumps import Jump
-from .sizes import Answer, Extremes, field_ranges
+from .sizes import Answer, Extremes, amount_sizes, field_ranges, variable_sizes
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) 
     """Return those of a run, given each species' `least` mass that matters. Collective."""
     flow, state = run.flow, run.state
     masses = np.maximum(state.masses, least)
-    inflows = list(_inflows(run, extremes, masses))
+    inflows = list(_inflows(run, extremes, np.append(masses, amount_sizes(run))))
     found = [*inflows, *_electrodes(run), *_observed(run, masses, inflows[::2])]
     found += _reacting(run) if extremes.duration == np.inf else []
     for jump in jumps:
@@ -60,13 +60,13 @@ def totals_of(run: Answer, extremes: Extremes, least: Array, jumps: list[Jump]) 
 
 
 def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Quantity]:
-    walls, state = run.flow.given.walls, run.state
+    walls, state, names = run.flow.given.boundary, run.state, run.flow.system.unknowns.evolving
     if walls is None:
         return
     assert state.inflow is not None
     rows = state.inflow, np.abs(state.inflow), state.inflow_scale + 0 * state.inflow
     net, gross, scale = map(walls.through, rows)
-    t = extremes.duration
+    t, count = extremes.duration, len(state.masses)
     for k, opening in enumerate(walls.openings):
         i, passed, kin = opening.owner, extremes.passed[k], walls.owners[opening.owner]
         most = (extremes.passed * kin).max()
@@ -78,9 +78,10 @@ def _inflows(run: Answer, extremes: Extremes, masses: Array) -> Iterator[Quantit
             # A tail that is only just arriving counts for less than a steady leak.
             (tuning.TRACE if arrives else tuning.RESOLVED) * masses[i] / t,
             # At rest, an inflow is the rounding of the terms that cancel in it.
-            DIED_OUT * scale[k] * masses[i] / (state.masses[i] or np.inf),
+            scale[k]
+            * (DIED_OUT * masses[i] / (state.masses[i] or np.inf) if i < count else ROUNDING),
         ]
-        name, part = repr(run.flow.names[i]), repr(opening.part)
+        name, part = repr(names[i]), repr(opening.part)
         yield Quantity(f"the inflow of {name} on {part}", i, net[k], max(gross[k], *least))
         size = max(passed, tuning.TRACE * max(most, masses[i]), gross[k] * state.t)
         yield Quantity(f"the mass of {name} that has crossed {part}", i, state.integrals[k], size)
@@ -110,10 +111,13 @@ def _reacting(run: Answer) -> Iterator[Quantity]:
 
 def _observed(run: Answer, masses: Array, inflows: list[Quantity]) -> Iterator[Quantity]:
     """Yield the observables. None counts below what a trace of each unknown would add to it."""
-    flow, state, observer, walls = run.flow, run.state, run.flow.observer, run.flow.given.walls
+    flow, state, observer, walls = run.flow, run.state, run.flow.observer, run.flow.given.boundary
     if not observer.observables:
         return
-    traces = np.append(tuning.TRACE * masses / flow.space.volume, tuning.LAYER * field_ranges(run))
+    traces = (
+        np.append(tuning.TRACE * masses, tuning.LAYER * variable_sizes(run)) / flow.space.volume
+    )
+    traces = np.append(traces, tuning.LAYER * field_ranges(run))
     net, gross = observer(state.t, state.values, state.inflow)
     least = np.abs(observer(state.t, state.values + traces[:, None], state.inflow)[0] - net)
     for k, chosen in observer.fluxes.items():
@@ -134,7 +138,8 @@ def lost_inflows(run: Answer) -> Iterator[str]:
     if walls is None or state.inflow is None:
         return
     mu = (mixture.local_potential(state) + state.outer)[:, walls.facets.nearest]
-    rows = state.inflow, state.inflow_scale + 0 * mu, mu, np.ones_like(mu)
+    flows = (own[: len(mu)] for own in (state.inflow, state.inflow_scale + 0 * state.inflow))
+    rows = *flows, mu, np.ones_like(mu)
     net, scale, levels, areas = map(walls.through, rows)
     fixed = np.array([isinstance(opening.condition, Fixed) for opening in walls.openings])
     for i in np.flatnonzero(~mixture.laws.traits.advected):
@@ -162,11 +167,16 @@ def _electrodes(run: Answer) -> Iterator[Quantity]:
     usual = flow.fields.data.at(state.t).permittivity[: len(ranges), walls.facets.nearest]
     usual = usual * ranges[:, None] / flow.space.extent
     rows = np.array(
-        [charge, np.abs(charge) + usual, walls.facets.trace(state.fields), np.ones_like(charge)]
+        [
+            charge,
+            np.abs(charge) + usual,
+            walls.facets.trace(state.fields[flow.mixture.laws.of_fields]),
+            np.ones_like(charge),
+        ]
     )
     sums = total(flow.space.comm, (walls.owners.T @ rows * walls.masks) @ walls.facets.weights)
     for opening, (net, gross, level, area) in zip(walls.openings, sums.T, strict=True):
-        f, row = opening.owner, len(flow.names) + opening.owner
+        f, row = opening.owner, len(state.sizes) + opening.owner
         where = f"{flow.mixture.laws.fields[f]!r} on {opening.part!r}"
         yield Quantity(f"the wall's charge for {where}", row, net, gross)
         yield Quantity(f"the value of {where}", row, level / area, ranges[f])

@@ -14,6 +14,7 @@ import crawlers
 import numpy as np
 import standard_problems
 import time_cases
+import variable_cases
 from dolfinx.mesh import create_rectangle
 from known_solutions import KNOWN
 
@@ -89,7 +90,9 @@ PROBLEMS |= {
         (standard_problems.pellet, 28),
     )
 }
-PROBLEMS |= {make.__name__: partial(from_standard, make) for make in crawlers.ALL}
+PROBLEMS |= {
+    make.__name__: partial(from_standard, make) for make in crawlers.ALL + variable_cases.ALL
+}
 PROBLEMS |= {make.__name__: partial(from_time_case, make) for make in time_cases.ALL}
 PROBLEMS |= {
     f"{name}, {label(size)}, t = {t:g}": partial(from_known, known, size, t)

@@ -1,7 +1,7 @@
 """Standard problems of reaction, diffusion and drift, each with numbers that are known to be right.
 
 The right values are closed forms, or are extrapolated from finite volumes at two resolutions.
-An unknown of either sign is shifted to keep it positive.
+Here an unknown of either sign is a shifted density. variable_cases.py has some as variables.
 """
 
 import math

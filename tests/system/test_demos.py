@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import assert_sound, barenblatt, square
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from scipy.special import i0, i1
 
 import jko_dolfinx as jko
@@ -29,6 +31,7 @@ PAPER = [
     "gray_scott",
 ]
 OPEN = ["permeation", "battery_particle", "first_passage", "plume"]
+OPEN += ["catalyst_pellet", "infiltration"]
 # These are beyond the paper's method.
 RATES = ["epidemic", "gray_scott_classical", "turing", "double_layer", "chemotaxis", *OPEN]
 # Drawing takes as long as a quick run, so the pictures of the other demos are slow tests.
@@ -158,6 +161,31 @@ def test_the_battery_particle_keeps_its_surface_a_fifth_above_the_mean(quick):
     flux = 1.5 / 96485
     _, mean, _, surface, _ = numbers(quick("battery_particle")[0])[2]
     assert (mean, surface) == pytest.approx((1e4 + 3 * flux * 6e8, flux * 1e8), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_pellet_ends_in_the_hot_state_that_shooting_finds(quick):
+    """With Prater's relation, y = c/c₀ solves Δy = φ²y·exp(γθ/(1 + θ)), for θ = β(1 − y)."""
+
+    def slopes(r, y):
+        return y[1], 0.6 * y[0] * np.exp(20 - 20 / (1.4 - 0.4 * min(y[0], 1))) - 2 * y[1] / r
+
+    def surface(centre):
+        return solve_ivp(slopes, (1e-9, 1), (centre, 0), rtol=1e-10, atol=1e-14).y[:, -1]
+
+    centre = brentq(lambda y: surface(y)[0] - 1, 1e-6, 1e-2)
+    process, folder = quick("catalyst_pellet")
+    known = (700 - 200 * centre, 3 * surface(centre)[1] / 0.6)
+    assert numbers(process)[-1, 1:] == pytest.approx(known, rel=1e-3)
+    result = jko.load(folder)
+    assert result.values("T") == pytest.approx(700 - 10 * result.values("gas"), abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_soil_stores_what_enters_less_what_drains(quick):
+    _, entered, drained, stored, rate = numbers(quick("infiltration")[0])[-1]
+    assert (entered, rate) == pytest.approx((7.187, 1), rel=2e-3)
+    assert stored == pytest.approx(entered - drained, rel=1e-4)
 
 
 @pytest.mark.slow

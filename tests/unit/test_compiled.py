@@ -11,6 +11,7 @@ from mpi4py import MPI
 import cases
 import numpy as np
 import pytest
+import variable_cases
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -109,6 +110,7 @@ def test_all_c_is_formatted_and_compiles_without_warnings(monkeypatch):
     for sim, order in (
         (jko.Simulation(porous, jko.box([(0, 1)], 2)), 1),
         (jko.Simulation(law, jko.box([(0, 1)] * 3, 1), degree=1), 1),
+        (variable_cases.loam().simulation(2), 1),
         (cases.binding(), 2),
         (cases.binding({"A": 1}), 1),
         (cases.binding(solver=jko.ALG2(iterations=1)), 1),

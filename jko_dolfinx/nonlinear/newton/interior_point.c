@@ -20,7 +20,7 @@ INLINE void evaluate(const double *p, const Point *at, Linearization *out) {
   real rho[M], back[M];
   FOR(i, M) rho[i] = at->y[i];
   REPEAT(attempt, 2) {
-    equations(p, rho, at->x, at->y, at->data, at->numbers, out);
+    equations(p, rho, at->x, at->y, at->data, at->numbers, at->tables, out);
     if (attempt) {
       FOR(i, M) back[i] = at->y[i] - rho[i];
       extrapolate(back, out);
@@ -41,7 +41,7 @@ INLINE real convex_share(const Linearization *at) {
 }
 
 /* `extra` has a row for each species, or none. */
-INLINE void gather_extra(long extras, long n, const double extra[][n], long q, real added[M]) {
+INLINE void gather_extra(long extras, long n, const double extra[][n], long q, real *added) {
   if (extras) gather(M, n, extra, q, added);
   else
     FOR(i, M) added[i] = wide(0.0);
@@ -58,23 +58,23 @@ int group_size(long out[1]) {
  * where a skew coupling would leave it not coercive. `regular` is a diffusion in the equations
  * themselves, which bounds ψ in empty cells. `rounding` gets the size of the terms that cancel in
  * each species' balance, where `steepness` is that of ∇. */
-int linearize(long n, long padded, long stored, long extras, const double p[P],
+int linearize(long n, long padded, long stored, long extras, long entries, const double p[P],
               const double places[X][n], const double weights[n], const double sizes[ROWS][M],
               const double data[stored][n], const long rows[DATA], const double uniform[DATA],
-              const double numbers[NUMBERS], const double extra[extras][n],
-              const double density[M][n], const double dual[M][n], const double local[L - M][n],
-              const double jets[n][COMPONENTS][J], bool damped, const double damping[M],
-              const double regular[M], const double steepness[n], double residuals[padded][N + M],
-              double factors[padded][FACTORS], double tangent[padded][ENTRIES],
-              double rounding[M]) {
-  real cancelling[M] = {0}, wide_numbers[NUMBERS];
+              const double numbers[NUMBERS], const double tables[entries],
+              const double extra[extras][n], const double density[M][n], const double dual[M][n],
+              const double local[L - M][n], const double jets[n][COMPONENTS][J], bool damped,
+              const double damping[M], const double regular[M], const double steepness[n],
+              double residuals[padded][N + M], double factors[padded][FACTORS],
+              double tangent[padded][ENTRIES], double rounding[M]) {
+  real cancelling[M] = {}, wide_numbers[NUMBERS];
   widen(NUMBERS, numbers, wide_numbers);
   EACH_POINT(q, n) {
     Point at;
     Linearization eq;
     real added[M], z[M], unconverged[M], skew[M], steep, weight = weight_at(n, weights, q);
     real *residual = (real *)residuals[q];
-    at.numbers = wide_numbers;
+    at.numbers = wide_numbers, at.tables = tables;
     gather(X, n, places, q, at.x);
     gather_data(DATA, n, rows, uniform, data, q, at.data);
     gather(M, n, density, q, at.y), gather(L - M, n, local, q, at.y + M);
@@ -99,7 +99,7 @@ int linearize(long n, long padded, long stored, long extras, const double p[P],
     }
     skew_coupling(&eq, skew);
     FOR(i, M) {
-      int k = row_of_psi(i);
+      int k = balance_of(i);
       real stiffness = eq.diagonal[k];
       if (k < L) eq.diagonal[k] *= 1 + DIAGONAL_SHIFT;
       else
@@ -129,7 +129,7 @@ int aim(long n, long padded, long extras, const double weights[n], const double 
         const double factors[padded][FACTORS], const double target[M],
         const double extra[extras][n], double load[n][COMPONENTS][J], double start[L][n],
         double sums[2][M]) {
-  real moved[M] = {0}, mass[M] = {0};
+  real moved[M] = {}, mass[M] = {};
   EACH_POINT(q, n) {
     const real *residual = (const real *)residuals[q], weight = weight_at(n, weights, q);
     real r[N], step[N], rho[M], before[M], added[M];
@@ -142,7 +142,7 @@ int aim(long n, long padded, long extras, const double weights[n], const double 
         r[i] += added[i] - tau * barrier_slope(rho[i], inverse) / barrier(rho[i], inverse);
       /* Where the energy is nearly flat, the rounding of μ would pass for a large error in ρ. */
       r[i] -= smaller(larger(r[i], -residual[N + i]), residual[N + i]);
-      r[row_of_psi(i)] -= target[i] * barrier_slope(before[i], inverse);
+      r[balance_of(i)] -= target[i] * barrier_slope(before[i], inverse);
     }
     reduce((const real *)factors[q], r, step);
     scatter_row(K, n, (double *)load, q, step + L), scatter(L, n, start, q, step);
@@ -152,13 +152,13 @@ int aim(long n, long padded, long extras, const double weights[n], const double 
   return 0;
 }
 
-/* The same `load` and `start`, for a solved step whose old densities get a `change`. */
-int push(long n, long padded, const double factors[padded][FACTORS], const double change[M][n],
-         double load[n][COMPONENTS][J], double start[L][n]) {
+/* The same `load` and `start`, for a solved step whose balances gain a `change`. */
+int push(long n, long padded, const double factors[padded][FACTORS],
+         const double change[EVOLVING][n], double load[n][COMPONENTS][J], double start[L][n]) {
   EACH_POINT(q, n) {
-    real r[N] = {0}, step[N], added[M];
-    gather(M, n, change, q, added);
-    FOR(i, M) r[row_of_psi(i)] = -added[i];
+    real r[N] = {0}, step[N], added[EVOLVING];
+    gather(EVOLVING, n, change, q, added);
+    FOR(i, EVOLVING) r[balance_of(i)] = -added[i];
     reduce((const real *)factors[q], r, step);
     scatter_row(K, n, (double *)load, q, step + L), scatter(L, n, start, q, step);
   }

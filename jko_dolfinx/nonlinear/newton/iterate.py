@@ -1,11 +1,13 @@
 """One iterate of the default solver, and the Newton step from it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...equations.problem import Problem, Scales, resolution
+from ...equations.system import Local
 from ...equations.totals import solve_scaled
 from ...mesh.condensation import joined
 from ...runtime.parallel import largest, total
@@ -21,13 +23,13 @@ class Values:
 
     Attributes:
         density: With the background included.
-        psi: The coefficients of ψ = −Φ/Δt for the continuous species, and then of each φ.
-        local_psi: The values of ψ for the others.
+        psi: The coefficients of ψ = −Φ/Δt for the continuous species, and then of each θ and φ.
+        local: The values of ψ for the other species, and under them those of the free rows.
     """
 
     density: Array
     psi: Array
-    local_psi: Array
+    local: Array
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Direction:
     """A Newton step towards the solution for the background `target`.
 
     Attributes:
-        local: The change of the densities, and under them that of `local_psi`.
+        local: The change of the densities, and under them that of `Values.local`.
         reach: The largest share of its distance to a bound that any unknown would cover.
     """
 
@@ -45,13 +47,22 @@ class Direction:
     reach: float
 
 
+class _Taken(NamedTuple):
+    """A step of the free rows, their defects before it, and by what factor those rose after it."""
+
+    value: Array
+    thetas: Array
+    defects: Array
+    risen: float = np.inf
+
+
 class Iterate:
     """Holds the unknowns, which it changes in place, and calls interior_point.c on them.
 
     Attributes:
         delta: The present background.
         correction: The size of the last Newton step of the densities.
-        gauge: The judge of the elliptic rows, or None.
+        gauges: The judges of the free rows and of the elliptic ones.
     """
 
     def __init__(
@@ -66,8 +77,11 @@ class Iterate:
         self._operators, self._old = region.operators, region.take(problem.old)
         self._work = work = region.workspace(problem)
         self._moments, self._facets = np.empty(0), region.facets(problem)
-        self._elliptic = slice(len(table.continuous), None)
-        self.gauge = system.elliptic.gauge(problem, scales) if system.elliptic else None
+        self._value = start.local[len(start.local) - len(table.free) :]
+        self._free = slice(len(work.start) - len(table.free), None)  # in a step of the local ones
+        self._moved: Array | None = None
+        self._taken: _Taken | None = None
+        self.gauges = [own.gauge(problem, scales) for own in (system.free, system.elliptic) if own]
         if table.floating:
             work.elliptic.centre(start.psi)
 
@@ -94,13 +108,14 @@ class Iterate:
         primal_dual = {"density": density, "dual": dual}
         self._linearize = work.linearize.bind(
             places=region.take(problem.places),
-            local=start.local_psi,
+            local=start.local,
+            tables=system.tables(problem),
             **data,
             **primal_dual,
         )
         self._aim = work.aim.bind(old=self._old, density=density)
         self._complete = work.complete.bind(**primal_dual)
-        self._advance = work.advance.bind(freedom=freedom, local=start.local_psi, **primal_dual)
+        self._advance = work.advance.bind(freedom=freedom, local=start.local, **primal_dual)
 
     def linearize(self, damping: Array | None, *, background: Array, diffusing: Array) -> None:
         """Evaluate the equations and their derivatives.
@@ -126,14 +141,14 @@ class Iterate:
             damping=ease * (0 if damping is None else damping) + self._pivots,
         )
         if self._facets:
-            sizes = np.zeros(len(self.delta) + len(self._table.elliptic))
+            sizes = np.zeros(self._table.count)
             for facets in self._facets:
                 facets.linearize(unknowns.psi, unknowns.density, sizes)
             self._work.rounding += (
                 tuning.ROUNDING_OF_BALANCE * problem.dt * sizes[: len(self.delta)]
             )
-        if self.gauge:
-            self.gauge.linearize(jets[:, self._elliptic], self._work.steepness)
+        for gauge in self.gauges:
+            gauge.linearize(jets, self._work.steepness)
 
     def measure(self, target: Array) -> Array:
         """Aim at the background `target`.
@@ -146,8 +161,10 @@ class Iterate:
         norms = self._operators.own_norms(self._moments)
         sums[0, continuous] += norms[: len(continuous)]
         measures = total(self._comm, [*sums, self._work.rounding])
-        if self.gauge:
-            self.gauge.measure(norms[self._elliptic], measures)
+        for gauge in self.gauges:
+            gauge.measure(
+                norms, measures, Local(self._value, self._work.start[self._free], self._moved)
+            )
         return measures
 
     def aim(self, target: Array, extra: Array | None = None) -> None:
@@ -155,7 +172,7 @@ class Iterate:
         self._target = target
         self._aim(target=target, extra=self._work.no_extra if extra is None else extra)
         if rows := self._system.elliptic:  # the background is no source for them
-            self._work.load[:, self._elliptic, 0] -= rows.sources(self.background(target)).T
+            self._work.load[:, self._table.phis, 0] -= rows.sources(self.background(target)).T
         self._moments = self._operators.test(self._work.load)
         for facets in self._facets:
             facets.load(self._moments)
@@ -168,21 +185,28 @@ class Iterate:
             added = joined([facets.matrices() for facets in self._facets])
             self._work.elliptic.update(self._work.tangent, added, self._work.pattern)
 
-    def kept(self, psi: Array) -> Array:
-        """Return the values at the points of the elliptic rows that a state keeps."""
-        return np.ascontiguousarray(self._operators.evaluate(psi)[:, self._table.kept, 0].T)
+    def fields(self, values: Values | Direction) -> Array:
+        """Return the free rows at the points, and under them the elliptic ones of a state."""
+        free, kept = values.local[len(values.local) - len(self._value) :], self._table.kept
+        if kept.start == kept.stop:
+            return free.copy()
+        return np.vstack([free, self._operators.evaluate(values.psi)[:, kept, 0].T]).copy(order="C")
 
     def response(self, change: Array) -> Array:
-        """Return what a `change` of the old densities makes of all values, to first order."""
-        count, region = len(self.delta), self.region
-        self._work.push(change=region.take(change[:count]))
+        """Return what a `change` of the old values makes of the new ones, to first order."""
+        count, region, free = len(self.delta), self.region, self._system.free
+        gains = change[:count]
+        if free:
+            gains = np.vstack([gains, free.gains(self.problem, change[count:][: len(self._value)])])
+        self._work.push(change=region.take(gains))
         psi = self._operators.test(self._work.load)
         if self._operators.components:
             self._work.elliptic.balance(psi)
             psi = self._work.elliptic.solve(psi)
         with np.errstate(all="ignore"):
-            values = region.put(self._completed(psi).local[:count], change[:count])
-        return np.vstack([values, self.kept(psi)]) if len(change) > count else values
+            step = self._completed(psi)
+        values = region.put(step.local[:count], change[:count])
+        return np.vstack([values, self.fields(step)]) if len(change) > count else values
 
     def step(self, laws: Array | None, *, coupled: bool) -> Direction:
         """Return the Newton step that was last aimed.
@@ -201,6 +225,11 @@ class Iterate:
             step.target if length == 1 else self.delta + length * (step.target - self.delta)
         )
         self.correction = np.abs(step.local[: len(self.delta)])
+        if free := self._system.free:
+            self._moved = np.abs(own := step.local[self._free])
+            free.shorten(self.problem, self.unknowns.density, self._value, own)
+            thetas = step.psi[..., self._table.thetas]
+            self._taken = _Taken(length * own, length * thetas, self.gauges[0].defects)
         self._advance(
             target=step.target,
             delta=self.delta,
@@ -209,6 +238,22 @@ class Iterate:
             projected=projected,
         )
         self.unknowns.psi[...] += length * step.psi
+
+    def retreats(self) -> bool:
+        """Take back half of the free rows' last step, if it has overshot. Return whether it had.
+
+        It has if their defects have risen, for as long as going back lowers them.
+        """
+        if (taken := self._taken) is None:
+            return False
+        ratios = (self.gauges[0].defects / taken.defects)[taken.defects > 0]
+        risen = float(np.nan_to_num(ratios, nan=np.inf, posinf=np.inf).max(initial=0))
+        if not 1 < risen <= tuning.RETREATS * taken.risen:
+            return False
+        self._taken = taken = _Taken(taken.value / 2, taken.thetas / 2, taken.defects, risen)
+        self._value -= taken.value
+        self.unknowns.psi[..., self._table.thetas] -= taken.thetas
+        return True
 
     def background(self, delta: Array) -> Array:
         """Return what `delta` adds to the old densities."""

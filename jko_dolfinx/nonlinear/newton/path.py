@@ -79,12 +79,12 @@ class CentralPath:
             residuals, masses, rounding = iterate.measure(iterate.delta if arrived else target)
             least = np.maximum(tuning.LEAST_MASS * scales.mean, scales.least)
             masses = np.maximum(masses, volume * least)
-            residual = float((residuals / masses)[scales.present].max())
+            residual = float((residuals / masses)[scales.present].max(initial=0))
             final = np.minimum(
                 final, self._final_background(iterate.region, scales, masses / volume)
             )
-            solved = iterate.gauge is None or iterate.gauge.is_met(self.tolerance)
-            residual = max(residual, iterate.gauge.residual if iterate.gauge else 0)
+            solved = all(gauge.is_met(self.tolerance) for gauge in iterate.gauges)
+            residual = float(np.max([residual, *(gauge.residual for gauge in iterate.gauges)]))
             if arrived and count and solved and (iterate.delta <= 2 * final).all():
                 if (residuals <= enough * masses)[scales.present].all():
                     return residual
@@ -92,8 +92,12 @@ class CentralPath:
                 if (residuals <= self.tolerance * masses + rounding)[scales.present].all():
                     weights = iterate.region.operators.weights
                     moved = total(iterate.region.operators.space.comm, iterate.correction @ weights)
-                    if (worst := float((moved / masses)[scales.present].max())) <= self.tolerance:
+                    worst = float((moved / masses)[scales.present].max(initial=0))
+                    if worst <= self.tolerance:
                         return worst
+            if not (projected or solved) and iterate.retreats():
+                best_at += 1
+                continue
             if (progress := max(residual, share)) < best / 2 or count == 1:
                 best, best_at = progress, count
             if count - best_at >= strategy.patience or not np.isfinite(residual):
@@ -101,12 +105,13 @@ class CentralPath:
 
             self.iterations += 1
             # Only the exact Jacobian keeps an elliptic row's sources in balance, where they cancel.
-            exact = any(row.kept for row in system.unknowns.elliptic)
+            # And only densities tell whether an older one is near it.
+            exact = bool(system.free) or any(row.kept for row in system.unknowns.elliptic)
             fast = residual < tuning.FAST * last and not exact
             self._factorise(iterate, may_keep=arrived and fast)
             last = residual
             lost = (rounding > tuning.LOSES_TOTALS * masses).any()
-            lost |= bool(iterate.gauge and iterate.gauge.loses_totals)
+            lost |= any(gauge.loses_totals for gauge in iterate.gauges)
             laws = system.totals.laws(masses) if lost else None
             step = iterate.step(laws, coupled=arrived or projected)
             if not (arrived or projected):

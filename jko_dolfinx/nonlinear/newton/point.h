@@ -4,6 +4,7 @@
 typedef struct {
   real x[X], y[N], data[DATA];
   const real *numbers;
+  const double *tables;
 } Point;
 
 /* As in the class Equations. The Jacobian is its `diagonal`, and those `others` that vary. */

@@ -10,6 +10,7 @@ from ...equations.problem import Problem
 from ...equations.residual import Equations
 from ...equations.symbols import POINT
 from ...equations.system import System
+from ...equations.tables import lookups_for
 from ...symbolic.codegen import ONE_POINT, PRELUDE, definitions
 from ...symbolic.expressions import ONE, ZERO, Node, apply, given
 from ...symbolic.library import Library, source_file
@@ -59,7 +60,7 @@ class Pointwise:
         terms, unknowns, symbols = system.terms_of(problem), system.unknowns, system.symbols
         self.equations = equations = Equations(system, terms)
         self.symmetric = problem.variational and all(term.minimises for term in terms)
-        self.coupled = bool(unknowns.elliptic or unknowns.cross.any())
+        self.coupled = bool(unknowns.components > len(unknowns.continuous) or unknowns.cross.any())
         self.floating = unknowns.floating
         self._barrier, self._cross = unknowns.barrier, unknowns.cross
         self._species, self._jet = len(unknowns.names), 1 + symbols.axes
@@ -76,7 +77,9 @@ class Pointwise:
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
         sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
         sizes |= {"X": 3 + len(symbols.leaves), "ENTRIES": self.entries, "OTHERS": self._others}
-        parts = [PRELUDE, source_file(__file__, "point.h") + self._writer.text, self._rows()]
+        sizes |= {"EVOLVING": len(equations.balances)}
+        prelude = PRELUDE + lookups_for(self._writer)
+        parts = [prelude, source_file(__file__, "point.h") + self._writer.text, self._rows()]
         library = Library(symbols.comm, _with_method(parts, "interior_point.c"), sizes)
         self.linearize = library["linearize"].bind(p=self._writer.constants)
         self.aim, self.push, self.complete = (library[name] for name in ("aim", "push", "complete"))
@@ -102,6 +105,7 @@ class Pointwise:
             outputs[name], jacobian[i, j] = jacobian[i, j], given(name)
             self._others += i != j
         arguments = [f"const real *{name}" for name in ("y", "data", "numbers")]
+        arguments.append("const double *tables")
         self._writer.function("equations", [*POINT, *arguments, "Linearization *eq"], outputs)
 
         shift = graphs(species, "shift")
@@ -162,10 +166,9 @@ class Pointwise:
         return len(stored)
 
     def _rows(self) -> str:
-        """Write the place of each species' ψ among the unknowns."""
-        owners, species = self.equations.owners, self._species
-        rows = (f"  if (i == {i}) return {owners.index(i, species)};\n" for i in range(species))
-        return f"INLINE int row_of_psi(int i) {{\n{''.join(rows)}  __builtin_unreachable();\n}}\n"
+        """Write the place of each evolving row's balance, which for a density is that of its ψ."""
+        rows = (f"  if (i == {i}) return {k};\n" for i, k in enumerate(self.equations.balances))
+        return f"INLINE int balance_of(int i) {{\n{''.join(rows)}  __builtin_unreachable();\n}}\n"
 
 
 def _with_method(parts: list[str], name: str) -> str:

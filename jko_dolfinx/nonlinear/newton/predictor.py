@@ -20,14 +20,18 @@ def cold_start(region: Region, problem: Problem, delta: Array) -> Values:
     system, ceiling = region.system, region.system.unknowns.ceiling[:, None]
     density = old + np.minimum(2 * delta[:, None], ceiling / 2) * (0.5 - old / ceiling)
     continuous, psi = system.unknowns.continuous, np.zeros(operators.shape)
+    local = np.zeros((len(old) - len(continuous), old.shape[1]))
     if not system.unknowns.uniform_modes:
-        values = system.by_closure(lambda closure: closure.first_guess(problem, density))[
-            continuous
-        ]
+        guesses = system.by_closure(lambda closure: closure.first_guess(problem, density), density)
+        values = [guesses[continuous]]
+        if system.free:
+            value = problem.state.fields[: len(system.unknowns.free)]
+            local = np.vstack([local, value])
+            values.append(system.free.multipliers(problem, value))
         if system.elliptic:
-            values = np.vstack([values, system.elliptic.first_guess(problem.state)])
-        psi = operators.fit(values)
-    return Values(density, psi, np.zeros((len(old) - len(continuous), old.shape[1])))
+            values.append(system.elliptic.first_guess(problem.state))
+        psi = operators.fit(np.vstack(values))
+    return Values(density, psi, local)
 
 
 def from_states(region: Region, problem: Problem, delta: Array) -> Values:
@@ -39,7 +43,7 @@ def from_states(region: Region, problem: Problem, delta: Array) -> Values:
     system, last = region.system, problem.state.density
     density = np.maximum(problem.expected(), tuning.LARGEST_FALL * (last + delta[:, None]))
     density = np.minimum(density, (last + system.unknowns.ceiling[:, None]) / 2)
-    mu = system.by_closure(lambda closure: closure.multipliers(problem, density))
+    mu = system.by_closure(lambda closure: closure.multipliers(problem, density), density)
     psi = region.operators.fit(region.take(mu[system.unknowns.continuous]))
     return Values(
         region.take(density), psi, region.take(np.delete(mu, system.unknowns.continuous, axis=0))
@@ -95,4 +99,21 @@ class Predictor:
         if unbounded.any():  # their values near 0 have either sign
             free = ahead([u.density[unbounded] for u in past])
             density[unbounded] = np.where(free * last[unbounded] > 0, free, fall * last[unbounded])
-        return Values(density, ahead([u.psi for u in past]), ahead([u.local_psi for u in past]))
+        psi, local = ahead([u.psi for u in past]), ahead([u.local for u in past])
+        if region.system.free:
+            _free_rows(region, problem, psi, local)
+        return Values(density, psi, local)
+
+
+def _free_rows(region: Region, problem: Problem, psi: Array, local: Array) -> None:
+    """Extrapolate them from the states instead, in place.
+
+    The last steps had other curves. And one that is very long leaves their level to the balance,
+    which is closed after it, so an error in the solver's own level would grow.
+    """
+    table, free = region.system.unknowns, region.system.free
+    assert free is not None
+    local[-len(table.free) :] = value = problem.expected_fields()[: len(table.free)]
+    values = np.zeros((table.components, local.shape[1]))
+    values[table.thetas] = free.multipliers(problem, value)
+    psi[..., table.thetas] = region.operators.fit(values)[..., table.thetas]

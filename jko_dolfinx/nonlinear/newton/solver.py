@@ -133,10 +133,10 @@ class NewtonSolver:
         density = region.put(density, problem.old)
         limited = sum(closure.limit(density) for closure in self._system.closures)
         clear_vacuum(iterate, density, self.tolerance)
-        elliptic = iterate.kept(iterate.unknowns.psi) if self._system.unknowns.elliptic else None
+        fields = iterate.fields(iterate.unknowns) if len(problem.state.fields) else None
         response = None if problem.implicit else self._path.response(iterate)
         return Solution(
-            density, report, replace(memory, predictor=predictor), limited, elliptic, response
+            density, report, replace(memory, predictor=predictor), limited, fields, response
         )
 
     def _strategies(self, problem: Problem, predictor: Predictor) -> list[Strategy]:
@@ -146,6 +146,8 @@ class NewtonSolver:
         # A loosened step depends on its start, and a resumed run would lack the predictor.
         near = self.tolerance <= self._asked and predictor.past
         strategies = [tuning.WARM] if smooth or near else []
+        if not unknowns.names:  # so there is no central path, and only the patience differs
+            return [*strategies, tuning.MEHROTRA]
         if unknowns.can_vanish.all() and not unknowns.reacts.any():
             strategies.append(tuning.FRONTS)
         return [*strategies, tuning.LONG_STEP, tuning.MEHROTRA] + [tuning.BLURRED] * (not smooth)

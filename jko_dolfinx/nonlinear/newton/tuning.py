@@ -19,7 +19,7 @@ class Strategy:
             at its final value, and the unknowns are extrapolated from the last steps.
         projected: Whether the fraction-to-the-boundary rule holds back each point alone, while the
             others take the whole step. Otherwise all share one step length, and Mehrotra's
-            predictor sets the next background.
+            predictor sets the next background. The free rows then have a line search too.
         patience: How many iterations may pass without halving the residual.
         regularisation: How many final backgrounds diffuse across a cell, to bound ψ in vacuum.
     """
@@ -55,6 +55,7 @@ TO_BOUNDARY = 0.99  # the share of its distance to a bound that an unknown may c
 TO_BOUNDARY_IN_TAILS = 0.9  # the same in a projected step under an entropy, where log ρ matters
 LONGEST_REACH = 100  # a projected step is shortened if it aims further than this past a bound
 OFF_CEILING = 1e-15  # the share of the ceiling that a density stays below it
+RETREATS = 0.9  # the share of a free row's defect that halving its step must get below
 FULLY_MOBILE = 0.05  # the share of the largest mobility from which a point is centred in full
 
 # Changes to the Jacobian, which leave the solution as it is

@@ -1,4 +1,4 @@
-"""The flux Σ_j χ_j ∇ρ_j, where j runs over species and fields."""
+"""A species' further flux: Σ_j χ_j ∇ρ_j, where j runs over all unknowns, and the user's own."""
 
 from collections.abc import Iterable
 
@@ -16,30 +16,41 @@ from ..laws.laws import Laws
 from ..runtime.parallel import largest, together
 from ..stabilization.diffusion import artificial_rows
 from ..stabilization.tuning import LEAST_LEVEL, OCCUPIED, RIPPLED, ROUGH
-from ..symbolic.expressions import ONE, order_at_zero
-from ..symbolic.sparse import Graphs, graphs
+from ..symbolic.expressions import ONE, Node, order_at_zero
+from ..symbolic.sparse import Graphs, graphs, is_zero
 from . import tuning
 
 
 def followed(at: Point, laws: Laws) -> Graphs:
-    """Return the gradients that taxis follows: of each density, and then of each field."""
-    count = len(laws.fields)
-    result = np.vstack([graphs(at.gradient.shape), at.gradient_of_phi[:count]])
-    for j in np.flatnonzero(laws.taxis.direct):
+    """Return the gradient of each density, variable and field, and then of each coordinate."""
+    count, slopes = len(laws.fields), [at.curve(i, v, 1) for i, v in enumerate(at.value)]
+    variables = at.gradient_of_theta / np.array(slopes, dtype=object)[:, None]
+    axes = graphs((laws.symbols.axes,) * 2) + np.eye(laws.symbols.axes)
+    result = np.vstack([graphs(at.gradient.shape), variables, at.gradient_of_phi[:count], axes])
+    for j in np.flatnonzero(laws.fluxes.direct):
         # ψ is ρ for an open species, and else T log ρ.
         factor = ONE if laws.traits.open[j] else at.density[j] / float(laws.temperature[j])
         result[j] = at.gradient[j] * factor
-    result[laws.taxis.projected] = at.gradient_of_phi[count:]
+    result[laws.fluxes.projected] = at.gradient_of_phi[count:]
     return result
 
 
-class Taxis(Term):
-    """It is upwinded as diffusion is."""
+def gradients(laws: Laws, at: Point) -> dict[Node, Node]:
+    """Return what each `grad` in the laws stands for."""
+    if not (leaves := [leaf for leaf in laws.symbols.leaves if leaf.op == "gradient"]):
+        return {}
+    rows = dict(zip([*laws.names, *laws.signed], followed(at, laws), strict=False))
+    return {leaf: rows[leaf.value[0]][leaf.value[1]] for leaf in leaves}
 
-    conservative, foreign = False, "fields or taxis"
+
+class FurtherFlux(Term):
+    """It is upwinded as a velocity is, and taxis also as diffusion is."""
+
+    conservative, foreign = False, "fields, taxis or a flux"
 
     def __init__(self, mixture: Mixture) -> None:
-        self._mixture, self._chi, rho = mixture, mixture.laws.taxis, mixture.laws.symbols.density
+        self._mixture, self._chi, rho = mixture, mixture.laws.fluxes, mixture.laws.symbols.density
+        self._first_axis = len(rho) + len(mixture.laws.signed)
         pairs = [(i, j) for i, j in self._chi.pairs if i != j]
         # The species whose χ is not seen to vanish with their density.
         self._exhaustible = {
@@ -47,15 +58,22 @@ class Taxis(Term):
         }
 
     def part(self, at: Point) -> Part:
-        flux = self._chi.graphs @ followed(at, self._mixture.laws)
-        return Part(flux=at.array(self._gain, axes=1) * flux)
+        slopes, own = followed(at, self._mixture.laws), slice(self._first_axis)
+        taxis = graphs(at.gradient.shape) + self._chi.graphs[:, own] @ slopes[own]
+        given = self._chi.graphs[:, self._first_axis :]
+        return Part(flux=given if is_zero(taxis) else given + at.array(self._gain, axes=1) * taxis)
 
     def velocity(self, state: State) -> Array:
-        """Return each species' flux up the others' gradients over its density."""
+        """Return each species' flux over its density, or the speed of a user's flux's waves."""
         slopes, own = self._gradients(state), self._mixture.floored(state, LEAST_LEVEL)
         result = np.zeros((len(own), *slopes.shape[1:]))
-        for i in np.flatnonzero(self._mixture.laws.traits.has_taxis).tolist():
-            result[i] = self._flux(state, i, own[i], slopes) / own[i]
+        for i in np.flatnonzero(self._mixture.laws.traits.has_flux).tolist():
+            flux = self._flux(state, i, own[i], slopes)
+            result[i] = flux / own[i]
+            if not is_zero(self._chi.graphs[i, self._first_axis :]):
+                less = LEAST_LEVEL * own[i]
+                waves = (flux - self._flux(state, i, own[i] - less, slopes)) / less
+                result[i] = np.where(np.abs(waves) > np.abs(result[i]), waves, result[i])
         return np.nan_to_num(result, posinf=0, neginf=0)
 
     def sampled(self, t: float, density: Array, fields: Array) -> Iterable[Array]:
@@ -110,10 +128,12 @@ class Taxis(Term):
             wrong = np.flatnonzero(empty & smooth & (loss > tuning.TAKEN * size))
             for q in wrong[np.argsort(-loss[wrong])]:
                 name = mixture.laws.names[i]
+                given = not is_zero(self._chi.graphs[i, self._first_axis :])
+                kind, law = ("flux", "it") if given else ("taxis", "χ")
                 raise ModelError(
-                    f"{name!r} has run out at {self._where(state, q)}, but its taxis still takes "
-                    f"{loss[q]:.4g} from there. Densities cannot be negative: let χ vanish with "
-                    f"the density, as by a factor c[{name!r}]."
+                    f"{name!r} has run out at {self._where(state, q)}, but its {kind} still takes "
+                    f"{loss[q]:.4g} from there. Densities cannot be negative: let {law} vanish "
+                    f"with the density, as by a factor c[{name!r}]."
                 )
 
     def _flux(self, state: State, i: int, own: Array, slopes: Array) -> Array:
@@ -124,13 +144,14 @@ class Taxis(Term):
         return sum(parts, np.zeros_like(slopes[0]))
 
     def _gradients(self, state: State) -> Array:
-        """Return those of the densities and the fields. In a tail, log ρ is what is smooth."""
+        """Return those that `followed` lists. In a tail, log ρ is what is smooth."""
         density = self._mixture.floored(state, NOISE)
         logarithmic = (self._chi.direct & self._mixture.unknowns.barrier)[:, None]
         rows = np.vstack([np.where(logarithmic, np.log(density), density), state.fields])
         slopes = self._mixture.grid.fits.gradient(rows).swapaxes(0, 1)
         slopes[: len(density)] *= np.where(logarithmic, density, 1)[:, None]
-        return slopes
+        axes = np.eye(slopes.shape[1])[..., None].repeat(slopes.shape[2], axis=2)
+        return np.concatenate([slopes, axes])
 
     def _where(self, state: State, q: np.integer) -> str:
         space = self._mixture.space
