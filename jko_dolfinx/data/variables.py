@@ -7,13 +7,14 @@ import numpy as np
 
 from ..arrays import Array, place_and_time
 from ..equations.tuning import ROUNDING
-from ..errors import ModelError
+from ..errors import AccuracyWarning, ModelError
 from ..laws.laws import Laws
 from ..laws.variables import Evaluated, VariableLaws
 from ..mesh.space import Space
 from ..model.boundaries import Fixed, Outflow
+from ..model.coefficients import holds_time
 from ..model.system import Model, describe_owned, variables_of
-from ..runtime.parallel import largest, together
+from ..runtime.parallel import largest, together, warn
 from ..symbolic.expressions import ZERO, derivative
 from . import tuning
 from .admissibility import tensor_faults
@@ -124,9 +125,20 @@ def check_levels(space: Space, model: Model, laws: Laws, capacity: Array) -> Non
         setting = [law for (name, _), law in model._influxes.items() if name == own.name]
         setting += [*laws.reactions.rate[changes[:, i] != 0]]
         setting += [*given.flux[i]] * any(isinstance(c, Outflow) for c in conditions)
-        setting += [given.storage[i]] * bool(given.bends[i])  # which may be flat only at first
+        setting += [given.storage[i]] * (
+            not given.proportional[i]
+        )  # which may be flat only at first
         levelled = any(derivative(law, given.value[i]) is not ZERO for law in setting)
         levelled |= changes[~laws.reactions.has_rate, i].any()
+        if given.storage[i] is not ZERO and not (
+            given.storage[i].variables or holds_time([given.storage[i]])
+        ):
+            doubt = (
+                f"{describe_owned(own.name, 'storage')} does not depend on any unknown, so nothing "
+                f"is stored. A law is the amount S itself, as in lambda c: 4.2 * c[{own.name!r}]. "
+                "For a capacity give a number or a Coefficient, and for an elliptic equation 0."
+            )
+            warn(space.comm, AccuracyWarning(doubt), stacklevel=1)
         if not (stores[i] or levelled or any(isinstance(c, Fixed) for c in conditions)):
             raise ModelError(
                 f"{own.name!r} has no storage, and nothing sets its level: any constant could be "

@@ -64,7 +64,11 @@ class Evolution:
         if flow.variables is None:
             return state
         capacity = flow.variables.at_state(state).capacity
-        if rows := np.flatnonzero(largest(flow.space.comm, capacity.any(axis=1)) == 0).tolist():
+        # A storage that is only flat at these values still holds what the user gave.
+        stores = largest(
+            flow.space.comm, capacity.any(axis=1) | ~flow.variables.laws.graphs.proportional
+        )
+        if rows := np.flatnonzero(stores == 0).tolist():
             variables = flow.given.variables.copy()
             variables[rows] = _solved_for(elliptic_part(flow, state, rows))
             state = flow.state(0.0, density, flow.fields_of(0.0, density, variables))

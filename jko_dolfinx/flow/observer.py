@@ -202,9 +202,9 @@ class _Law:
         weights = place.weights.reshape(shape)
         result = -(weights * self._of(density, places).reshape(shape)).sum(axis=1)
         for start in range(0, len(result), step := max(EVALUATED_AT_ONCE // len(fit), 1)):
-            some = slice(start, start + step)
+            count = len(result[some := slice(start, start + step)]) * len(fit)
             fine = [
-                (rows.reshape(len(rows), *shape)[:, some] @ fit.T).reshape(len(rows), -1)
+                (rows.reshape(len(rows), *shape)[:, some] @ fit.T).reshape(len(rows), count)
                 for rows in (density, places)
             ]
             found = self._of(fine[0].clip(0, self._unknowns.ceiling[:, None]), fine[1])

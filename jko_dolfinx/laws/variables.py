@@ -28,9 +28,9 @@ class VariableGraphs:
         storage, flux: S, and the flux that the user gave.
         factor, tensor: The two parts of the diffusivity.
         curved: Which factors are not constant.
-        carried: Which variables have a velocity or a flux.
+        carried: Which variables have a velocity, a flux, or a rate that reads their own gradient.
         moves: Which are carried, or diffuse.
-        bends: Which have an S that is not linear in θ.
+        proportional, bends: Which have an S that is linear in v, and one that is not linear in θ.
         linear: Which have neither that, nor a flux that is not linear in v.
     """
 
@@ -46,8 +46,13 @@ class VariableGraphs:
             self.factor[i], self.tensor[i] = _split(_diffusivity(model, name, axes), self.value[i])
         self.curved = np.array([factor is not ONE for factor in self.factor], dtype=bool)
         self.carried = np.array([v.velocity is not None or v.flux is not None for v in variables])
+        for reaction, law in zip(model.reactions, model._laws, strict=True):
+            self.carried |= [
+                ("gradient", n) in law.variables and n in reaction.change for n in self.names
+            ]
         self.moves = np.array([not is_zero(own) for own in self.tensor], bool) | (self.carried > 0)
-        self.bends = self.curved | ~_is_linear(self.storage, self.value).astype(bool)
+        self.proportional = _is_linear(self.storage, self.value).astype(bool)
+        self.bends = self.curved | ~self.proportional
         self.linear = (
             _is_linear(self.flux, self.value[:, None]).astype(bool).all(axis=1) & ~self.bends
         )
@@ -69,6 +74,7 @@ class Evaluated(NamedTuple):
         storage, capacity: S and ∂S/∂v.
         flux, speed: The user's flux and its derivative in v, along each axis.
         source, damping: ν·rate, and less its derivative in v.
+        steering: The derivative of that source in ∇v.
         flux_parts: Σ |∂flux/∂y|·|y| over the other unknowns y; and the same over their gradients,
             each of which is taken to be as large as its y.
         rate_parts: Those two for the rate of each reaction that changes a variable, and under them
@@ -83,6 +89,7 @@ class Evaluated(NamedTuple):
     speed: Array
     source: Array
     damping: Array
+    steering: Array
     flux_parts: Array
     rate_parts: Array
 
@@ -114,6 +121,7 @@ class VariableLaws:
         rests = absolute(
             derivatives(rates[self.acting, None], symbols.density) * symbols.changes[self.acting]
         ).sum(axis=1, initial=ZERO)
+        slopes = [Node("gradient", value=(n, a)) for n in given.names for a in range(symbols.axes)]
         outputs = Evaluated(
             storage=given.storage,
             capacity=derivatives(given.storage, value),
@@ -123,6 +131,7 @@ class VariableLaws:
             speed=derivatives(given.flux, value[:, None]),
             source=(source := graphs(len(value)) + self.changes.T @ rates),
             damping=-derivatives(source, value),
+            steering=derivatives(source[:, None], np.array(slopes).reshape(len(value), -1)),
             flux_parts=np.array(
                 [_parts(own, symbols, v) for own, v in zip(given.flux, value, strict=True)]
             ),

@@ -10,7 +10,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 from ..errors import ModelError
-from ..symbolic.expressions import ONE, SMOOTH_FUNCTIONS, TIME, Node, apply, maximum, number
+from ..symbolic.expressions import ONE, SMOOTH_FUNCTIONS, TIME, ZERO, Node, apply, maximum, number
 from .axes import axes_of_trace, by_axes
 
 Law: TypeAlias = Callable[..., Any]
@@ -184,6 +184,10 @@ def _node(value: Any) -> Node:
         return value.node
     if not isinstance(value, numbers.Real | np.bool_):
         shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
+        if shape and any(getattr(own, "node", ZERO).variables for own in value.flat):
+            raise TypeError(
+                "it gives several entries where one number is needed, such as their sum"
+            )
         raise TypeError(f"it gives a {type(value).__name__}{shape} where one number is needed")
     if not math.isfinite(value):
         raise TypeError(f"it holds the constant {value}")
@@ -204,7 +208,8 @@ def grad(name: str) -> Any:
     `lambda c: sum(grad("phi") ** 2)`, and Darcy's flux of u is `lambda c: -c["u"] * grad("p")`.
     """
     if not isinstance(name, str):
-        raise ModelError(f"grad got {name!r}. Give the name of an unknown, as in grad('T').")
+        given = "a value" if isinstance(name, Symbol) else repr(name)
+        raise ModelError(f"grad got {given}. Give the name of an unknown, as in grad('T').")
     leaves = [Symbol(Node("gradient", value=(name, axis))) for axis in range(axes_of_trace())]
     return np.array(leaves, dtype=object)
 

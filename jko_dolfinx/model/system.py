@@ -203,6 +203,7 @@ class Model:
         members = ("_laws", "_influxes", "_taxis", "_owned")
         for name, graphs in zip(members, self._traced(), strict=True):
             object.__setattr__(self, name, graphs)
+        _check_steered(self)
         _check_sparse(self)
         for species in densities_of(self):
             if not species._in_first_model:
@@ -405,6 +406,18 @@ def check_size(species: int, reactions: int) -> None:
             f"the model has {species} species and {reactions} reactions, and the limits are "
             f"{MOST_SPECIES} and {MOST_REACTIONS}. Reduce the network first."
         )
+
+
+def _check_steered(model: Model) -> None:
+    """Refuse a species that a rate carries along, and that nothing diffuses or upwinds."""
+    for reaction, law in zip(model.reactions, model._laws, strict=True):
+        for own in densities_of(model):
+            carried = own.name in reaction.change and ("gradient", own.name) in law.variables
+            if carried and own.mobility is None:
+                raise ModelError(
+                    f"{describe(reaction)} reads the gradient of {own.name!r} and changes that "
+                    "species, which has no mobility. Give it one, or use a Variable."
+                )
 
 
 def _check_sparse(model: Model) -> None:

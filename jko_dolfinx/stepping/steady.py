@@ -37,7 +37,7 @@ def steady_state(dynamics: Dynamics, state: State) -> tuple[State, Report, str |
             lost += resting or very_long
             if resting and (very_long or lost > tuning.MOST_FAILURES):
                 return state, report, None if very_long else _DOUBT.format(dt)
-            if lost > tuning.MOST_FAILURES:
+            if lost > tuning.MOST_FAILURES or dt < first / tuning.SLOWEST:
                 break
             dt, growth, cause = dt * tuning.AFTER_FAILURE, 2, f"the last failure was that {error}"
             continue

@@ -135,17 +135,40 @@ class VariableStep:
             return None
         low, high = (sign * fits.envelope(space.cell_max(sign * self._value)) for sign in (-1, 1))
         rise = np.maximum(high - low, FAINT * self._stores.record.width[:, None]) / tuning.SECANTS
-        wanted, last = np.zeros_like(self.velocity), None
-        for k in range(tuning.SECANTS + 1):
-            found = self._laws(self._density, self._places, low + k * rise)
-            flux = self.velocity * found.storage[:, None] + found.flux
-            own = np.fmax(found.factor, 0)[:, None] * np.einsum("iaan->ian", found.tensor)
-            if last:
-                with np.errstate(all="ignore"):
-                    speed = (flux - last[0]) / rise[:, None]
-                wanted = np.fmax(wanted, lacking(space, speed, np.minimum(own, last[1])))
-            last = flux, own
+        count, wanted = len(rise), np.zeros_like(self.velocity)
+        slopes = np.zeros((count, *self.velocity.shape))  # by the variable that is varied
+        for j in np.flatnonzero(self._laws.graphs.carried).tolist():
+            value, last = self._value.copy(), None
+            for k in range(tuning.SECANTS + 1):
+                value[j] = low[j] + k * rise[j]
+                found = self._laws(self._density, self._places, value)
+                flux = self.velocity * found.storage[:, None] + found.flux
+                own = np.fmax(found.factor, 0)[:, None] * np.einsum("iaan->ian", found.tensor)
+                if last:
+                    speed = np.nan_to_num(
+                        np.abs(flux - last[0]) / np.where(rise[j], rise[j], np.inf)
+                    )
+                    slopes[j] = np.maximum(slopes[j], speed)
+                    wanted[j] = np.fmax(wanted, lacking(space, speed, np.minimum(own, last[1])))[j]
+                last = flux, own
+        wanted = np.fmax(wanted, self._for_other_waves(slopes))
         return along_edges(space, wanted * fits.envelope(shares)[:, None])
+
+    def _for_other_waves(self, slopes: Array) -> Array:
+        """Return what upwinds those of a rate that reads a gradient, and of pairs of variables.
+
+        The fluxes of a pair read each other, as those of pressure and velocity do.
+        """
+        space, fits, count = self._mixture.space, self._mixture.grid.fits, len(slopes)
+        capacity = self.known.capacity[:, None]
+        pairs = np.sqrt(slopes * slopes.swapaxes(0, 1) / np.where(capacity > 0, capacity, np.inf))
+        pairs[range(count), range(count)] = 0
+        steering = np.abs(space.by_cell(self.known.steering)).max(axis=-1)
+        more = pairs.sum(axis=1) * np.sqrt(capacity.clip(0))
+        more += fits.envelope(np.concatenate(steering)).reshape(more.shape)
+        own = np.einsum("iaan->ian", self.known.tensor) * self.known.factor[:, None]
+        speed = np.einsum("iian->ian", slopes) + more
+        return lacking(space, speed * (more > 0), own)
 
     def _stirred(self) -> Array:
         """Return the change that the other unknowns would make, if no terms cancelled."""

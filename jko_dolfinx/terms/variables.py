@@ -122,7 +122,8 @@ class Variables(Term):
     def speeds(self, t: float, found: Evaluated) -> Array:
         """Return the derivative in v of the flux that carries each."""
         velocity = self._mixture.data.velocities(t)[-self._count :]
-        return np.nan_to_num(velocity * found.capacity[:, None] + found.speed, posinf=0, neginf=0)
+        speeds = velocity * found.capacity[:, None] + found.speed - found.steering
+        return np.nan_to_num(speeds, posinf=0, neginf=0)
 
     def roughness(self, t: float, value: Array, width: Array) -> Array:
         """Return that of each in each cell. A step from a fixed value on a wall counts too."""

@@ -58,7 +58,8 @@ def compare(own: Answer, other: Answer, extremes: Extremes, jumps: list[Jump]) -
     most = field_ranges(other) * space.volume
     fields = np.abs(other.state.fields[flow.mixture.laws.of_fields])
     levels = other.flow.space.integrate(fields).clip(tuning.LAYER * most, most)
-    sizes = np.concatenate([np.maximum(other.state.masses, least), variable_sizes(other), levels])
+    spreads = np.maximum(variable_sizes(other), tuning.EBBED * extremes.spreads)
+    sizes = np.concatenate([np.maximum(other.state.masses, least), spreads, levels])
     evolving = flow.system.unknowns.evolving
     names = [*map(repr, evolving), *(f"the field {name!r}" for name in flow.mixture.laws.fields)]
     errors = map(_relative, total(flow.space.comm, cells.sum(axis=1)), sizes)

@@ -61,8 +61,9 @@ def _of_mesh(first: Answer, found: Findings, when: str) -> str:
     return (
         f"the mesh is too coarse: {when}, it leaves an error of {_listed(found.mesh)}, or more, "
         f"judged by a second run on halved cells. {where} Refine the mesh, or grade it towards "
-        "that cell and any wall that is named: solve(model, mesh, t_end) does so for you. No mesh "
-        "resolves a density that collapses to a point."
+        "that cell and any wall that is named: solve(model, mesh, t_end) does so for you."
+        + " No mesh resolves a density that collapses to a point."
+        * (row < len(first.flow.names))
     )
 
 

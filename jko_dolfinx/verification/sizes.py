@@ -36,12 +36,14 @@ class Extremes:
         masses: Each species' largest.
         passed: For each opening, all that has gone through it, in either direction.
         made: For each species, its furthest distance from the mass that it started with.
+        spreads: Each variable's largest.
         duration: The time that this took, which is infinite for a steady state.
     """
 
     def __init__(self, state: State, peaks: Array) -> None:
         self.start, self.masses = state.masses, peaks
         self.passed, self.made = np.abs(state.integrals), np.zeros_like(peaks)
+        self.spreads = state.stores.spread if state.stores else np.zeros(0)
         self._t, self._entered, self.duration = state.t, state.integrals, state.t
 
     def note(self, state: State) -> None:
@@ -49,6 +51,7 @@ class Extremes:
         self.masses = np.maximum(self.masses, state.masses)
         self.passed = self.passed + np.abs(state.integrals - self._entered)
         self.made = np.maximum(self.made, np.abs(state.masses - self.start))
+        self.spreads = np.maximum(self.spreads, state.stores.spread if state.stores else 0)
         self.duration = state.t if state.t > self._t else np.inf
         self._t, self._entered = state.t, state.integrals
 

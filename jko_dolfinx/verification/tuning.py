@@ -18,6 +18,7 @@ CHECKS_GROW = 1.25  # the factor on the number of steps from one check to the ne
 TRACE = 1e-4  # of a species' largest mass in the run, or of its largest inflow
 RESOLVED = 1e-6  # the share from which all steps' solver errors together leave a tenth at most
 LAYER = 0.05  # of a field's range × the volume, where only a thin layer has any field
+EBBED = 0.25  # of a variable's largest spread, since a standing wave passes through 0 everywhere
 ARRIVING = 4  # an inflow so many times its mean so far is the far tail of a front
 FARTHEST = 2  # the L¹ distance between two densities of equal mass, over that mass
 

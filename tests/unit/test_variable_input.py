@@ -37,6 +37,12 @@ def simulation(*species, reactions=(), axes=1, **options):
             lambda: Model([Species("u", 1)], [Reaction({"u": 1}, rate=lambda c: grad("u"))]),
             "one number",
         ),
+        (
+            lambda: Model(
+                [Species("u", 1, mobility=None)], [Reaction({"u": 1}, rate=lambda c: grad("u")[0])]
+            ),
+            "reads the gradient of 'u'.*no mobility",
+        ),
         (lambda: grad(0), "grad got 0"),
         (lambda: jko.LocalEnergy(lambda u: u * grad("u")[0]), "grad"),
         (
@@ -82,7 +88,7 @@ def test_what_is_wrong_in_form_is_named(make, message):
         ({"diffusivity": lambda c: np.sqrt(c["T"] - 2)}, "diffusivity of 'T' is nan"),
         ({"flux": lambda c: [np.log(c["T"] - 2)]}, "flux of 'T' is"),
         ({"storage": 0, "boundary": {}}, "'T' has no storage, and nothing sets its level"),
-        ({"storage": lambda c: 5, "boundary": {"x-": Influx(1)}}, "nothing sets its level"),
+        ({"storage": lambda c: 0, "boundary": {"x-": Influx(1)}}, "nothing sets its level"),
     ],
 )
 def test_so_is_a_law_that_is_wrong_for_the_given_values(laws, message):
@@ -112,6 +118,11 @@ def test_a_tensor_must_be_semidefinite_and_alg2_refuses_variables():
         simulation(Variable("T", 0, diffusivity=[[1, 2], [2, 1]]), axes=2)
     with pytest.raises(ModelError, match="ALG2 cannot solve a model with variables"):
         simulation(Variable("T", 0), solver=jko.ALG2())
+
+
+def test_a_capacity_that_is_given_as_a_law_is_warned_of():
+    with pytest.warns(jko.AccuracyWarning, match="storage of 'T' does not depend on any unknown"):
+        simulation(Variable("T", 0, diffusivity=1, storage=lambda c: 4.2, boundary=HOT))
 
 
 def test_a_gradient_has_as_many_entries_as_the_mesh_has_axes_and_keeps_its_constants():

@@ -347,3 +347,56 @@ def test_any_variable_balances_and_does_not_depend_on_its_zero(seed):
         assert len(history["t"]) < 1000
         runs.append(cases.ordered(sim) - zero)
     assert np.abs(runs[0] - runs[1]).mean() < 5e-3 * unit
+
+
+@slow
+def test_a_storage_that_is_flat_at_the_start_keeps_its_initial_values():
+    """Gardner's soil drains from saturation. Its water content then diffuses linearly."""
+
+    def wet(c):
+        return exp(2 * np.minimum(c["h"], 0))
+
+    h = Variable("h", 0.1, diffusivity=wet, storage=wet, boundary={"x-": Fixed(-1)})
+    sim = Simulation(Model([h]), box(UNIT, 16))
+    assert sim.values() == pytest.approx(0.1)
+    sim.run(0.01)
+    assert 1 - sim.mass() == pytest.approx(2 * (1 - exp(-2)) * np.sqrt(0.005 / pi), rel=5e-3)
+
+
+@slow
+@pytest.mark.parametrize("cells", [16, 17])
+def test_a_level_set_follows_its_viscosity_solution(cells):
+    eroding = Reaction({"h": -1}, rate=lambda c: np.sqrt(sum(grad("h") ** 2) + 1e-12))
+    model = Model([Variable("h", lambda x: abs(x[0]))], [eroding])
+    (sim := Simulation(model, box([(-1, 1)], cells))).run(0.4)
+    assert distance(sim, lambda x: (abs(x[0]) - 0.4).clip(0)) < 0.01
+
+
+def sound(pressure, cells):
+    p = Variable("p", pressure, flux=lambda c: [4 * c["u"]])
+    u = Variable("u", 0, storage=4, flux=lambda c: [c["p"]])
+    return Simulation(Model([p, u]), box(UNIT, cells), periodic=(0,))
+
+
+@slow
+def test_a_square_pulse_of_sound_splits_in_two():
+    history = (sim := sound(lambda x: 1.0 * (abs(x[0] - 0.5) < 0.125), 32)).run(0.25)
+    smeared = 4 * 0.5 * 0.5 / 32  # four jumps of a half, each misplaced by half a cell
+    assert distance(sim, lambda x: 0.5 * (abs(abs(x[0] - 0.5) - 0.25) < 0.125), "p") < smeared
+    assert len(history["t"]) < 400
+
+
+@slow
+@pytest.mark.checked
+@pytest.mark.filterwarnings("error")
+def test_a_standing_wave_passes_through_zero_without_a_warning():
+    (sim := sound(lambda x: cos(2 * pi * x[0]), 8)).run(1)
+    assert distance(sim, lambda x: cos(2 * pi * x[0]), "p") < 0.01
+
+
+@slow
+@pytest.mark.checked
+def test_a_model_of_variables_alone_observes_a_law():
+    model = Model([Variable("v", lambda x: cos(pi * x[0]), diffusivity=1)])
+    sim = Simulation(model, box(UNIT, 4), observe={"square": jko.Total(lambda c: c["v"] ** 2)})
+    assert sim.run(0.05)["square"][-1] == pytest.approx(exp(-0.1 * pi**2) / 2, rel=3e-3)
