@@ -12,6 +12,7 @@ from ..equations.symbols import Symbols
 from ..errors import ModelError
 from ..model.axes import for_axes
 from ..model.system import Model, describe_owned, variables_of
+from ..model.variables import Variable
 from ..symbolic.expressions import ONE, ZERO, Node, derivative, in_order
 from ..symbolic.sparse import Graphs, absolute, derivatives, graphs, is_zero
 from .fluxes import flux_of
@@ -45,12 +46,8 @@ class VariableGraphs:
             self.flux[i] = flux_of(model, name, axes)
             self.factor[i], self.tensor[i] = _split(_diffusivity(model, name, axes), self.value[i])
         self.curved = np.array([factor is not ONE for factor in self.factor], dtype=bool)
-        self.carried = np.array([v.velocity is not None or v.flux is not None for v in variables])
-        for reaction, law in zip(model.reactions, model._laws, strict=True):
-            self.carried |= [
-                ("gradient", n) in law.variables and n in reaction.change for n in self.names
-            ]
-        self.moves = np.array([not is_zero(own) for own in self.tensor], bool) | (self.carried > 0)
+        self.carried = np.array([_is_carried(model, own) for own in variables], dtype=bool)
+        self.moves = np.array([not is_zero(own) for own in self.tensor], bool) | self.carried
         self.proportional = _is_linear(self.storage, self.value).astype(bool)
         self.bends = self.curved | ~self.proportional
         self.linear = (
@@ -163,6 +160,14 @@ def _is_linear(law: Node, value: Node) -> bool:
     switches = (node for node in in_order([law]) if node.op in ("less", "less_equal", "interp"))
     smooth = not any(value.variables <= node.variables for node in switches)
     return smooth and derivative(derivative(law, value), value) is ZERO
+
+
+def _is_carried(model: Model, own: Variable) -> bool:
+    laws = [
+        law for r, law in zip(model.reactions, model._laws, strict=True) if own.name in r.change
+    ]
+    steered = any(("gradient", own.name) in law.variables for law in laws)
+    return steered or own.velocity is not None or own.flux is not None
 
 
 def _storage(model: Model, name: str, axes: int) -> Node:
