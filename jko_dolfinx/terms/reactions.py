@@ -48,7 +48,7 @@ class Reactions(_Reacting):
         density = unknowns.inside(np.maximum(state.density, FAINT * top))
         source = np.nan_to_num(self._kinetics.sources(density, state.places, state.outer))
         return space.integrate(np.abs(source)) / (
-            top.max(where=unknowns.reacts, initial=0) * space.volume or 1
+            top[unknowns.reacts].max(initial=0) * space.volume or 1
         )
 
     def check_before(self, problem: Problem) -> None:

@@ -400,3 +400,10 @@ def test_a_model_of_variables_alone_observes_a_law():
     model = Model([Variable("v", lambda x: cos(pi * x[0]), diffusivity=1)])
     sim = Simulation(model, box(UNIT, 4), observe={"square": jko.Total(lambda c: c["v"] ** 2)})
     assert sim.run(0.05)["square"][-1] == pytest.approx(exp(-0.1 * pi**2) / 2, rel=3e-3)
+
+
+def test_a_steady_state_of_two_species_that_heat_a_variable():
+    species = [jko.Species("a", 1), jko.Species("b", 0), Variable("T", 0, diffusivity=1)]
+    step = Reaction({"a": -1, "b": 1, "T": 6}, rate=lambda c: 2 * c["a"] - c["b"])
+    (sim := Simulation(Model(species, [step]), box(UNIT, 2))).steady()
+    assert sim.values("T") == pytest.approx(4)
