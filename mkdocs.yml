@@ -73,6 +73,7 @@ nav:
       - Kernels and potentials: interactions.md
       - Fields and taxis: fields.md
       - Temperatures and other variables: variables.md
+      - Phase separation, films and cross-diffusion: energies.md
       - Meshes: domains.md
   - Running it:
       - Time steps and solvers: steps.md

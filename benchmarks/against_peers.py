@@ -41,6 +41,10 @@ BEST = {
         1e-6: _adaptive(8, 8, 2e-5),
         1e-7: _adaptive(12, 8, 1.5e-6),
     },
+    "pfhub": {
+        1e-2: _adaptive(24, 3, 0.07) | {"tolerance": 1e-4},
+        1e-3: _adaptive(30, 4, 0.012) | {"tolerance": 1e-5},
+    },
     "trap": {
         1e-3: _adaptive(8, 4, 0.15),
         1e-4: _adaptive(8, 4, 0.035),
@@ -52,6 +56,7 @@ COLOURS = {
     "FiPy": "tab:green",
     "SUNDIALS": "tab:red",
     "rkstiff": "tab:orange",
+    "DOLFINx": "tab:purple",
 }
 
 

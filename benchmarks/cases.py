@@ -1,13 +1,14 @@
-"""The benchmark problems as models. All but `robertson` and `trap` also run on release 9cd9ae0."""
+"""The benchmark problems as models. Those before `robertson` also run on release 9cd9ae0."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 import jko_dolfinx as jko
-from benchmarks.peers.exact import CASES, GrayScott, Robertson, Trap, relative_error
+from benchmarks.peers.exact import CASES, GrayScott, PFHub, Robertson, Trap, relative_error
 
 CLUMPS_ENERGY = -2.415  # of the README's example at its end, by an unrelated method
 
@@ -125,4 +126,14 @@ def trap() -> Problem:
         [(0, 1)],
         Trap.end,
         lambda sim: Trap.error(sim.values("c"), sim.points[0], sim.weights),
+    )
+
+
+def pfhub() -> Problem:
+    energy = jko.LocalEnergy(PFHub.well) + jko.GradientEnergy(PFHub.kappa)
+    return Problem(
+        jko.Model([jko.Variable("c", PFHub.initial, diffusivity=PFHub.mobility, energy=energy)]),
+        [(0, PFHub.side)] * 2,
+        PFHub.times[-1],
+        lambda sim: PFHub.error(CubicSpline(sim.history["t"], sim.history["energy"])(PFHub.times)),
     )

@@ -7,13 +7,24 @@ from .errors import AccuracyWarning, ConvergenceError, ModelError
 from .mesh.meshes import box, read_mesh
 from .model.boundaries import Fixed, Influx, Outflow
 from .model.coefficients import Coefficient
-from .model.energies import Entropy, Interaction, LocalEnergy, Potential, PowerLaw, radial
+from .model.energies import (
+    Entropy,
+    GradientEnergy,
+    Interaction,
+    JointEnergy,
+    LocalEnergy,
+    Potential,
+    PowerLaw,
+    radial,
+)
 from .model.fields import Field
 from .model.initial_data import gridded, point_masses
 from .model.laws import density_of, grad, log_mean
 from .model.networks import reaction_diffusion
 from .model.observables import Flux, Probe, Total
-from .model.system import Model, Reaction, Species
+from .model.reactions import Reaction
+from .model.species import Species
+from .model.system import Model
 from .model.variables import Variable
 from .nonlinear.alg2.solver import ALG2
 from .nonlinear.newton.solver import Newton
@@ -31,6 +42,8 @@ __all__ = [
     "Field",
     "Fixed",
     "Flux",
+    "GradientEnergy",
+    "JointEnergy",
     "Influx",
     "Interaction",
     "LocalEnergy",

@@ -23,7 +23,8 @@ from petsc4py import PETSc
 
 from .linear.options import has_mumps
 from .mesh.meshes import box
-from .model.system import Model, Species
+from .model.species import Species
+from .model.system import Model
 from .simulation import Simulation
 from .symbolic.compiler import cache_folder, compiler
 

@@ -230,13 +230,16 @@ class Runner:
         return []
 
     def _steps(self, schedule: Schedule, progress: Progress) -> Iterator[Report]:
-        for stop in schedule.stops(self.t):
-            if schedule.dt is None:
-                yield from self.clock.adaptive(
-                    stop, schedule.rtol, schedule.order, span=schedule.end - schedule.start
-                )
-            else:
-                yield from self.clock.fixed(stop, schedule.dt, schedule.order, progress.say)
+        clock, span = self.clock, schedule.end - schedule.start
+        try:
+            for stop in schedule.stops(self.t):
+                if schedule.dt is None:
+                    yield from clock.adaptive(stop, schedule.rtol, schedule.order, span=span)
+                else:
+                    yield from clock.fixed(stop, schedule.dt, schedule.order, progress.say)
+        except ConvergenceError:
+            clock.dynamics.blame(clock.state)
+            raise
 
     @contextmanager
     def _recording(self, report: Report, began: float) -> Iterator[None]:

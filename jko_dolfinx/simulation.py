@@ -181,7 +181,8 @@ class Simulation:
         doubt = doubt_about(x, self._space.dimension, self._space.low, self._space.extent)
         if doubt and not is_reading_data():
             warnings.warn(AccuracyWarning(doubt), stacklevel=2)
-        return values.clip(0) if row < len(self._names.species) else values
+        ends = self._flow.system.unknowns.ends
+        return values.clip(*ends[:, row]) if row < ends.shape[1] else values
 
     def mass(self, name: str | None = None) -> float:
         """Return a species' total over all ranks, or a variable's ∫S."""
@@ -205,10 +206,8 @@ class Simulation:
         return self._clock.state.energy
 
     def chemical_potential(self, name: str | None = None) -> Array:
-        """Return a species' μ = δE/δρ at `points`. A variable is its own."""
-        if (index := self._index(name)) >= len(self._names.species):
-            return self.values(name)
-        return chemical_potential(self._flow.mixture, self._clock.state)[index]
+        """Return μ = δE/δρ at `points`. A variable without an energy is its own."""
+        return chemical_potential(self._flow.mixture, self._clock.state)[self._index(name)]
 
     def dissipation(self) -> float:
         """Return ∫ ∇μ·V1∇μ + Σ V2 (ν·μ)² over all ranks, which is −dE/dt in a gradient flow."""

@@ -45,6 +45,9 @@ THUMBNAILS: dict[str, tuple[str, int | None, dict[str, Any]]] = {
     "first_passage": ("height_4", None, {}),
     "gmsh_hole": ("", 2, {"mesh": True}),
     "plume": ("", -1, {}),
+    "spinodal": ("", -1, {}),
+    "dewetting": ("", None, {}),
+    "maxwell_stefan": ("", None, {"name": "N2", "units": {"length": ("cm", 1e-2), "time": "s"}}),
     "catalyst_pellet": ("", None, {"name": "T", "xlabel": "r", "units": {"length": ("mm", 1e-3)}}),
     "infiltration": ("", None, {"xlabel": "depth", "units": {"length": "cm", "time": "days"}}),
 }

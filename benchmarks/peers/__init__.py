@@ -9,6 +9,7 @@ FiPy loads PETSc wherever it finds it. To run one by hand, from the top of the c
 import json
 import os
 import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +22,9 @@ MODULES = {
     "FiPy": "fipy_volumes",
     "SUNDIALS": "sundials",
     "rkstiff": "spectral",
+    "DOLFINx": "dolfinx_mixed",
 }
+SPECIAL = {("FiPy", "trap"): "fipy_trap", ("FiPy", "pfhub"): "fipy_phases"}
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -70,6 +73,11 @@ BEST: dict[tuple[str, str], dict[float, Setting]] = {
         1e-6: Setting(2174, options=("--rtol", "2e-7")),
         1e-7: Setting(6874, options=("--rtol", "2e-8")),
     },
+    ("FiPy", "pfhub"): {1e-2: Setting(130, 90)},
+    ("DOLFINx", "pfhub"): {
+        1e-2: Setting(40, 24, ("--degree", "2")),
+        1e-3: Setting(80, 34, ("--degree", "2")),
+    },
     ("FiPy", "trap"): {1e-3: Setting(64, 32), 1e-4: Setting(200, 100), 1e-5: Setting(800, 320)},
 }
 
@@ -80,9 +88,15 @@ def run(peer: str, case: str, setting: Setting) -> dict[str, float]:
         raise FileNotFoundError(f"{PYTHON} is missing: run `bash scripts/setup.sh peers`.")
     steps = [] if setting.steps is None else ["--steps", str(setting.steps)]
     resolution = ["--cells", str(setting.cells), *steps, *setting.options]
-    module = "fipy_trap" if case == "trap" else MODULES[peer]
+    module = SPECIAL.get((peer, case), MODULES[peer])
     finished = subprocess.run(
-        [PYTHON, "-m", f"benchmarks.peers.{module}", case, *resolution],
+        [
+            sys.executable if peer == "DOLFINx" else PYTHON,
+            "-m",
+            f"benchmarks.peers.{module}",
+            case,
+            *resolution,
+        ],
         cwd=ROOT,
         env=os.environ | ENVIRONMENT,
         stdout=subprocess.PIPE,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -191,3 +192,39 @@ class Trap:
         options = {"rtol": 1e-8, "atol": 1e-12, "jac_sparsity": pattern, "t_eval": [cls.end]}
         found = solve_ivp(rate, (0, cls.end), start, "BDF", **options)
         return np.linspace(0, 1, size), found.y[size:, 0]
+
+
+class PFHub:
+    """Benchmark 1b of PFHub: spinodal decomposition in a closed square."""
+
+    side, mobility, kappa = 200.0, 5.0, 2.0
+    times, energies = (20.0, 100.0), (209.434, 129.880)  # from a converged spectral solution
+
+    @staticmethod
+    def initial(x: Array) -> Array:
+        waves = np.cos(0.105 * x[0]) * np.cos(0.11 * x[1])
+        waves += (np.cos(0.13 * x[0]) * np.cos(0.087 * x[1])) ** 2
+        waves += np.cos(0.025 * x[0] - 0.15 * x[1]) * np.cos(0.07 * x[0] - 0.02 * x[1])
+        return 0.5 + 0.01 * waves
+
+    @staticmethod
+    def well(c: Any) -> Any:
+        return 5 * (c - 0.3) ** 2 * (0.7 - c) ** 2
+
+    @staticmethod
+    def slope(c: Any) -> Any:
+        return 10 * (c - 0.3) * (0.7 - c) * (1 - 2 * c)
+
+    @staticmethod
+    def bend(c: Any) -> Any:
+        return 60 * (c - 0.5) ** 2 - 0.8
+
+    @classmethod
+    def steps(cls, count: int) -> list[list[float]]:
+        """Return half of them up to each of the `times`, since the mixture separates early."""
+        return [[span / (count // 2)] * (count // 2) for span in np.diff([0, *cls.times])]
+
+    @classmethod
+    def error(cls, energies: Iterable[float]) -> float:
+        """Return the larger relative error of the energies at those times."""
+        return float(np.abs(np.array([*energies]) / cls.energies - 1).max())

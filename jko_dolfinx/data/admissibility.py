@@ -11,7 +11,7 @@ from ..errors import ModelError
 from ..laws.laws import Laws
 from ..mesh.space import Space
 from ..model.system import Model, describe
-from ..runtime.parallel import together
+from ..runtime.parallel import largest, together
 from . import tuning
 
 # Shares of the initial maximum at which the laws are tried.
@@ -28,7 +28,8 @@ def try_laws(
     Returns:
         The largest density of that range, for each species.
     """
-    trial = typical[:, None] * _SHARES
+    low = laws.shared.graphs.bounds[0, : len(typical), None].clip(0)
+    trial = low * (1 + ROUNDING) + (typical[:, None] - low) * _SHARES
     with together(space.comm):
         check_energies(laws, trial)
         # The laws may depend on position: try every point once, at a share that cycles.
@@ -49,20 +50,48 @@ def try_laws(
     return trial[:, -1]
 
 
-def check_ceilings(names: Sequence[str], highest: Array, ceiling: Array) -> None:
-    """Raise ModelError if an initial density is above the one at which its laws end."""
-    for name, top, limit in zip(names, highest, ceiling, strict=True):
-        if top > limit * (1 + ROUNDING):
+def check_range(space: Space, what: Sequence[str | None], values: Array, ends: Array) -> None:
+    """Raise ModelError if initial `values` pass the `ends` of their laws. Collective.
+
+    Args:
+        what: Names each row, or is None for one that is known to be in range but for rounding.
+    """
+    slack = ROUNDING * largest(space.comm, np.abs(values).max(axis=1, initial=0))
+    for side, limits in zip((-1, 1), ends, strict=True):
+        reached = side * largest(space.comm, (side * values).max(axis=1, initial=-np.inf))
+        for name, value, limit, allowed in zip(what, reached, limits, slack, strict=True):
+            if name and side * (value - limit) > allowed:
+                raise ModelError(
+                    f"{name} reaches {value:.6g}, but its laws end at {limit:.6g}. Start within "
+                    "that range."
+                )
+
+
+def check_rooms(
+    space: Space, names: Sequence[str], shares: Array, density: Array, *, what: str, x: Array
+) -> None:
+    """Raise ModelError if those densities at `x` pass an end of the joint energy. Collective."""
+    with together(space.comm):
+        for g, q in np.argwhere(shares @ density > 1 + ROUNDING):
             raise ModelError(
-                f"the initial density of {name!r} reaches {top:.6g}, but its laws end at "
-                f"{limit:.6g}. Start within that range."
+                f"the JointEnergy ends where {weighted_sum(shares[g], names)} is 1, but {what} "
+                f"make that {shares[g] @ density[:, q]:.6g} at "
+                f"{position(x[:, q], space.dimension)}. Stay within that range."
             )
+
+
+def weighted_sum(weights: Array, names: Sequence[str]) -> str:
+    """Write a sum of densities, as messages do."""
+    pairs = zip(weights, names, strict=True)
+    return " + ".join(f"{a:.6g} × " * bool(a != 1) + repr(name) for a, name in pairs if a)
 
 
 def check_advected(laws: Laws, typical: Array) -> None:
     """Raise ModelError for a velocity that no local energy is there to upwind."""
     diffuses = laws.energies(typical[:, None])[2, :, 0] > 0
-    for i in np.flatnonzero(laws.traits.advected & ~laws.traits.open & ~diffuses):
+    for i in np.flatnonzero(
+        laws.traits.advected & ~(laws.traits.open | laws.traits.shared | diffuses)
+    ):
         raise ModelError(
             f"{laws.names[i]!r} has a velocity or taxis, and no local energy. Add an Entropy, "
             "however small. For pure transport, keep the default one and give mobility=None."
@@ -72,8 +101,9 @@ def check_advected(laws: Laws, typical: Array) -> None:
 def vanishing(laws: Laws, typical: Array) -> np.ndarray:
     """Return which species have a finite U′(0): then ρU″ is integrable at 0, and falls with ρ."""
     small = typical[:, None] * tuning.NEAR_ZERO
-    pressure = small * laws.energies(small)[2]
-    return pressure[:, 0] <= pressure[:, 1] / 2
+    pressure = np.abs(small * laws.energies(small)[2])
+    reaches = laws.shared.graphs.bounds[0, : len(typical)] <= 0
+    return reaches & (pressure[:, 0] <= pressure[:, 1] / 2)
 
 
 def check_laws(
@@ -145,7 +175,10 @@ def tensor_faults(tensor: Array, slack: float) -> Iterator[tuple[str, np.ndarray
 
 
 def check_energies(laws: Laws, trial: Array) -> None:
-    """Raise ModelError, on this rank alone, unless U is convex along the rising `trial`."""
+    """Raise ModelError, on this rank alone, unless U is convex along the rising `trial`.
+
+    A species with a shared energy is left to `check_convex`.
+    """
     values = laws.energies(trial)
     for i, name in enumerate(laws.names):
         rho, (_, slope, bend) = trial[i], values[:, i]
@@ -156,9 +189,9 @@ def check_energies(laws: Laws, trial: Array) -> None:
             )
         concave = rho * bend < -tuning.CONCAVITY * np.abs(slope).max(initial=0)
         concave[1:] |= np.diff(slope) < -tuning.CONCAVITY * np.abs(slope).max(initial=0)
-        if concave.any():
+        if concave.any() and not laws.traits.shared[i]:
             raise ModelError(
                 f"the energy of {name!r} is not convex at the density {rho[concave][0]:.4g}, so "
-                "its diffusion would run backwards. Give a convex law, and write attraction as "
-                "an Interaction."
+                "its diffusion would run backwards. Give a convex law, or add a GradientEnergy. "
+                "Write attraction from afar as an Interaction."
             )

@@ -1,10 +1,12 @@
 """The density at which a species' laws end, and which it must then never pass."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
+from ..equations.tuning import LEAST_VACANCY, ROUNDING
 from ..errors import ModelError
 from ..laws.kinetics import Kinetics
 from ..laws.laws import Laws
@@ -44,6 +46,10 @@ def find_ceilings(
         last = np.nextafter(by_energy, 0)
         singular = ~np.isfinite(laws.energies(last[:, None])[1:, :, 0]).all(axis=0)
         by_energy = np.where(singular & np.isfinite(by_energy), last, by_energy)
+    given = laws.shared.graphs
+    with np.errstate(divide="ignore"):
+        filling = 1 / given.shares.max(axis=0, initial=0)
+    by_energy = np.min([by_energy, filling, given.bounds[1, : len(start)]], axis=0)
     own = _first_failure(mobile_here, start) if space.cells else np.full_like(start, np.inf)
     by_mobility = -largest(space.comm, -own)
     if np.isinf(by_mobility).all():
@@ -61,6 +67,34 @@ def find_ceilings(
     return np.minimum(by_energy, np.where(dropped, np.inf, by_mobility))
 
 
+def find_ends(laws: Laws, space: Space, density: Array, places: Array) -> Array:
+    """Return the lower ends of the variables' ranges, and under them the upper ones. Collective.
+
+    Those are their obstacles, or lie just inside the values at which an energy ends.
+    """
+    given, count = laws.shared.graphs, len(density)
+    ends = given.bounds[:, count:].copy()
+    if laws.variables is None or not given.members[count:].any():
+        return ends
+    value = places[laws.variables.rows]
+    mean, sizes = space.integrate(np.array([value, np.abs(value)])) / space.volume
+
+    def admissible(i: int, side: int, distance: Array) -> np.ndarray:
+        there = np.zeros((len(places), distance.size))
+        assert laws.variables is not None
+        there[laws.variables.rows] = mean[:, None]
+        there[laws.variables.rows[i]] += side * distance[0]
+        return ~np.isnan(laws.shared.own_energies(there)[i, None])
+
+    for i in np.flatnonzero(given.members[count:]).tolist():
+        for k, side in enumerate((-1, 1)):
+            start = np.array([ROUNDING * (sizes[i] or 1)])
+            (reach,) = _first_failure(partial(admissible, i, side), start, 2 * tuning.DOUBLINGS)
+            inside = reach - LEAST_VACANCY * (reach + abs(mean[i])) if reach < np.inf else reach
+            ends[k, i] = side * min(side * ends[k, i], side * mean[i] + inside)
+    return ends
+
+
 def check_fixed(laws: Laws, ceiling: Array, highest: Array, places: Array) -> None:
     """Raise ModelError, on this rank alone, if a ceiling that holds a density back has risen."""
     if not (near := highest > (1 - tuning.BESIDE_FULL) * ceiling).any():
@@ -74,10 +108,12 @@ def check_fixed(laws: Laws, ceiling: Array, highest: Array, places: Array) -> No
         )
 
 
-def _first_failure(admissible: Callable[[Array], np.ndarray], start: Array) -> Array:
+def _first_failure(
+    admissible: Callable[[Array], np.ndarray], start: Array, doublings: int = tuning.DOUBLINGS
+) -> Array:
     """Return for each species the least density above an admissible `start` that is not."""
     rows = np.arange(len(start))
-    ladder = start[:, None] * 2.0 ** np.arange(tuning.DOUBLINGS + 1)
+    ladder = start[:, None] * 2.0 ** np.arange(doublings + 1)
     passed = admissible(ladder)
     ends = passed[:, 0] & ~passed.all(axis=1)
     for _ in range(tuning.CEILING_PASSES if ends.any() else 0):

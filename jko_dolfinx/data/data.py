@@ -12,7 +12,7 @@ from ..laws.laws import Laws
 from ..mesh.fits import Fits
 from ..model.boundaries import Fixed
 from ..model.coefficients import Datum, holds_time, varies_in_time
-from ..model.energies import Potential
+from ..model.energies import Potential, terms_of
 from ..model.fields import COEFFICIENTS
 from ..model.system import Model, densities_of, evolving_of, graphs_of, named_laws, owners_of
 from ..runtime.parallel import together
@@ -65,7 +65,7 @@ class Data:
         self._fits, self.held = fits, held
         self._potentials: list[tuple[int, Reading]] = []
         for i, species in enumerate(densities_of(model)):
-            for k, term in enumerate(species.energy.terms):
+            for k, term in enumerate(terms_of(species.energy)):
                 if isinstance(term, Potential):
                     V, what = term.V, f"the potential of {species.name!r}"
                     read = partial(_potential, V, what)

@@ -25,7 +25,7 @@ class FieldData:
 
     def __init__(self, model: Model, laws: Laws, data: Data, parts: Parts | None) -> None:
         self._space, self._names = data.reader.space, laws.fields
-        self._media, self._checked = Media(model, data, len(laws.charges)), Recent[None]()
+        self._media, self._checked = Media(model, data), Recent[None]()
         switched = np.array([varies_in_time(field.screening) for field in model.fields], dtype=bool)
         levelled = switched | self._screened(0.0)
         self.electrodes: Electrodes | None = None
@@ -56,7 +56,7 @@ class FieldData:
         return rows
 
     def _screened(self, t: float) -> np.ndarray:
-        screening = self._media.at(t).screening[: len(self._names)]
+        screening = self._media.at(t).screening
         return largest(self._space.comm, screening.any(axis=1)) > 0
 
     def _check_level(self, t: float) -> None:

@@ -13,7 +13,8 @@ from ..mesh.grid import Grid
 from ..model.coefficients import Coefficient, Datum
 from ..model.initial_data import Gridded, PointMasses
 from ..model.laws import Symbol
-from ..model.system import Model, Species, densities_of, variables_of
+from ..model.species import Species
+from ..model.system import Model, densities_of, variables_of
 from ..model.variables import Variable
 from ..runtime.parallel import largest, together
 from .deposition import deposited, with_either_sign, with_exact_mass, with_tails

@@ -20,7 +20,7 @@ from .readings import Reader, Reading
 
 @dataclass(frozen=True)
 class Medium:
-    """The coefficients at one time, with a row for each field and then for each projection."""
+    """The coefficients at one time, with a row for each field."""
 
     permittivity: Array
     screening: Array
@@ -28,10 +28,10 @@ class Medium:
 
 
 class Media:
-    """Samples them, for so many `rows`. Collective."""
+    """Samples them. Collective."""
 
-    def __init__(self, model: Model, data: Data, rows: int) -> None:
-        self._data, self._rows, self._recent = data, rows, Recent[Medium]()
+    def __init__(self, model: Model, data: Data) -> None:
+        self._data, self._recent = data, Recent[Medium]()
         self._readings = [
             [_reading(field, kind) for kind in COEFFICIENTS] for field in model.fields
         ]
@@ -41,13 +41,8 @@ class Media:
         return self._recent.at(t if self._data.switched else 0.0, self._sampled)
 
     def _sampled(self, t: float) -> Medium:
-        reader = self._data.reader
-        rows = np.zeros((len(COEFFICIENTS), self._rows, len(reader.space.weights)))
-        rows[1, len(self._readings) :] = 1
-        for f, readings in enumerate(self._readings):
-            for row, reading in zip(rows, readings, strict=True):
-                row[f] = reader.values(reading, t)
-        return Medium(*rows)
+        rows = [[self._data.reader.values(kind, t) for kind in own] for own in self._readings]
+        return Medium(*np.array(rows).swapaxes(0, 1))
 
 
 def _reading(field: Field, kind: str) -> Reading:

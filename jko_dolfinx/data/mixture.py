@@ -25,6 +25,7 @@ class Mixture:
     Attributes:
         kinetics: The reactions' source, or None if there are no reactions.
         typical: A size for each species: its initial maximum, or a small one if that is 0.
+        stiffness: For each evolving row, the size of what shared energies add to its U″.
     """
 
     space: Space
@@ -35,6 +36,7 @@ class Mixture:
     unknowns: Unknowns
     kinetics: Kinetics | None
     typical: Array
+    stiffness: Array
     stabilize: bool
 
     def peaks(self, state: State) -> Array:
@@ -51,7 +53,9 @@ class Mixture:
 
     def level(self, top: Array) -> Array:
         """Return a column of densities at which to take the size of a law, for these peaks."""
-        return self.unknowns.inside(np.minimum(top, self.unknowns.ceiling / 2)[:, None])
+        return self.unknowns.inside(
+            np.minimum(top, self.unknowns.ends[:, : len(top)].mean(axis=0))[:, None]
+        )
 
     def mobility(self, density: Array, places: Array) -> Array:
         """Return V1 ≥ 0, (species, axes, ...), for arrays that broadcast after their first axis."""
@@ -63,15 +67,26 @@ class Mixture:
         values = self.laws.mobilities(self.unknowns.inside(density), places)
         return np.fmax(values, 0).reshape(*values.shape[:2], *shape)
 
+    def in_range(self, density: Array, places: Array) -> tuple[Array, Array]:
+        """Return both with all unknowns just inside the range of the shared energy."""
+        if variables := self.laws.variables:
+            places, ends = places.copy(), self.unknowns.ends[:, len(density) :, None]
+            places[variables.rows] = places[variables.rows].clip(*ends)
+        return self.unknowns.domain.fitted(self.unknowns.inside(density)), places
+
+    def curvature(self, density: Array) -> Array:
+        """Return the size of ∂μ/∂ρ, for densities in range: |U″|, and the `stiffness`."""
+        return np.abs(self.laws.energies(density)[2]) + self.stiffness[: len(density), None]
+
     def bend(self, density: Array) -> Array:
-        """Return U″, for an array whose first axis is the species."""
+        """Return U″, or 0 where that is less, for an array whose first axis is the species."""
         rows = self.unknowns.inside(density.reshape(len(density), math.prod(density.shape[1:])))
-        return self.laws.energies(rows)[2].reshape(density.shape)
+        return self.laws.energies(rows)[2].clip(0).reshape(density.shape)
 
     def pressure(self, state: State) -> Array:
         """Return ρU″ at each species' peak, the size of diffusion's part of μ: (species, 1)."""
         top = self.level(state.highest)
-        return top * self.laws.energies(top)[2]
+        return top * self.curvature(top)
 
     def local_potential(self, state: State) -> Array:
         """Return U′. Below the solver's noise, all densities count as equal."""

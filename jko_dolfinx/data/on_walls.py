@@ -33,6 +33,7 @@ class OnWalls:
     Attributes:
         masks: Which of the facets' points each opening has, of shape (openings, n).
         owners: 1 where an opening belongs to one of `names`, of shape (names, openings).
+        fixed: 1 at the points where each owner has a fixed value.
         opening: The number of each owner's opening at each point, or −1.
         least_penalty: Nitsche's, over the conductance, for a cell in which that is uniform.
         key: Tells these walls from the model's others.
@@ -60,6 +61,7 @@ class OnWalls:
         self.facets: Facets = among.facets if among else Facets(space, np.any(chosen, axis=0))
         self.masks = np.array([self._on(own) for own in chosen])
         self.owners = 1.0 * np.equal.outer(range(len(names)), [o.owner for o in openings])
+        self.fixed = self.owners * [isinstance(o.condition, Fixed) for o in openings] @ self.masks
         self.opening = self.owners @ (self.masks * (1.0 + np.arange(len(openings)))[:, None]) - 1
         self.least_penalty = tuning.NITSCHE * (space.degree + 1) ** 2 / self.facets.depths
         nodes = in_order(o.law for o in openings)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from ..model.boundaries import Condition, Fixed, describe_condition
 from ..model.coefficients import holds_time, varies_in_time
 from ..model.fields import Field
-from ..model.system import Model, Species
+from ..model.species import Species
+from ..model.system import Model
 from ..model.variables import Variable
 from ..symbolic.expressions import ZERO, Node
 

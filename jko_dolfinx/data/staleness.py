@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.coefficients import Datum, varies_in_time
-from ..model.energies import Interaction
+from ..model.energies import Interaction, terms_of
 from ..model.retracing import changed_laws
 from ..model.system import Model, densities_of
 from ..runtime.parallel import largest
@@ -42,7 +42,7 @@ class Staleness:
         self._kernels = [
             _Function(f"the kernel of {s.name!r}", term.W, space.points - space.low[:, None])
             for s in densities_of(model)
-            for term in s.energy.terms
+            for term in terms_of(s.energy)
             if isinstance(term, Interaction)
         ]
         self._functions += self._kernels

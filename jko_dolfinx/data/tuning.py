@@ -22,6 +22,7 @@ LOW_TRIALS, EVEN_TRIALS = (LOWEST_TRIED, 0.01, 11), (0.03, 0.999, 40)
 ABSENT_SCALE = 1e-6  # a species at 0 is tried this far below the others, where any ceiling allows
 CONCAVITY = 1e-9  # the fall of U′, as a share of its size, that counts as rounding
 SKEW = 1e-8  # the same for the departure of a tensor from being symmetric and semidefinite
+TOWARDS_MEAN = (0.1, 0.5, 1)  # the shares of the way from the data at which concavity is measured
 ENERGY_STRIDE = 7  # after a step, convexity is checked at every so many points, to save sorting
 NEAR_ZERO = (1e-60, 1e-30)  # shares of the density at which ρU″ shows its limit at 0
 DOUBLINGS = 60  # a law that still holds so far above the initial data has no ceiling

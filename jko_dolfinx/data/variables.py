@@ -116,11 +116,20 @@ def _faults(found: Evaluated, i: int) -> Iterator[tuple[str, str, Array, np.ndar
 
 
 def check_levels(space: Space, model: Model, laws: Laws, capacity: Array) -> None:
-    """Raise ModelError for a variable that stores nothing, and whose level nothing else sets."""
+    """Raise ModelError for a variable that stores nothing, and needs to.
+
+    It does if it has an energy, or if nothing else sets its level.
+    """
     assert laws.variables is not None
     given, changes = laws.variables.graphs, laws.variables.changes
     stores = largest(space.comm, capacity.any(axis=1)) > 0
     for i, own in enumerate(variables_of(model)):
+        varies = given.capacity[i].variables or holds_time([given.capacity[i]])
+        if given.driven[i] and (varies or largest(space.comm, not capacity[i].all())):
+            raise ModelError(
+                f"{own.name!r} has an energy, so its storage must be a positive number, or such a "
+                "Coefficient that is constant in time. Take the stored amount as the variable."
+            )
         conditions = own.boundary.values()
         setting = [law for (name, _), law in model._influxes.items() if name == own.name]
         setting += [*laws.reactions.rate[changes[:, i] != 0]]

@@ -11,7 +11,7 @@ from dolfinx import fem
 from ..arrays import Array, place_and_time, unmasked
 from ..errors import ModelError
 from ..model.coefficients import Datum, varies_in_time
-from ..model.system import Species
+from ..model.species import Species
 from ..model.variables import Variable
 from ..runtime.parallel import together
 from .readings import Reader, Reading

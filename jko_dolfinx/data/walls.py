@@ -10,7 +10,7 @@ from ..errors import ModelError
 from ..laws.laws import Laws
 from ..mesh.parts import Parts
 from ..mesh.space import Space
-from ..model.boundaries import Fixed, Influx
+from ..model.boundaries import Influx
 from ..model.system import Model, densities_of, evolving_of, variables_of
 from ..runtime.parallel import largest, together
 from . import tuning
@@ -71,11 +71,7 @@ class Boundary(OnWalls):
 
 
 class VariableWalls(OnWalls):
-    """The variables' conditions on that boundary. Everything is collective.
-
-    Attributes:
-        fixed: 1 at the points where each has a fixed value.
-    """
+    """The variables' conditions on that boundary. Everything is collective."""
 
     def __init__(self, model: Model, laws: Laws, data: Data, among: Boundary) -> None:
         own = variables_of(model)
@@ -83,7 +79,6 @@ class VariableWalls(OnWalls):
         super().__init__(
             space, laws, data, parts=among.parts, openings=openings, names=names, among=among
         )
-        self.fixed = self.owners * [isinstance(o.condition, Fixed) for o in openings] @ self.masks
         self._recent = Recent[WallData]()
         self.at(0.0)
 

@@ -55,12 +55,13 @@ class Point:
         psi, gradient: ψ and ∇ψ. The gradient is 0 where ψ lives at the points.
         mu: The chemical potential, which is ψ in a row with a barrier.
         value, theta, gradient_of_theta: v, θ and ∇θ of the free rows. Laws see v cut off.
+        force: Their δE/δv.
         phi, gradient_of_phi: φ and ∇φ of the elliptic rows.
         x: The position.
 
     Args:
         jets: (ψ, ∇ψ), (θ, ∇θ) or (φ, ∇φ) of each row.
-        value: The unknowns v. On a facet there are none, and v follows from θ.
+        value: The unknowns v. On a facet there are none, and v follows from θ or φ.
     """
 
     def __init__(
@@ -71,10 +72,12 @@ class Point:
         self.psi, self.gradient, self.mu = own[:, 0], own[:, 1:], own[:, 0]
         self.theta, self.gradient_of_theta = free[:, 0], free[:, 1:]
         self.value = self.theta.copy() if value is None else value
-        for i, row in enumerate(unknowns.free):
-            if row.curved and value is None:
+        self.phi, self.gradient_of_phi, self.force = others[:, 0], others[:, 1:], graphs(len(free))
+        for i, row in enumerate(unknowns.free if value is None else ()):
+            if row.projection is not None:
+                self.value[i] = self.phi[row.projection]
+            elif row.curved:
                 self.value[i] = Node("inverted", self.theta[i], value=i)
-        self.phi, self.gradient_of_phi = others[:, 0], others[:, 1:]
         signed = [Node("unknown", value=f"signed {name}") for name in unknowns.names]
         self.signed = np.where(unknowns.barrier, self.density, np.array(signed))
         self.x = np.array([Node("x", value=axis) for axis in range(3)])

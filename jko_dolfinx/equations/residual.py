@@ -36,7 +36,8 @@ class Equations:
         owners: The row that each unknown belongs to.
         balances: The place of each evolving row's balance in the residual.
         convexity: For each density, the derivative of the parts of its relation that depend on it
-            alone. They come from a convex energy.
+            alone, or come from a shared energy. Together those are convex.
+        joint: The latter's derivatives in the other densities.
         jacobian: The rest of ∂residual/∂unknowns. `ZERO` marks the entries that always vanish.
         magnitude: For each density, the size of the parts that cancel in its relation.
         turnover: Likewise, that of the rates in its balance.
@@ -56,7 +57,8 @@ class Equations:
         self.point = at = Point(symbols, table, jets[:, :-1], jets[free, -1])
         at.name(system.gradients(at))
 
-        potentials = [graphs(count) + term.mu(at) for term in terms]
+        potentials = [at.resolved(graphs(count) + term.mu(at)) for term in terms]
+        at.force = at.resolved(sum((term.force(at) for term in terms), at.force))
         at.mu = np.where(table.barrier, at.psi, sum(potentials))
         parts = [_extended(system, at, term.part(at)) for term in terms]
         rates = sum((part.rate for part in parts), graphs(len(symbols.changes)))
@@ -79,21 +81,27 @@ class Equations:
         self.turnover = (graphs(count) + np.abs(symbols.changes.T) @ cancelling) * at.dt
 
         mu = np.array([*potentials, *(graphs(count) + part.mu for part in parts)])
-        own, mixed, self.magnitude = graphs((3, count))
+        own, joint, mixed, self.magnitude = graphs((4, count))
         for closure in system.closures:
             for i in np.flatnonzero(closure.rows).tolist():
                 for addend in closure.relation(at, i, [*mu[:, i]]):
-                    (own if addend.variables <= at.density[i].variables else mixed)[i] += addend
+                    shared = table.shared[i] and any(addend is part[i] for part in potentials)
+                    alone = addend.variables <= at.density[i].variables
+                    (own if alone else joint if shared else mixed)[i] += addend
                     self.magnitude[i] += absolute(addend)
 
         self.owners = [*range(count), *(i for i, _ in places)]
         ends = [(i, -1 if i in resting else 0) for i in range(free.stop)]
         self.balances = [count + places.index(place) for place in ends]
         self.unknowns = np.array([*at.density, *(jets[place] for place in places)])
-        self.residual: Graphs = np.array([*(own + mixed), *(whole[place] for place in places)])
-        self.convexity = derivatives(own, at.density)
+        self.residual: Graphs = np.array(
+            [*(own + joint + mixed), *(whole[place] for place in places)]
+        )
+        self.convexity = derivatives(own + joint, at.density)
+        self.joint = derivatives(joint[:, None], at.density) * (1 - np.eye(count, dtype=int))
         rest = np.concatenate([mixed, self.residual[count:]])
         self.jacobian = derivatives(rest[:, None], self.unknowns)
+        self.jacobian[:count, count:] += derivatives(joint[:, None], self.unknowns[count:])
 
 
 def _extended(system: System, at: Point, part: Part) -> Part:

@@ -70,7 +70,10 @@ class State:
         places: The coordinates and the laws' data at this time.
         potential: V at this time.
         attraction: The interactions' part of μ, or 0 for a model without any.
-        coupling: Likewise, the fields' part.
+        coupling: Likewise, that of the fields, and of the joint and the gradient energies.
+        forces: Likewise, δE/δv for the free rows.
+        instability: The rate at which a concave energy alone would make a perturbation grow.
+        exposure: The integral of that over time, since it was last 0.
         carried: Likewise, the velocity that further fluxes amount to, of shape (rows, axes, n).
         inflow: Each evolving row's inflow per area at the walls' points, if a step has found it.
         inflow_scale: The size of the terms that cancel in that, against which its noise is judged.
@@ -92,6 +95,9 @@ class State:
     potential: Array
     attraction: Array | float
     coupling: Array | float
+    forces: Array | float = 0.0
+    instability: float = 0.0
+    exposure: float = 0.0
     stores: Stores | None = None
     carried: Array | float = 0.0
     inflow: Array | None = None
@@ -100,8 +106,16 @@ class State:
 
     @property
     def outer(self) -> Array:
-        """V + W∗ρ ± zφ: the part of μ beyond U′."""
+        """V + W∗ρ + `coupling`: the part of μ beyond U′."""
         return self.potential + (self.attraction + self.coupling)
+
+    @property
+    def separation(self) -> float:
+        """The `instability`, as far as steps must follow it.
+
+        If even rounding has had time to grow, something else holds the state, as a reaction can.
+        """
+        return self.instability / max(self.exposure / tuning.FROM_ROUNDING, 1) ** 2
 
     @cached_property
     def values(self) -> Array:

@@ -102,7 +102,8 @@ class System:
     """The unknowns, and the terms of their equations.
 
     Attributes:
-        free, elliptic: The rows of those kinds, if there are any.
+        free: The rows of that kind, if there are any.
+        elliptic: Those of the other, in groups.
         gradients: Says what the gradients in the laws are, in terms of the unknowns at a point.
         nonlocal_mu: The part of μ that couples distant points, as a linear function of densities.
         compact: Whether nothing happens in vacuum, so that cells far from any mass can be left out.
@@ -115,7 +116,7 @@ class System:
     terms: Sequence[Term]
     closures: Sequence[Closure]
     free: FreeRows | None
-    elliptic: EllipticRows | None
+    elliptic: Sequence[EllipticRows]
     gradients: Callable[[Point], dict[Node, Node]]
     nonlocal_mu: Callable[[Array], Array | float]
     compact: bool
@@ -136,6 +137,11 @@ class System:
         for closure in self.closures:
             closure.size(problem, scales, sizes)
         return sizes
+
+    def guesses(self, problem: Problem, value: Array) -> list[Array]:
+        """Return each θ, for that `value` of the free rows, and each φ, at the points."""
+        thetas = [self.free.multipliers(problem, value)] if self.free else []
+        return thetas + [rows.first_guess(problem.state) for rows in self.elliptic]
 
     def tables(self, problem: Problem) -> Array:
         """Return the curves of the free rows in a step."""

@@ -37,6 +37,10 @@ class Term:
         """Return its part of δE/δρ."""
         return ZERO
 
+    def force(self, at: Point) -> Graphs:
+        """Return its part of δE/δv, for the free rows."""
+        return ZERO
+
     def part(self, at: Point) -> Part:
         """Return what else it adds to the equations in the cells."""
         return Part()

@@ -8,14 +8,15 @@ from ..arrays import Array
 from ..mesh.space import Space
 from ..symbolic.conservation import null_space, reordered
 from . import tuning
+from .domain import Domain
 
 
 class Totals:
     """The linear conservation laws of a flow."""
 
-    def __init__(self, space: Space, changes: Array, ceiling: Array) -> None:
-        self._space, self._ceiling = space, ceiling
-        self._ordered = lru_cache(partial(reordered, null_space(changes, range(len(ceiling)))))
+    def __init__(self, space: Space, changes: Array, domain: Domain) -> None:
+        self._space, self._domain = space, domain
+        self._ordered = lru_cache(partial(reordered, null_space(changes, range(len(domain.low)))))
 
     def laws(self, masses: Array) -> Array:
         """Return the laws as rows, so that no law of small species holds a larger one."""
@@ -38,12 +39,18 @@ class Totals:
         Returns:
             The masses as they were, and those factors.
         """
-        room = density * (1 - density / self._ceiling[:, None])
-        masses, rooms = self._space.integrate(np.array([density, room]))
-        laws = self.laws(masses + slack)
-        shifts = solve_scaled((laws * (rooms + slack)) @ laws.T, laws @ (target - masses))
-        factors = np.clip(shifts @ laws, -tuning.LARGEST_RESCALING, tuning.LARGEST_RESCALING)
+        room, displaced = self._domain.barrier(density), [*self._domain.displaced(density)]
+        rows = np.array([density, room, *(own for _, own in displaced)])
+        masses, rooms, *given = self._space.integrate(rows)
+        response, laws = np.diag(rooms + slack), self.laws(masses + slack)
+        for (j, _), own in zip(displaced, given, strict=True):
+            response[:, j] -= own
+        factors = solve_scaled(laws @ response @ laws.T, laws @ (target - masses)) @ laws
+        if not displaced:  # or else all of the last vacancy may be needed
+            factors = factors.clip(-tuning.LARGEST_RESCALING, tuning.LARGEST_RESCALING)
         density += factors[:, None] * room
+        if displaced:
+            density[:] = self._domain.clipped(density - sum(factors[j] * d for j, d in displaced))
         return masses, factors
 
     def defect(self, masses: Array, target: Array, least: Array | float) -> float:

@@ -8,7 +8,9 @@ RESOLUTION = 1e-11  # below which steep sinks fade out
 # The ends of a density's range
 LEAST_DENSITY = 1e-150  # where a law such as ρ log ρ is taken for 0; its square is still a float
 BELOW_CEILING = 2e-16  # the share under a ceiling at which a law is taken for its value there
+LEAST_VACANCY = 2e-15  # the same for a room that several fill, whose sum has more rounding
 ROUNDING = 1e-12  # a relative difference that rounding can explain
+FROM_ROUNDING = 40  # factors of e, in which rounding would grow to the size of a value
 
 # Conserved totals (totals.py)
 LARGEST_RESCALING = 0.5  # keeps densities in range, however wrong a total is

@@ -23,9 +23,9 @@ def lowering(flow: Flow, state: State, new: State, solver: Solver, *, slack: flo
         raise ConvergenceError("the energy is not finite")
     if rise <= 0 or not (solver.converges and flow.is_gradient):
         return new
-    change = flow.space.integrate(np.abs(new.density - state.density))
+    change = flow.space.integrate(np.abs(new.evolving - state.evolving))
     rounding = rise <= tuning.ENERGY_ROUNDING * state.energy_scale
-    if (change <= (tuning.STILL if rounding else AT_REST) * tolerance * state.masses).all():
+    if (change <= (tuning.STILL if rounding else AT_REST) * tolerance * state.sizes).all():
         return _unchanged(flow, state, new.t)
     if rounding:
         return new
@@ -36,7 +36,7 @@ def lowering(flow: Flow, state: State, new: State, solver: Solver, *, slack: flo
     if rise <= slack * noise:
         return new
     # Near rest the gain is of second order in the change, and a shorter step would gain still less.
-    if slack and rise <= noise and (change <= np.sqrt(tolerance) * state.masses).all():
+    if slack and rise <= noise and (change <= np.sqrt(tolerance) * state.sizes).all():
         return _unchanged(flow, state, new.t)
     return None
 
@@ -51,5 +51,7 @@ def _without_new_traces(flow: Flow, state: State, new: State, tolerance: float) 
     density = np.where(new.density < trace, np.minimum(new.density, state.density), new.density)
     full = density > flow.system.unknowns.ceiling[:, None] - trace
     density = np.where(full, np.maximum(density, state.density), density)
+    density = flow.system.unknowns.domain.clipped(density)
     flow.system.totals.restore(density, new.masses)
-    return flow.successor(state, new.t, density, new.fields)
+    stores = (new.stored, new.stores.record) if new.stores else ()
+    return flow.successor(state, new.t, density, new.fields, *stores)

@@ -19,6 +19,7 @@ from ..stabilization.diffusion import delayed, needed, transport
 from ..stabilization.tuning import ROUGH
 from ..stepping.bdf import onward
 from ..stepping.dynamics import Formula, Method, Step
+from ..terms.jams import refuse_jam
 from . import tuning
 from .descent import lowering
 from .first_values import elliptic_part
@@ -109,7 +110,7 @@ class Evolution:
         """Take a first-order step in which the time stands still."""
         self.solver.require(Need())
         mixture, formula = self.flow.mixture, _at_rest(state, peaks, dt)
-        plain = self.flow.is_gradient and not mixture.kinetics
+        plain = self.flow.is_gradient and not (mixture.kinetics or mixture.laws.traits.held.any())
         problem = self._pose(formula, variational=plain, viscous=False, hold=hold)
         step = self._step(formula, problem, replace(self.fresh_memory(), implicit=True))
         new = _admitted(state, step).state
@@ -130,6 +131,10 @@ class Evolution:
         for term in self.system.terms:
             if ahead := term.beyond(state):
                 self.check(ahead)
+
+    def blame(self, state: State) -> None:
+        """Raise ModelError if a run has had to give up since mass has nowhere to go."""
+        refuse_jam(self.flow.mixture, self.flow.given.boundary, state)
 
     def sampler(self, state: State) -> Callable[[float], Array]:
         """Return a function of the time whose rows at the points change when the data do."""
@@ -240,6 +245,9 @@ class Evolution:
         slack = tuning.HARMLESS_RISE * (formula.order == 1) if formula.end > state.t else 1
         settled = lowering(self.flow, state, new, solver, slack=slack)
         new, floor = settled or new, problem.floor if state.roughest > ROUGH[0] else None
+        if new.instability:
+            length = max(formula.dt, formula.end - state.t)
+            new = replace(new, exposure=state.exposure + length * new.instability)
         return Step(
             state=new,
             report=solution.report,

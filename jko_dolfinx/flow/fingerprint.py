@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..mesh.space import Space
 from ..model.observables import identity_of
 from ..runtime.parallel import largest, total
+from ..symbolic.expressions import ZERO
 from .flow import Flow
 
 
@@ -43,6 +44,11 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
         ):
             parts[f"the list of charges of {name!r}"] = charges.tolist()
             parts[f"the setting of attractive for {name!r}"] = str(bool(field.attractive))
+    for k, name in enumerate(flow.system.unknowns.evolving):
+        if kappa := laws.shared.graphs.kappa[k]:
+            parts[f"the gradient energy of {name!r}"] = [float(kappa)]
+        if np.isfinite(bounds := laws.shared.graphs.bounds[:, k]).any():
+            parts[f"the obstacles of {name!r}"] = str(bounds.tolist())
     # The probes depend on the initial densities, so a change in those must be found first.
     for name, initial, potential in zip(
         names, sampled, flow.mixture.data.potential(0.0), strict=True
@@ -83,13 +89,18 @@ def fingerprint(flow: Flow) -> dict[str, str | list[float]]:
 
 
 def described(flow: Flow, t: float, density: Array, fields: Array) -> dict[str, Array]:
-    """Return each χ, and the variables' and the fields' data, under phrases that name them."""
+    """Return all further laws and data at the points, under phrases that name them."""
     rows = flow.given.fields.described(t, density, fields) if flow.given.fields else {}
     rows |= flow.variables.described(t, density, fields) if flow.variables else {}
-    chi = flow.mixture.laws.fluxes
-    return rows | dict(
-        zip(chi.labels, chi(density, flow.mixture.data.places(t, density, fields)), strict=True)
-    )
+    laws, places = flow.mixture.laws, flow.mixture.data.places(t, density, fields)
+    chi = laws.fluxes(density, places)
+    for (i, j), entry in laws.mobilities.paired(density, places).items():
+        rows[f"the mobility of {(laws.names[i], laws.names[j])!r}"] = entry
+    if laws.shared.graphs.shared is not ZERO:
+        # The probes are halved, since at an end the last bit would count.
+        density, places = flow.mixture.in_range(density, places)
+        rows["the joint energy, or a variable's own"] = laws.shared(density / 2, places)[0]
+    return rows | dict(zip(laws.fluxes.labels, chi, strict=True))
 
 
 def moments_on(space: Space) -> Callable[[Array], list[float]]:

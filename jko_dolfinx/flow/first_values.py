@@ -10,7 +10,8 @@ from ..equations.point import replaced
 from ..equations.state import State
 from ..model.boundaries import Influx
 from ..model.laws import Symbol
-from ..model.system import Model, Reaction, variables_of
+from ..model.reactions import Reaction
+from ..model.system import Model, variables_of
 from ..symbolic.expressions import Node, in_order
 from ..symbolic.sparse import Graphs, graphs
 from .dissipation import chemical_potential
@@ -22,11 +23,10 @@ def elliptic_part(flow: Flow, state: State, rows: list[int]) -> Flow:
     mixture, laws = flow.mixture, flow.mixture.laws
     assert laws.variables is not None
     given, model = laws.variables.graphs, mixture.model
-    names = [given.names[i] for i in rows]
+    names, evolving = [given.names[i] for i in rows], mixture.unknowns.evolving
     held = dict(zip([*laws.names, *laws.signed], state.values, strict=True))
     held |= {
-        f"μ of {n}": mu
-        for n, mu in zip(laws.names, chemical_potential(mixture, state), strict=True)
+        f"μ of {n}": mu for n, mu in zip(evolving, chemical_potential(mixture, state), strict=True)
     }
     leaves = {leaf: Node("field", value=leaf.value) for leaf in laws.symbols.density}
     for row, leaf in enumerate(laws.symbols.leaves, 3):
@@ -52,7 +52,9 @@ def elliptic_part(flow: Flow, state: State, rows: list[int]) -> Flow:
             replace(own, diffusivity=diffusivity, storage=storage, flux=flux, boundary=boundary)
         )
     mu = graphs(len(laws.names)) + [Node("field", value=f"μ of {name}") for name in laws.names]
-    rates = laws.reactions.rate + laws.reactions.by_mobilities(mu)
+    driven = [Node("field", value=f"μ of {name}") for name in given.names]
+    rates = laws.reactions.by_mobilities(mu, np.where(given.driven, np.array(driven), given.value))
+    rates += laws.reactions.rate
     reactions = [
         Reaction(dict(zip(names, nu.tolist(), strict=True)), rate=law(rate))
         for nu, rate in zip(laws.variables.changes[:, rows], rates, strict=True)

@@ -15,7 +15,7 @@ from ..equations.state import Record, State
 from ..equations.system import System
 from ..equations.term import Closure, Term
 from ..equations.totals import Totals
-from ..equations.tuning import LEAST_DENSITY, NOISE
+from ..equations.tuning import NOISE
 from ..laws.laws import Laws
 from ..mesh.parts import Parts
 from ..model.observables import Observables
@@ -27,6 +27,8 @@ from ..terms.electrodes import ElectrodeCharge
 from ..terms.fields import Fields
 from ..terms.fluxes import FurtherFlux, gradients
 from ..terms.kirchhoff import Kirchhoff, OpenTransport
+from ..terms.projections import Projections
+from ..terms.shared import SharedEnergies
 from ..terms.transport import Transport
 from ..terms.variable_bounds import ends_of
 from ..terms.variable_walls import VariableFlux
@@ -50,8 +52,7 @@ class Flow:
 
     Attributes:
         names: Those of the densities.
-        walls, variables, variable_walls, fields: Those terms, if the model has them. A gradient
-            may need the last too.
+        walls, variables, variable_walls, fields: Those terms, if the model has them.
         keeper: Measures and balances the variables, likewise.
         observer: Measures the `observables`, whose laws have been traced.
         is_gradient: Whether the energy must fall.
@@ -111,26 +112,30 @@ class Flow:
             electrodes = ElectrodeCharge(mixture, walls, self._open, tables) if walls else None
             self.fields = Fields(mixture, data, electrodes)
             terms += filter(None, [self.fields, electrodes])
+        projections = Projections(mixture, given.initial) if laws.projected else None
+        self._projections = projections
+        self._shared = SharedEnergies(mixture, projections) if len(laws.shared.rows) else None
+        terms += filter(None, [projections, self._shared])
         self._flux = FurtherFlux(mixture) if laws.fluxes.pairs else None
-        terms += [*filter(None, [self._flux]), *local_terms(mixture, transport)]
+        terms += [*filter(None, [self._flux]), *local_terms(mixture, transport, self.variables)]
         self.families = Families(laws.reactions.changes)
         self.is_gradient = all(term.conservative for term in terms)
         self.system = System(
             grid=mixture.grid,
             symbols=laws.symbols,
             unknowns=unknowns,
-            totals=Totals(space, laws.reactions.changes, unknowns.ceiling),
+            totals=Totals(space, laws.reactions.changes, unknowns.domain),
             terms=terms,
             closures=closures,
             free=self.variables,
-            elliptic=self.fields,
+            elliptic=[rows for rows in (self.fields, projections) if rows],
             gradients=partial(gradients, laws),
             nonlocal_mu=given.interactions,
             compact=_has_fronts_only(given),
         )
         places, potential = mixture.data.places(0.0, given.initial), mixture.data.potential(0.0)
         self.roughness = Roughness(mixture, places, potential)
-        ends = np.array([np.full_like(unknowns.ceiling, LEAST_DENSITY), unknowns.fullest])
+        ends = np.array([unknowns.emptiest, unknowns.fullest])
         self._measures = laws.energies.measures.bind(
             weights=space.weights, ends=ends, ceiling=unknowns.ceiling
         )
@@ -158,6 +163,13 @@ class Flow:
         energies, sizes, masses = own
         sums = np.array([energies.sum(), np.nansum(sizes)])
         sums += sum(term.energy(t, density, fields) for term in self.system.terms)
+        places, laws = mixture.data.places(t, density, fields), mixture.laws
+        coupling: Array | float = laws.coupling(fields) if laws.fields else 0.0
+        forces, instability = laws.variables_forces.T @ fields[laws.of_fields], 0.0
+        if self._shared:
+            more, mu, instability = self._shared.measured(density, fields, places)
+            own_mu, others = np.split(mu, [len(density)])
+            sums, coupling, forces = sums + more, coupling + own_mu, forces + others
         sums = total(comm, [*sums, *masses])
         (lowest, highest), (energy, scale) = largest(comm, ends), sums[:2].tolist()
         rough = self.roughness(density, mixture.bulk(highest, sums[2:]))
@@ -174,10 +186,12 @@ class Flow:
             energy_scale=scale,
             roughness=rough,
             roughest=float(largest(comm, rough.max(initial=0))),
-            places=mixture.data.places(t, density, fields),
+            places=places,
             potential=potential,
             attraction=attraction,
-            coupling=mixture.laws.coupling(fields) if mixture.laws.fields else 0.0,
+            coupling=coupling,
+            forces=forces,
+            instability=instability,
         )
         if self.keeper:
             state = replace(state, stores=self.keeper.measured(state, amounts, record))
@@ -204,10 +218,7 @@ class Flow:
                 psi,
             )
         rows.append(psi[system.unknowns.continuous])
-        if system.free:
-            rows.append(system.free.multipliers(problem, state.fields[: len(system.unknowns.free)]))
-        if system.elliptic:
-            rows.append(system.elliptic.first_guess(state))
+        rows += system.guesses(problem, state.fields[: len(system.unknowns.free)])
         jets = np.moveaxis(self.given.boundary.facets.jets(np.vstack(rows)), 2, 0).copy()
         for term in filter(None, [self.walls, self.variable_walls]):
             term.on_facets(problem).evaluate(jets, state.density)
@@ -228,6 +239,8 @@ class Flow:
         """Drop the factorisations, which hold communicators."""
         if self._open:
             self._open.splitter.release()
+        if self._projections:
+            self._projections.release()
 
 
 def _no_tables(problem: Problem) -> Array:
@@ -259,6 +272,8 @@ def _has_fronts_only(given: Given) -> bool:
         or given.fields
         or mixture.kinetics
         or mixture.laws.signed
+        or mixture.laws.projected
+        or mixture.laws.traits.held.any()
     )
     if not (local and unknowns.can_vanish[unknowns.moves].all()):
         return False

@@ -26,7 +26,8 @@ def need_of(flow: Flow, formula: Formula) -> Need:
         # Fronts alone have no tails, and nothing that could grow from a trace. Attraction would let
         # the solver's noise grow, as it does any other unevenness.
         unknowns = mixture.unknowns
-        plain = unknowns.uniform_modes and not (unknowns.reacts | unknowns.cross).any()
+        tied = unknowns.reacts | unknowns.cross | mixture.laws.traits.held
+        plain = unknowns.uniform_modes and not tied.any()
         if plain and (cut & unknowns.can_vanish).all() and not flow.given.interactions.kernels:
             return Need(wanted, suffices=wanted * _lowest_peak(mixture, state) ** 2)
         # The solver's noise ahead of a pulled front changes its speed, alike on every mesh.
@@ -41,7 +42,7 @@ def need_of(flow: Flow, formula: Formula) -> Need:
     moved, uneven = share(np.array([moved, uneven]), state.masses)
     if not state.roughest > RIPPLED[0]:
         wanted = min(wanted, max(tuning.SOLVER_BELOW_CHANGE * rtol * moved.max(), tuning.FOR_SEEDS))
-    if before is state or not mixture.unknowns.uniform_modes:
+    if before is state or not mixture.unknowns.uniform_modes or mixture.laws.traits.held.any():
         return Need(wanted)
     shorter = min((formula.end - state.t) / (state.t - before.t), 1)
     least = shorter * share(state.lowest, TAIL * state.highest) * np.minimum(moved, uneven)
@@ -52,6 +53,10 @@ def at_bounds(mixture: Mixture, state: State) -> np.ndarray:
     """Return the species that come near 0 or a ceiling, where values are cut off."""
     near = np.where(mixture.unknowns.can_vanish, tuning.NEAR_BARRIER, tuning.NEAR_BOUND)
     full = state.highest > (1 - tuning.NEAR_BARRIER) * mixture.unknowns.ceiling
+    domain = mixture.unknowns.domain
+    for own, vacancy in zip(domain.shares > 0, domain.vacancies(state.density), strict=True):
+        full[own] |= largest(mixture.space.comm, (vacancy < tuning.NEAR_BARRIER).any()) > 0
+    full |= state.lowest < (1 + tuning.NEAR_BARRIER) * domain.low
     return full | (state.lowest < near * state.highest)
 
 

@@ -16,7 +16,7 @@ class Scaler:
     def __init__(self, flow: Flow) -> None:
         self._mixture, self._walls, self._space = flow.mixture, flow.given.walls, flow.space
         self._unknowns, self._kinetics = flow.mixture.unknowns, flow.mixture.kinetics
-        self._families = flow.families
+        self._families, self._walled = flow.families, flow.mixture.laws.traits.walled
         self._capped = flow.system.totals.laws(flow.mixture.typical).any(axis=0)
 
     def __call__(self, problem: Problem, anticipate: bool) -> Scales:
@@ -31,8 +31,8 @@ class Scaler:
             faint = tuning.OVERLAP * self._if_mixed(problem, mean)
             mean = np.maximum(mean, faint)
         top = np.maximum(np.maximum(state.highest, mean), reached)
-        typical = np.minimum(top, unknowns.ceiling / 2)[:, None]
-        bend = laws.energies(typical)[2, :, 0]
+        typical = self._mixture.level(top)
+        bend = self._mixture.curvature(typical)[:, 0]
         if largest(space.comm, problem.stiffness.any()):
             bend += space.integrate(problem.stiffness * state.density) / (mean * space.volume)
         pressure = typical[:, 0] * bend
@@ -55,7 +55,7 @@ class Scaler:
     def _means(self, problem: Problem, *, anticipate: bool) -> tuple[Array, np.ndarray, Array]:
         """Return the mean densities, which species are there or made, and the walls' largest."""
         masses, unknowns, walls = problem.state.masses, self._unknowns, self._walls
-        mortal, present = unknowns.reacts | ~unknowns.barrier, masses > 0
+        mortal, present = unknowns.reacts | self._walled, masses > 0
         mean = np.maximum(masses / self._space.volume, self._extinct(problem) * mortal)
         reached = np.zeros_like(mean)
         if walls:
@@ -68,7 +68,7 @@ class Scaler:
             tiny = np.clip(tuning.UNDERFLOW ** (1 / order), *ends)  # whose powers do not underflow
             mean, present = self._anticipated(problem, np.maximum(mean, tiny), present)
         # What the walls or the reactions make, the walls may turn into something else.
-        for _ in range(np.count_nonzero(~(unknowns.barrier | present))):
+        for _ in range(np.count_nonzero(self._walled & ~present)):
             assert walls is not None
             fed, reached = fed_by_walls(self._mixture, walls, problem, mean, present)
             if not (fed > 0)[~present].any():

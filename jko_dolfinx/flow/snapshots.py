@@ -38,6 +38,8 @@ def snapshot(clock: Clock[Evolution]) -> tuple[dict[str, Array], dict[str, float
         arrays["inflow"] = flow.given.boundary.by_cell(clock.state.inflow)
     if clock.state.upwinding is not None:
         arrays["stirring"] = clock.state.upwinding.repeat(len(flow.space.rule.weights), 1)
+    if clock.state.exposure:
+        scalars["exposure"] = clock.state.exposure
     if clock.state.stores:
         shares = clock.state.stores.upwinding
         arrays["variables_stirring"] = shares.repeat(len(flow.space.rule.weights), 1)
@@ -73,6 +75,7 @@ def restore(clock: Clock[Evolution], arrays: dict[str, Array], scalars: dict[str
     if "stirring" in arrays:
         share = flow.space.by_cell(arrays["stirring"])[:, :, 0]
         clock.past[-1] = replace(clock.state, upwinding=share)
+    clock.past[-1] = replace(clock.state, exposure=scalars.get("exposure", 0.0))
     if clock.state.stores:
         share = flow.space.by_cell(arrays["variables_stirring"])[:, :, 0]
         clock.past[-1] = replace(clock.state, stores=replace(clock.state.stores, upwinding=share))

@@ -128,6 +128,10 @@ class Storekeeper:
         places = mixture.data.with_unknowns(problem.places, density, fields)
         inside, old = mixture.unknowns.inside(density), problem.stored
         capacity = np.nan_to_num(self._laws(inside, places).capacity, posinf=0)
+        value = fields[:count]
+        free = (step.bounds[0, :, None] < value) & (value < step.bounds[1, :, None])
+        free |= ~self._laws.graphs.driven[:, None]  # a value on an obstacle stays there
+        capacity *= free
         if self._given.any():
             rates = mixture.laws.reactions(inside, places)[self._given]
             old = old + problem.dt * self._laws.changes[self._given].T @ rates
@@ -138,6 +142,6 @@ class Storekeeper:
         laws, room = self._conserved[:, :count], space.integrate(capacity) * level
         factors = solve_scaled((laws * (room + sizes)) @ laws.T, missing) @ laws
         shifts = (factors * level)[:, None]
-        fields[:count] = (fields[:count] + shifts).clip(*step.bounds[:2, :, None])
+        fields[:count] = (value + shifts * free).clip(*step.bounds[:2, :, None])
         amounts += shifts * capacity
         return factors

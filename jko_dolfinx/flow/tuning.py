@@ -15,6 +15,7 @@ FADING = 30  # in rtol × the step's change, where that decays, since its error 
 WATCHED_FADING = 6  # less where what decays may be an inflow, or one phase of an oscillation
 ABOVE_NOISE = 2  # in the solver's tolerances, and in the mass that the limiter moves
 AT_BOUNDS = 0.01  # in rtol, for a density that is cut off there: a hundred steps sum to that
+WANDERING = 0.1  # in rtol: the most that counts as noise, of what rounding does to an interface
 BELOW_MESH = 0.01  # of the mass at rough places × their roughness: far below the mesh's error
 LEAST_ERROR = 1e-13  # as a share of a mass, for rounding
 MOVING_FRONT = 8  # a front that drifts or reacts may have so many times less error than others

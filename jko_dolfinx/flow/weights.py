@@ -9,7 +9,7 @@ from ..equations.problem import Problem
 from ..equations.state import State
 from ..equations.tuning import RESOLUTION
 from ..nonlinear.interface import Solution, Solver
-from ..nonlinear.newton.tuning import NEGLIGIBLE
+from ..nonlinear.newton.tuning import NEGLIGIBLE, ROUNDING_OF_MU
 from ..runtime.parallel import largest, total
 from ..stabilization.tuning import RIPPLED
 from ..stepping.dynamics import Formula, Weights
@@ -34,7 +34,7 @@ class Weigher:
         start = flow.space.integrate(flow.given.initial)
         self._starts_empty = start == 0
         self._newborn = tuning.NEWBORN * (start == 0) * min(start[reacts & (start > 0)], default=0)
-        self._fading = np.where(reacts | laws.traits.open, tuning.WATCHED_FADING, tuning.FADING)
+        self._fading = np.where(reacts | laws.traits.walled, tuning.WATCHED_FADING, tuning.FADING)
         # Mass that the limiter moves disturbs its partners in reactions, and as much other charge.
         z = np.abs(laws.forces)
         charges = (z[:, None] / np.where(z > 0, z, np.inf)[..., None]).max(axis=0, initial=0)
@@ -74,6 +74,8 @@ class Weigher:
         noise = (relative + cut + tuning.LEAST_ERROR) * size + tuning.BELOW_MESH * unresolved
         # A steep sink fades out at the resolution, so its species is not followed below that.
         noise += NEGLIGIBLE * RESOLUTION * peaks * laws.reactions.steep.any(axis=0)
+        if laws.traits.shared.any():
+            noise += np.minimum(self._wandering(problem), tuning.WANDERING * rtol * size)
         limited, of_variables = np.split(solution.limited + 0 * new.sizes, [len(size)])
         limited = (self._disturbs * limited).max(axis=1, initial=0)
         born = (state.masses == 0) & (
@@ -86,7 +88,7 @@ class Weigher:
             fading=self._fading,
             owners=self._owners,
             lost=tuning.NO_INFLOW * dt * walls.through(cancelling) if walls else new.integrals,
-            growth=growth_of_tails(mixture, new, dt),
+            growth=max(growth_of_tails(mixture, new, dt), new.separation),
             unstable=self._unstable,
             born=bool(born.any() and (laws.reactions.has_rate.any() or walls)),
             waves=bool((laws.traits.upwinded & (limited <= tolerance * new.masses)).any()),
@@ -95,11 +97,21 @@ class Weigher:
             weights = self._with_variables(
                 weights, variables, problem, new, tolerance=tolerance, limited=of_variables
             )
-        if not (self._flow.fields and laws.fields):
+        if not self._flow.fields:
             return weights
         stray = tuning.LEAST_ERROR * new.masses + tuning.ABOVE_NOISE * limited
         sizes = self._flow.fields.sizes
         return self._with_fields(weights, sizes, (state, new), tolerance=tolerance, stray=stray)
+
+    def _wandering(self, problem: Problem) -> Array:
+        """Return the mass that the rounding of κΔρ moves in a step.
+
+        Interfaces that are far apart feel next to no force, so nothing holds them against that.
+        """
+        space, scales = self._space, problem.scales
+        force = self._mixture.laws.shared.graphs.kappa[: len(scales.top)] * scales.top
+        force *= ROUNDING_OF_MU * space.integrate(space.steepness**2)
+        return problem.dt * scales.mobility * force / space.extent**2
 
     def _roughness(self, new: State) -> tuple[Array | None, Array | float]:
         """Return `Weights.rough`, and each species' mass that the mesh gets wrong."""

@@ -57,8 +57,6 @@ class Fluxes:
         graphs: χ, by the species that moves and the unknown or coordinate that it follows.
         pairs: The places of the entries that the model gives,
         labels: and their names in messages.
-        projected: The species whose gradient is needed, and that are not `direct`. Each has its
-            projection onto Q^k as a further unknown.
     """
 
     def __init__(
@@ -69,11 +67,7 @@ class Fluxes:
         self.graphs = graphs((len(direct), len(direct) + len(symbols.others) + symbols.axes))
         for pair, law in zip(self.pairs, chi, strict=True):
             self.graphs[pair] = law
-        read = {leaf.value[0] for leaf in symbols.leaves if leaf.op == "gradient"}
-        needed = {j for _, j in self.pairs}
-        needed |= {j for j, leaf in enumerate(symbols.density) if leaf.value in read}
         self.direct = direct
-        self.projected = sorted(j for j in needed if j < len(direct) and not direct[j])
         self._evaluate = symbols.evaluator(chi) if self.pairs else None
 
     def __call__(self, density: Array, places: Array) -> Array:

@@ -32,7 +32,7 @@ int measures(long n, const double p[P], const double weights[n], const double en
     energy_law(p, inside, u);
     FOR(i, M) {
       real work = rho[i] * felt[i];
-      real pressure = rho[i] * rho[i] * (1 - rho[i] / ceiling[i]) * u[i][2];
+      real pressure = rho[i] * rho[i] * (1 - rho[i] / ceiling[i]) * fabs(u[i][2]);
       add_up(weight * (u[i][0] + work), energy + i, lost + i);
       add_up(weight * rho[i], mass + i, spilt + i);
       size[i] += weight * (fabs(u[i][0]) + fabs(work) + pressure);

@@ -4,10 +4,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.point import replaced
-from ..equations.symbols import evaluated
+from ..equations.symbols import Symbols, evaluated
 from ..errors import ModelError
 from ..model.axes import for_axes
-from ..model.system import Model, Species, densities_of, with_signs
+from ..model.species import Species
+from ..model.system import Model, densities_of, names_of, with_signs
 from ..symbolic.expressions import Node, in_order
 from ..symbolic.library import Library
 from ..symbolic.sparse import Graphs, graphs, is_zero
@@ -25,6 +26,7 @@ class MobilityGraphs:
     Attributes:
         tensor, diagonal: V1, and its diagonal.
         artificial: That gain.
+        paired: The entries off the diagonal of the matrix over the species, by their places.
         alone: V1 with the other species' densities as data, so that its own can be varied alone.
         uneven, coupled, skewed: Which species' V1 depend on position or data, depend on other
             unknowns or a gradient, and have entries off the diagonal.
@@ -40,10 +42,16 @@ class MobilityGraphs:
             self.tensor[i, along, along] += self.artificial[i]
             self.alone[i] = _alone(self.tensor[i], density[i])
         self.diagonal = self.tensor.diagonal(axis1=1, axis2=2)
+        names = names_of(model)
+        self.paired = {
+            (names.index(a), names.index(b)): for_axes(model._owned[(a, b), "mobility"], axes)[()]
+            for a, b in model.mobilities
+        }
         kinds = [{node.op for node in in_order(v.flat)} for v in self.alone]
         self.uneven = np.array([bool(ops & {"x", "datum"}) for ops in kinds], dtype=bool)
         self.coupled = np.array([bool(ops & _OTHERS) for ops in kinds], dtype=bool)
         self.reads_gradient = any("gradient" in ops for ops in kinds)
+        self.reads_gradient |= any(node.op == "gradient" for node in in_order(self.paired.values()))
         beside = self.tensor[:, ~np.eye(axes, dtype=bool)]
         self.skewed = np.array([not is_zero(v) for v in beside], dtype=bool)
 
@@ -51,8 +59,13 @@ class MobilityGraphs:
 class Mobilities:
     """Their compiled code, for densities of shape (species, n) and places."""
 
-    def __init__(self, given: MobilityGraphs, library: Library, constants: Array) -> None:
+    def __init__(
+        self, given: MobilityGraphs, library: Library, constants: Array, symbols: Symbols
+    ) -> None:
         self.graphs = given
+        self._paired = (
+            symbols.evaluator(np.array([*given.paired.values()])) if given.paired else None
+        )
         self._diagonal = library["mobilities"].bind(p=constants)
         self._tensors = library["tensors"].bind(p=constants)
 
@@ -63,6 +76,11 @@ class Mobilities:
     def tensors(self, density: Array, places: Array) -> Array:
         """Return V1, of shape (species, axes, axes, n)."""
         return evaluated(self._tensors, self.graphs.tensor.shape, density, places)
+
+    def paired(self, density: Array, places: Array) -> dict[tuple[int, int], Array]:
+        """Return the entries of the pairs."""
+        rows = self._paired(density, places) if self._paired else ()
+        return dict(zip(self.graphs.paired, rows, strict=True))
 
 
 def _tensor(species: Species, model: Model, axes: int) -> Graphs:

@@ -24,8 +24,8 @@ class Reactions:
     def __init__(self, symbols: Symbols, laws: Graphs, routine: Routine) -> None:
         self._density, self._routine = symbols.density, routine
         self.changes, self.has_rate = symbols.changes, symbols.signed
-        values = np.array(symbols.others[: symbols.free_changes.shape[1]], dtype=object)
-        self._of_variables = graphs(len(laws)) + symbols.free_changes @ values
+        self._free_changes = symbols.free_changes
+        self._values = np.array(symbols.others[: symbols.free_changes.shape[1]], dtype=object)
         self.rate = np.where(self.has_rate, laws, graphs(len(laws)))
         self.mobility = np.where(self.has_rate, graphs(len(laws)), laws)
         self.partners = (self.changes != 0).T @ (self.changes != 0)
@@ -39,9 +39,14 @@ class Reactions:
         """Return each reaction's V2 or rate, of shape (reactions, n)."""
         return evaluated(self._routine, self.rate.shape, density, places)
 
-    def by_mobilities(self, mu: Graphs) -> Graphs:
-        """Return the graphs of the rates −V2 ν·μ, given the densities' μ. A variable is its own."""
-        return -(positive(self.mobility) * (self._of_variables + self.changes @ mu))
+    def affinity(self, mu: Graphs, of_variables: Graphs = None) -> Graphs:
+        """Return ν·μ, given the densities' μ. By default a variable is its own."""
+        values = self._values if of_variables is None else of_variables
+        return graphs(len(self.rate)) + self._free_changes @ values + self.changes @ mu
+
+    def by_mobilities(self, mu: Graphs, of_variables: Graphs = None) -> Graphs:
+        """Return the graphs of the rates −V2 ν·μ."""
+        return -(positive(self.mobility) * self.affinity(mu, of_variables))
 
     def by_rates(self, present: Graphs, eta: Graphs) -> Graphs:
         """Return the graphs of the reactions' own rates, as a step takes them.

@@ -26,8 +26,9 @@ class VariableGraphs:
 
     Attributes:
         value: Their leaves.
-        storage, flux: S, and the flux that the user gave.
+        storage, capacity, flux: S, ∂S/∂v, and the flux that the user gave.
         factor, tensor: The two parts of the diffusivity.
+        driven: Which have an energy. Their θ is μ, and their factor is 1.
         curved: Which factors are not constant.
         carried: Which variables have a velocity, a flux, or a rate that reads their own gradient.
         moves: Which are carried, or diffuse.
@@ -39,12 +40,16 @@ class VariableGraphs:
         variables = variables_of(model)
         self.names, count = [own.name for own in variables], len(variables)
         self.value = np.array([Node("field", value=name) for name in self.names], dtype=object)
+        self.driven = np.array([own.energy is not None for own in variables], dtype=bool)
         self.storage, self.factor = graphs((2, count))
         self.flux, self.tensor = graphs((count, axes)), graphs((count, axes, axes))
         for i, name in enumerate(self.names):
             self.storage[i] = _storage(model, name, axes)
             self.flux[i] = flux_of(model, name, axes)
-            self.factor[i], self.tensor[i] = _split(_diffusivity(model, name, axes), self.value[i])
+            self.factor[i], self.tensor[i] = ONE, _diffusivity(model, name, axes)
+            if not self.driven[i]:
+                self.factor[i], self.tensor[i] = _split(self.tensor[i].copy(), self.value[i])
+        self.capacity = derivatives(self.storage, self.value)
         self.curved = np.array([factor is not ONE for factor in self.factor], dtype=bool)
         self.carried = np.array([_is_carried(model, own) for own in variables], dtype=bool)
         self.moves = np.array([not is_zero(own) for own in self.tensor], bool) | self.carried
@@ -121,7 +126,7 @@ class VariableLaws:
         slopes = [Node("gradient", value=(n, a)) for n in given.names for a in range(symbols.axes)]
         outputs = Evaluated(
             storage=given.storage,
-            capacity=derivatives(given.storage, value),
+            capacity=given.capacity,
             factor=given.factor,
             tensor=given.tensor,
             flux=given.flux,

@@ -38,6 +38,7 @@ class Space:
         widths: Each own cell's mean width.
         inverse_by_cell: ∂X/∂x, of shape (cells, points, reference axes, dimension). If all own
             cells are straight, each lists one point.
+        steepness: By Markov's inequality, the size of ∇ on Q^k, at each point.
         regions: For each named group of cells, which of the own cells belong to it.
         facet_groups: The same for groups of facets, of shape (cells, facets of a cell).
         lineage: Where the cells lie in the mesh that `solve` was given, if that has Functions.
@@ -119,6 +120,8 @@ class Space:
         area = self.symmetry.area(self.points[0])
         self.weights: Array = (volume * self.rule.weights).ravel() * area
         self.inverse_by_cell: Array = np.linalg.inv(jacobian) if flat else np.linalg.pinv(jacobian)
+        steepest = np.abs(self.inverse_by_cell).max(axis=(1, 2, 3), initial=0)
+        self.steepness: Array = ((self.degree + 1) ** 2 * steepest).repeat(len(self.rule.weights))
         self.basis = Basis(self.rule)
         self.volume = float(total(self.comm, self.weights.sum()))
         self.points.flags.writeable = self.weights.flags.writeable = False

@@ -24,7 +24,9 @@ def contents(model: Model) -> dict[str, list[float]]:
     for reaction, law in zip(model.reactions, model._laws, strict=True):
         parts.setdefault(describe(reaction), []).append((reaction, law))
     parts["the laws of the walls or of taxis"] = model._influxes, model._taxis
-    parts["the fluxes, or the laws of the variables"] = model._owned
+    parts["a flux, the joint energy, a mobility of a pair, or the laws of a variable"] = (
+        model._owned
+    )
     parts["the number of reactions"] = len(model.reactions)
     return {what: list(numbers_in(part)) for what, part in parts.items()}
 

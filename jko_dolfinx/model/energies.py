@@ -1,7 +1,9 @@
 """The terms of an energy."""
 
+import math
+import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
@@ -15,7 +17,7 @@ from .laws import Law, density_of, required, trace
 
 
 class Energy:
-    """A functional of one species' density. Energies add with `+`."""
+    """A functional of the unknowns. Energies add with `+`."""
 
     @property
     def terms(self) -> tuple["Energy", ...]:
@@ -103,16 +105,21 @@ class PowerLaw(Local):
 
 @dataclass(frozen=True)
 class LocalEnergy(Local):
-    """The energy ∫f(ρ), for a convex law f.
+    """The energy ∫f(ρ), for a law f that is convex, unless a `GradientEnergy` stands beside it.
 
     Args:
         f: A law of the species' own density, such as `lambda r: r * np.log(r)`. If it is undefined
             above some density, the species never passes that.
+        bounds: `(low, high)`: obstacles, which the value never passes. Either may be None.
     """
 
     f: Law
+    _: KW_ONLY
+    bounds: tuple[float | None, float | None] | None = None
 
     def __post_init__(self) -> None:
+        if self.bounds is not None:
+            object.__setattr__(self, "bounds", _checked_bounds(self.bounds))
         rho = density_of("")
         graph = trace(self.f, rho, "the law of LocalEnergy", position=False)
         if any(
@@ -121,12 +128,47 @@ class LocalEnergy(Local):
         ):
             raise ModelError(
                 "the law of LocalEnergy holds a Coefficient, density_of or grad, and may depend "
-                "only on its own density. Put those in a Potential, an Interaction or the "
-                "mobility."
+                "only on its own density. Put those in a JointEnergy, a Potential, a "
+                "GradientEnergy or the mobility."
             )
 
     def _integrand(self, rho: Any) -> Any:
         return self.f(rho)
+
+
+@dataclass(frozen=True)
+class GradientEnergy(Energy):
+    """Surface tension: the energy (κ/2) ∫|∇ρ|², which adds −κΔρ to μ. On every wall ∂ρ/∂n = 0.
+
+    Args:
+        coefficient: κ.
+    """
+
+    coefficient: float
+
+    def __post_init__(self) -> None:
+        positive_number(self.coefficient, "the coefficient κ of GradientEnergy", or_zero=True)
+
+
+@dataclass(frozen=True)
+class JointEnergy(Energy):
+    """The energy ∫f of several unknowns together, for `Model(..., energy=)`.
+
+    With the species' own energies it must be convex in those that have no `GradientEnergy`.
+
+    Args:
+        f: A law of the mapping of unknowns, which may take x and t after it. Where a logarithm or
+            a root in it ends, as log(1 − u − v) does, the densities never pass.
+    """
+
+    f: Law
+
+    def __post_init__(self) -> None:
+        if not callable(self.f):
+            raise ModelError(
+                f"the law of JointEnergy is {self.f!r}. Give a function of the mapping of "
+                "densities, such as lambda c: (c['u'] + c['v']) ** 2."
+            )
 
 
 @dataclass(frozen=True)
@@ -159,6 +201,69 @@ class Interaction(Energy):
             )
         if not isinstance(self.other, str | None):
             raise ModelError(f"other is {self.other!r}. Give the name of a species, as a string.")
+
+
+def terms_of(energy: Energy | None) -> tuple[Energy, ...]:
+    """Return its summands."""
+    return () if energy is None else energy.terms
+
+
+def check_energy(energy: object, name: str) -> None:
+    """Raise ModelError unless that can be the energy of the unknown `name`."""
+    if not isinstance(energy, Energy | None):
+        raise ModelError(
+            f"the energy of {name!r} is {energy!r}. Give a sum of Entropy(), PowerLaw(m), "
+            "LocalEnergy(f), GradientEnergy(κ), Potential(V) and Interaction(W), or None."
+        )
+    if any(isinstance(term, JointEnergy) for term in terms_of(energy)):
+        raise ModelError(
+            f"the energy of {name!r} holds a JointEnergy, which belongs to the whole model. Write "
+            "Model([...], energy=JointEnergy(f))."
+        )
+    low, high = bounds_of(energy)
+    if not low < high:
+        raise ModelError(f"the bounds of {name!r} leave no room between them. Give one pair.")
+
+
+def check_clamped(energy: Energy | None, name: str, boundary: object, *, moves: bool) -> None:
+    """Raise ModelError for a condition on an unknown that only its gradient energy spreads."""
+    if gradient_coefficient(energy) and boundary and not moves:
+        raise ModelError(
+            f"{name!r} has a condition on a wall, but no flux that could cross it, and under a "
+            "GradientEnergy its normal derivative is 0 there. For Allen–Cahn's equation with such "
+            "a wall, take a Variable with no energy, the diffusivity Lκ, and the rate −L·f′."
+        )
+
+
+def integrand_of(energy: Energy | None, value: Any) -> Any:
+    """Return the sum of its local terms."""
+    return sum(term._integrand(value) for term in terms_of(energy) if isinstance(term, Local))
+
+
+def gradient_coefficient(energy: Energy | None) -> float:
+    """Return its κ."""
+    return float(sum(t.coefficient for t in terms_of(energy) if isinstance(t, GradientEnergy)))
+
+
+def bounds_of(energy: Energy | None) -> tuple[float, float]:
+    """Return its obstacles, which are infinite if it has none."""
+    pairs: list[Any] = [t.bounds for t in terms_of(energy) if isinstance(t, LocalEnergy)]
+    lows, highs = zip((-math.inf, math.inf), *filter(None, pairs), strict=True)
+    return max(lows), min(highs)
+
+
+def _checked_bounds(bounds: Any) -> tuple[float, float]:
+    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 2:
+        low, high = (
+            end if own is None else own
+            for own, end in zip(bounds, (-math.inf, math.inf), strict=True)
+        )
+        if isinstance(low, numbers.Real) and isinstance(high, numbers.Real) and low < high:
+            return float(low), float(high)
+    raise ModelError(
+        f"the bounds of LocalEnergy are {bounds!r}. Give (low, high) with low < high, and None for "
+        "an end that is free."
+    )
 
 
 def radial(f: Callable[..., Any]) -> PositionFunction:

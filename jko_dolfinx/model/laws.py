@@ -226,7 +226,10 @@ def trace(law: Any, argument: Any, what: str, *, position: bool = True, rank: in
     one that reads a gradient, `axes.for_axes` gives the result.
     """
     if not (callable(law) or isinstance(law, Symbol)):
-        raise ModelError(f"{what} is {law!r}. Give a function, such as lambda rho: 2 * rho.")
+        raise ModelError(
+            f"{what} is {law!r}. Give a function, such as lambda rho: 2 * rho, or lambda rho: 2 "
+            "for a constant."
+        )
     count = max(required(law), 1)
     if count > (3 if position else 1) and not isinstance(law, Symbol):
         allowed = "(rho), (rho, x) or (rho, x, t)" if position else "the density alone"

@@ -18,7 +18,9 @@ from .chemical_equations import Side, read_equation
 from .coefficients import Coefficient, Datum
 from .energies import Entropy
 from .laws import Law, Symbol, log_mean
-from .system import Model, Reaction, Species, Step, check_known, check_size
+from .reactions import Reaction
+from .species import Species
+from .system import Model, Step, check_known, check_size
 
 _BALANCE = 1e-9  # the relative mismatch round a cycle that still counts as rounding
 

@@ -1,4 +1,4 @@
-"""Species, reactions, and the model that joins them with any variables and fields."""
+"""The model, which joins species, variables, reactions and fields, and traces their laws."""
 
 import difflib
 import numbers
@@ -6,9 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
 from itertools import accumulate
-from types import MappingProxyType
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -18,130 +16,27 @@ from ..errors import ModelError, finite_number
 from ..symbolic.expressions import ZERO, Node, number, substituted
 from ..symbolic.sparse import markowitz
 from .axes import packed
-from .boundaries import Condition, Influx, checked_boundary, describe_condition
-from .energies import Energy, Entropy, Interaction, Local
+from .boundaries import Influx, describe_condition
+from .energies import (
+    Energy,
+    Interaction,
+    JointEnergy,
+    terms_of,
+)
 from .fields import Field
-from .laws import Law, Symbol, density_of, trace
+from .laws import Law, Symbol, trace
+from .reactions import Reaction
+from .species import Species
 from .variables import Variable
 
 MOST_SPECIES = 512
 MOST_REACTIONS = 4000
 MOST_DENSE = 64  # species that all react with each other: more would take many minutes to compile
 
-_RANKS = {"storage": 0, "flux": 1, "diffusivity": 2}
-_ByPair: TypeAlias = Mapping[tuple[str, str], Node]
+JOINT = "", "energy"  # its key in `Model._owned`
 
-
-def _proportional(rho: Any) -> Any:
-    return rho
-
-
-@dataclass(frozen=True)
-class Species:
-    """A density that follows ∂ρ/∂t = div(V1(ρ) ∇μ), with μ = δE/δρ.
-
-    Args:
-        name: Its name in reactions and in the output.
-        initial: A number, a function of position, or a `dolfinx.fem.Function`.
-        energy: Its part of E.
-        mobility: V1: a law of ρ, (ρ, x) or (ρ, x, t), which may return a d × d array; a tuple of
-            laws with one per axis; or None for a species that does not diffuse or drift.
-        velocity: The u in a further flux uρ: one number per axis, a function of position that
-            returns one row per axis, or a vector `dolfinx.fem.Function`.
-        boundary: Maps the names of parts to `Fixed`, `Influx` or `Outflow`. The rest is closed.
-        taxis: Maps any unknown j to the χ in a further flux χ∇ρ_j: a number, or a law of the
-            mapping of unknowns, such as `lambda c: 4 * c["cells"]`.
-        flux: Any further flux: such a law that returns one entry per axis.
-    """
-
-    name: str
-    initial: Any
-    energy: Energy = Entropy()
-    mobility: Law | tuple[Law, ...] | None = _proportional
-    _: KW_ONLY
-    boundary: Mapping[str, Condition] = field(default_factory=dict, hash=False)
-    velocity: Any = None
-    taxis: Mapping[str, Law | float] = field(default_factory=dict, hash=False)
-    flux: Law | None = None
-    _local_energy: Node = field(init=False, repr=False, compare=False)
-    _mobility: np.ndarray = field(init=False, repr=False, compare=False)
-    # Those two as a later trace is compared with them: by then a loop over species has ended.
-    _in_first_model: Any = field(default=None, init=False, repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise ModelError(f"the name of a species is {self.name!r}. Give a string, like 'rho'.")
-        if not isinstance(self.energy, Energy):
-            raise ModelError(
-                f"the energy of {self.name!r} is {self.energy!r}. Give a sum of Entropy(), "
-                "PowerLaw(m), LocalEnergy(f), Potential(V) and Interaction(W)."
-            )
-        if not isinstance(self.taxis, Mapping):
-            raise ModelError(
-                f"the taxis of {self.name!r} is {self.taxis!r}. Map the names of species or fields "
-                f"to laws, as in {{'signal': lambda c: 4 * c[{self.name!r}]}}."
-            )
-        object.__setattr__(self, "taxis", dict(self.taxis))
-        moves = any(own is not None for own in (self.mobility, self.velocity, self.flux))
-        moves |= bool(self.taxis)
-        object.__setattr__(
-            self, "boundary", checked_boundary(self.boundary, self.name, moves=moves)
-        )
-        if isinstance(self.mobility, list):
-            object.__setattr__(self, "mobility", tuple(self.mobility))
-        mobility, energy = self._traced()
-        object.__setattr__(self, "_mobility", mobility)
-        object.__setattr__(self, "_local_energy", energy)
-
-    def _traced(self) -> tuple[np.ndarray, Node]:
-        rho, what = density_of(self.name), f"the mobility of {self.name!r}"
-        mobility: Any
-        if isinstance(self.mobility, tuple):
-            mobility = [trace(law, rho, what) for law in self.mobility]
-        else:
-            mobility = ZERO if self.mobility is None else trace(self.mobility, rho, what, rank=2)
-        local = [term for term in self.energy.terms if isinstance(term, Local)]
-        what = f"the energy of {self.name!r}"
-        energy = trace(lambda r: sum(term._integrand(r) for term in local), rho, what)
-        return np.array(mobility, dtype=object), energy
-
-
-@dataclass(frozen=True)
-class Reaction:
-    """The source ν_i·rate for each species i. Give a `rate` or a `mobility`.
-
-    Args:
-        change: Maps the names of species to their ν.
-        mobility: V2, for the rate −V2 Σ_j ν_j μ_j, which lowers the energy. So a change to the
-            energy also changes the kinetics.
-        rate: A number, or a law of any sign. Laws take a mapping from names to densities, and may
-            take x and t after it.
-    """
-
-    change: Mapping[str, float]
-    mobility: Law | None = None
-    _: KW_ONLY
-    rate: Law | float | None = None
-
-    def __post_init__(self) -> None:
-        given = self.change.items() if isinstance(self.change, Mapping) else ()
-        change = {name: finite_number(nu, f"the change of {name!r}") for name, nu in given}
-        if not any(change.values()):
-            raise ModelError(
-                f"the change of a reaction is {self.change!r}, so it changes no species. Map "
-                "names to how much of each is made, such as {'A': -1, 'B': 1}."
-            )
-        object.__setattr__(self, "change", MappingProxyType(change))
-        if (self.mobility is None) == (self.rate is None):
-            raise ModelError(
-                f"the reaction {change} has {'neither' if self.rate is None else 'both'} of `rate` "
-                "and `mobility`. Give exactly one, such as rate=lambda c: 2 * c['A']."
-            )
-        if isinstance(self.rate, numbers.Number):
-            finite_number(self.rate, f"the rate of the reaction {change}")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), rate=self.rate), (dict(self.change), self.mobility)
+_RANKS = {"flux": 1, "diffusivity": 2}
+_ByPair: TypeAlias = Mapping[tuple[Any, str], Node]
 
 
 @dataclass(frozen=True)
@@ -154,15 +49,22 @@ class Model:
         species: The unknown densities, and any variables.
         reactions: Their sources and sinks.
         fields: The potentials that they make, and feel.
+        energy: A `JointEnergy`, which is added to the species' own.
+        mobilities: Maps pairs of species (a, b) to the entries off the diagonal of the symmetric
+            matrix of mobilities: numbers, or laws of the mapping of unknowns. The flux of a gains
+            −law·∇μ_b, and that of b gains −law·∇μ_a. The matrix must be positive semidefinite.
     """
 
     species: Sequence[Species | Variable]
     reactions: Sequence[Reaction] = ()
     fields: Sequence[Field] = ()
+    _: KW_ONLY
+    energy: Energy | None = None
+    mobilities: Mapping[tuple[str, str], Law | float] = field(default_factory=dict, hash=False)
     _laws: tuple[Node, ...] = field(init=False, repr=False, compare=False)
     _influxes: _ByPair = field(init=False, repr=False, compare=False)
     _taxis: _ByPair = field(init=False, repr=False, compare=False)
-    # The fluxes, and the variables' diffusivities and storages, by their owner and their kind.
+    # All further laws, by their owner and their kind. A pair of species can be an owner.
     _owned: _ByPair = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -185,7 +87,7 @@ class Model:
                 check_known(name, names, f"the taxis of {species.name!r}", fields)
             for _, name in sorted({v for law in species._mobility.flat for v in law.variables}):
                 check_known(name, names, f"the mobility of {species.name!r}", fields)
-            for term in species.energy.terms:
+            for term in terms_of(species.energy):
                 if isinstance(term, Interaction) and term.other is not None:
                     check_known(term.other, names_of(self), f"an interaction of {species.name!r}")
                     if (term.other, species.name) in coupled:
@@ -200,6 +102,8 @@ class Model:
                             f"an interaction of {species.name!r} names that species as `other`. "
                             "Leave `other` out for an interaction with itself."
                         )
+        _check_joint(self.energy)
+        object.__setattr__(self, "mobilities", _checked_pairs(self.mobilities, self))
         members = ("_laws", "_influxes", "_taxis", "_owned")
         for name, graphs in zip(members, self._traced(), strict=True):
             object.__setattr__(self, name, graphs)
@@ -223,12 +127,17 @@ class Model:
             for s in densities_of(self)
             for other, chi in s.taxis.items()
         }
-        given = {(s.name, "flux"): s.flux for s in self.species if s.flux is not None}
+        given: dict[Any, Any] = {
+            (s.name, "flux"): s.flux for s in self.species if s.flux is not None
+        }
         given |= {(v.name, k): law for v in variables_of(self) for k, law in v._laws().items()}
+        given |= {(pair, "mobility"): law for pair, law in self.mobilities.items()}
         owned = {
-            key: graph_of(law, self, describe_owned(*key), _RANKS[key[1]])
+            key: graph_of(law, self, describe_owned(*key), _RANKS.get(key[1], 0))
             for key, law in given.items()
         }
+        if joint := [term.f for term in terms_of(self.energy) if isinstance(term, JointEnergy)]:
+            owned[JOINT] = sum((_joint(law, self) for law in joint), ZERO)
         return laws, influxes, taxis, owned
 
 
@@ -243,9 +152,62 @@ def describe_taxis(name: str, other: str) -> str:
     return f"the taxis of {name!r} towards {other!r}"
 
 
-def describe_owned(name: str, kind: str) -> str:
-    """Name a flux, a diffusivity or a storage, likewise."""
-    return f"the {kind} of {name!r}"
+def describe_owned(owner: str | tuple[str, str], kind: str) -> str:
+    """Name a law of that kind, likewise."""
+    return f"the {kind} of {owner!r}" if owner else "the JointEnergy"
+
+
+def _check_joint(energy: object) -> None:
+    terms = terms_of(energy) if isinstance(energy, Energy | None) else [energy]
+    if not all(isinstance(term, JointEnergy) for term in terms):
+        raise ModelError(
+            f"the energy of the model is {energy!r}. Give JointEnergy(f), for a law of the mapping "
+            "of densities. All other energies belong to a Species."
+        )
+
+
+def _joint(law: Law, model: Model) -> Node:
+    graph = graph_of(law, model, describe_owned(*JOINT))
+    if any(op == "gradient" for op, _ in graph.variables):
+        raise ModelError(
+            "the JointEnergy holds grad, and may read only values. Give the species a "
+            "GradientEnergy instead."
+        )
+    driven = [own.name for own in model.species if isinstance(own, Species) or own.energy]
+    if graph.variables and not any(name in driven for _, name in graph.variables):
+        raise ModelError(
+            "the JointEnergy holds no species, and no variable that has an energy, so it would "
+            "drive nothing. Give each such Variable an energy, if only GradientEnergy(0)."
+        )
+    return graph
+
+
+def _checked_pairs(mobilities: Any, model: Model) -> dict[tuple[str, str], Any]:
+    pairs = mobilities if isinstance(mobilities, Mapping) else [None]
+    for pair in pairs:
+        if not (isinstance(pair, tuple) and len(pair) == 2):
+            raise ModelError(
+                f"the mobilities of the model are {mobilities!r}. Map pairs of names to laws, as "
+                "in {('u', 'v'): lambda c: -c['u'] * c['v']}."
+            )
+        for name in pair:
+            if name in signed_of(model):
+                raise ModelError(
+                    f"the mobility of {pair!r} names {name!r}, which is no Species. Give that a "
+                    "`flux` with grad instead."
+                )
+            check_known(name, names_of(model), f"the mobility of {pair!r}")
+        if pair[0] == pair[1]:
+            raise ModelError(
+                f"the mobility of {pair!r} lies on the diagonal. Give it to that Species, as "
+                "`mobility`, and read the other densities there with density_of."
+            )
+        if pair[::-1] in pairs:
+            raise ModelError(
+                f"the mobility of {pair!r} is given twice, also as {pair[::-1]!r}. The matrix is "
+                "symmetric, so give each pair once."
+            )
+    return dict(mobilities)
 
 
 def describe(reaction: Reaction) -> str:
@@ -379,7 +341,7 @@ def owners_of(model: Model) -> list[Species | Variable | Field]:
 
 
 def named_laws(model: Model) -> list[tuple[str, Node]]:
-    """The graphs of all laws that hold in the cells but the energies, as messages name them."""
+    """The graphs of all laws in the cells but the species' own energies, as messages name them."""
     laws = [
         (f"the mobility of {s.name!r}", v) for s in densities_of(model) for v in s._mobility.flat
     ]

@@ -51,10 +51,10 @@ def _chosen(runs: Mapping[str, Result], columns: Columns, name: str | None) -> l
         if run.names[run._row(name)] not in run._species:
             raise ModelError(f"{name!r} is a field, and has no mass. Name a species, or none.")
     species = [name] if name else [own for run in runs.values() for own in run._species]
-    densities = any(
-        run._species != run._variables for run in runs.values()
-    )  # others have no energy
-    return [*["energy"] * densities, *dict.fromkeys(f"mass_{own}" for own in species)]
+    shown = any(  # variables alone may have no energy
+        run._species != run._variables or run.history["energy"].any() for run in runs.values()
+    )
+    return [*["energy"] * shown, *dict.fromkeys(f"mass_{own}" for own in species)]
 
 
 def _check(column: object, known: list[str]) -> None:

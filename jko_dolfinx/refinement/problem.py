@@ -12,7 +12,7 @@ from ..mesh.coarse_mesh import CoarseMesh, gathered
 from ..mesh.meshers import Box, Mesher, mesher_for
 from ..mesh.space import Space
 from ..model.coefficients import varies_in_time
-from ..model.energies import Interaction
+from ..model.energies import Interaction, terms_of
 from ..model.observables import traced
 from ..model.system import Model, check_model, densities_of
 from ..simulation import Simulation, runner_of
@@ -51,7 +51,7 @@ class Problem:
 
     def first_mesh(self, tolerance: float, most: int) -> Mesher:
         """Return the user's, with faces on jumps and on the ends of parts, up to `most` cells."""
-        terms = (term for species in densities_of(self._model) for term in species.energy.terms)
+        terms = (term for species in densities_of(self._model) for term in terms_of(species.energy))
         uniform = any(isinstance(term, Interaction) for term in terms)
         mesher = mesher_for(self._coarse, uniform=uniform)
         if isinstance(mesher, Box):

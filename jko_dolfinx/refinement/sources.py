@@ -20,7 +20,7 @@ from ..mesh.lineage import Table
 from ..mesh.space import Space
 from ..model.boundaries import Fixed, describe_condition
 from ..model.coefficients import Datum
-from ..model.energies import Potential
+from ..model.energies import Potential, terms_of
 from ..model.fields import COEFFICIENTS
 from ..model.laws import Symbol
 from ..model.observables import Observables, Total
@@ -50,7 +50,7 @@ def _given(model: Model) -> Iterator[tuple[str, Any]]:
         yield describe_initial(carried), carried.initial
         yield f"the velocity of {carried.name!r}", carried.velocity
     for species in densities_of(model):
-        for term in species.energy.terms:
+        for term in terms_of(species.energy):
             if isinstance(term, Potential):
                 yield f"the potential of {species.name!r}", term.V
     for own in model.fields:

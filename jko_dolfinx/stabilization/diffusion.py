@@ -106,7 +106,7 @@ def as_diffusing(mixture: Mixture, state: State, places: Array) -> State:
         state = replace(state, roughness=roughness, roughest=roughest)
     if not mixture.laws.traits.advected.any():
         return state
-    outer = state.outer * ~mixture.laws.traits.advected[:, None]
+    outer = state.outer * (mixture.laws.traits.shared | ~mixture.laws.traits.advected)[:, None]
     return replace(state, places=places, potential=outer, attraction=0.0, coupling=0.0)
 
 

@@ -13,6 +13,7 @@ class Roughness:
 
     def __init__(self, mixture: Mixture, places: Array, potential: Array) -> None:
         self._grid, space = mixture.grid, mixture.space
+        self._domain, self._held = mixture.unknowns.domain, mixture.laws.traits.held
         self._rows = rows = mixture.unknowns.moves & mixture.stabilize
         self._noise = np.where(mixture.unknowns.can_vanish, tuning.CLEARED, NOISE)[rows]
         # Where the reactions may take the last of a species.
@@ -27,7 +28,17 @@ class Roughness:
 
         A steep tail is smooth in log ρ, and the scheme follows it well, so the smaller of the two
         measures counts. That excuses no peak that is narrower than the spacing of the points.
+
+        A species that is `held` is rough beside its ceiling in the same way.
         """
+        domain = self._domain
+        result = self._beside_vacuum(density - domain.low[:, None], top - domain.low)
+        if (capped := self._held & (top > domain.ceiling / 2)).any():
+            room = np.where(capped[:, None], domain.ceiling[:, None] - density, 1).clip(0)
+            result = np.maximum(result, self._beside_vacuum(room, np.where(capped, domain.span, 1)))
+        return result
+
+    def _beside_vacuum(self, density: Array, top: Array) -> Array:
         grid, result = self._grid, np.zeros((len(density), self._grid.space.cells))
         if not self._rows.any():
             return result

@@ -39,8 +39,12 @@ class Viscosity:
     def __init__(self, mixture: Mixture, response: Array | None) -> None:
         self._mixture, self._fits, traits = mixture, mixture.grid.fits, mixture.laws.traits
         self._response = 0.0 if response is None else np.abs(response)[:, None]
-        self._species = traits.moves & traits.forced & ~(traits.advected | traits.open)
-        self._species &= mixture.stabilize
+        self._species = (
+            traits.moves & traits.forced & ~((traits.advected & ~traits.shared) | traits.open)
+        )
+        self._species &= mixture.stabilize & (
+            mixture.laws.shared.graphs.kappa[: len(traits.moves)] == 0
+        )
 
     def acts_on(self, state: State) -> bool:
         """Whether there may be any viscosity."""

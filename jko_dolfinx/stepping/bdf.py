@@ -56,7 +56,7 @@ def bdf(
     It needs its old densities in range, and only a small share of their change may be cut for that.
     """
     state, used = known[-1], known[-order:]
-    space, ceiling = system.grid.space, system.unknowns.ceiling
+    space, domain = system.grid.space, system.unknowns.domain
     if end - state.t > tuning.LARGEST_FIXED_GROWTH * (state.t - used[-2].t):
         return None
     dt = 1 / sum(1 / (end - s.t) for s in used)
@@ -65,14 +65,12 @@ def bdf(
     ]
     (push,), (more,) = (_combined(weights, used[:-1], state, n) for n in ("density", "integrals"))
     old = state.density + push
-    outside = (old.min(axis=1, initial=0) < 0) | (old.max(axis=1, initial=0) > ceiling)
-    if largest(space.comm, outside.any()):
-        excess = old - np.clip(old, 0, ceiling[:, None])
+    if largest(space.comm, (excess := old - domain.clipped(old)).any()):
         cut, size, masses = space.integrate(np.array([np.abs(excess), np.abs(push), old]))
         clip = tuning.LARGEST_CLIP if order == 2 else method.rtol or tuning.HIGH_ORDER_CLIP
         if (cut > clip * size + ROUNDING * state.masses).any():
             return None
-        old = _clipped(system, state.density, push)
+        old = domain.clipped(_clipped(system, state.density, push))
         system.totals.restore(old, masses)
     integrals, stored = state.integrals + more, state.stored
     if len(stored):
@@ -107,16 +105,18 @@ def _combined(weights: list[list[float]], states: Sequence[State], base: State, 
 def _clipped(system: System, density: Array, push: Array) -> Array:
     """Bring `density + push` into range, and keep what is conserved as near as possible."""
     space, unknowns = system.grid.space, system.unknowns
+    low, span = unknowns.domain.low[:, None], unknowns.domain.span[:, None, None]
+    density = density - low
     # The laws of rows that do not move hold at each point, so hold back all there alike.
     with np.errstate(all="ignore"):
         allowed = np.where(density + push < 0, -density / push, 1)[~unknowns.moves]
     wanted = space.by_cell(density + allowed.min(axis=0, initial=1) * push)
-    clipped = np.clip(wanted, 0, ceiling := unknowns.ceiling[:, None, None])
+    clipped = np.clip(wanted, 0, span)
     # Each cell keeps its mass, at the cost of its densities, or of the room under their ceiling.
-    weights, room = space.by_cell(space.weights), np.where(ceiling < np.inf, ceiling - clipped, 0)
+    weights, room = space.by_cell(space.weights), np.where(span < np.inf, span - clipped, 0)
     excess = np.vecdot(clipped - wanted, weights) * unknowns.moves[:, None]
     taken, given = (
         share(sign * excess, np.vecdot(rows, weights))[..., None] * rows
         for sign, rows in ((1, clipped), (-1, room))
     )
-    return np.minimum(clipped - taken + given, ceiling).reshape(density.shape)
+    return low + (clipped - taken + given).reshape(density.shape)

@@ -28,6 +28,7 @@ def steady_state(dynamics: Dynamics, state: State) -> tuple[State, Report, str |
     peaks, growth, report, resting = state.masses, tuning.STEADY_GROWTH, Report(0, 0.0), False
     cause, lost, last, restless = "", 0, math.inf, False
     for _ in range(tuning.STEADY_STEPS):
+        dt = min(dt, tuning.STEADY_FOLDS / state.separation if state.separation else dt)
         try:
             step = dynamics.relax(state, peaks, dt, hold=min(first / dt, 1), restless=restless)
         except ModelError as error:

@@ -64,6 +64,7 @@ STEADY_GROWTH, STEADY_LEAP = 10.0, 1e4  # of a step; the second after steps that
 STEADY_EASY = 3  # so many iterations
 SLOWEST = 1e10  # in first steps: a change within this time shows, if it is above the tolerance
 VERY_LONG = 1e8  # in first steps: from here on, failures end the search
+STEADY_FOLDS = 0.3  # factors of e that an instability may grow in a step: any step allows that
 STEADY_FLOOR = 1e-6  # the share of its peak mass against which a vanishing species is measured
 AT_REST = 30  # in the solver's tolerances: a change that is its own error
 STEADY_STEPS = 1000  # enough for a front to cross some hundreds of its widths

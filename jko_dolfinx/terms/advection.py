@@ -25,7 +25,9 @@ class Advection(Term):
     def part(self, at: Point) -> Part:
         flux = at.array(self._velocity, axes=1) * (at.signed * self._rows.astype(int))[:, None]
         artificial = self._mixture.laws.mobilities.graphs.artificial
-        for i in np.flatnonzero(self._rows & self._mixture.unknowns.barrier):
+        for i in np.flatnonzero(
+            self._rows & self._mixture.unknowns.barrier & ~self._mixture.laws.traits.shared
+        ):
             added = at.array(factor, axes=1)[i] * artificial[i] + at.array(floor, axes=1)[i]
             flux[i] += added * at.array(self._slope, axes=1)[i]
         return Part(flux=flux)

@@ -13,7 +13,7 @@ from .field_sizes import FieldSizes
 
 
 class ChargeBalance:
-    """A `Gauge`. Its residual is a share of all the charge. Arrays count projections too."""
+    """A `Gauge`. Its residual is a share of all the charge."""
 
     def __init__(
         self,
@@ -24,17 +24,17 @@ class ChargeBalance:
         scales: Scales,
     ) -> None:
         self._space, self._medium, self._walls = mixture.space, sizes.data.at(problem.end), walls
-        self._count, self._charges = len(mixture.laws.fields), np.abs(mixture.laws.charges)
+        self._charges = np.abs(mixture.laws.charges)
         mobility = scales.mobility * scales.mean / scales.top * self._space.volume
         thermal = sizes.thermal(scales.pressure)
         # The charge that makes a thermal φ: if it can flow away in the step, and if it cannot.
         self._felt, self._held = rows = np.full((2, len(self._charges)), np.inf)
         for row, dt in zip(rows, (problem.dt, 0), strict=True):
             capacity = sizes.capacity(problem.end, dt, mobility)
-            row[: self._count] = np.where(thermal > 0, thermal * capacity, np.inf)
+            row[:] = np.where(thermal > 0, thermal * capacity, np.inf)
         variables = np.abs(problem.fields[: mixture.laws.of_fields.start])
         fixed = np.abs(self._medium.background) + np.abs(mixture.laws.variables_charges) @ variables
-        self._fixed, self._own = fixed @ self._space.weights, mixture.unknowns.phis
+        self._fixed, self._own = fixed @ self._space.weights, mixture.unknowns.kept
         self._sums = self._gross = self._needed = self._norms = self._rounding = np.empty(0)
         self._misplaced = self._last = np.full_like(self._felt, np.inf)
         self.residual, self.defects, self.loses_totals = np.inf, np.zeros(0), False
@@ -45,7 +45,7 @@ class ChargeBalance:
         phi, slope = np.abs(jets[:, :, 0].T), np.abs(jets[:, :, 1:]).sum(axis=2).T
         net = (medium.screening * phi + medium.permittivity * slope / self._space.extent) @ weights
         if self._walls:
-            net[: self._count] += np.abs(self._walls.inflow[0]) @ self._walls.facets.weights
+            net += np.abs(self._walls.inflow[0]) @ self._walls.facets.weights
         cancelling = (medium.permittivity * (phi * steepness + slope)) @ (steepness * weights)
         self._sums = np.array([net, cancelling, self._fixed])
 

@@ -59,6 +59,9 @@ class ElectrodeCharge(Conditions):
         table, facets = self._mixture.unknowns, self.walls.facets
         jets = np.zeros((len(facets.weights), table.count, 1 + self._mixture.space.dimension))
         jets[:, len(table.names) :][:, : len(fields)] = np.moveaxis(facets.jets(fields), 2, 0)
+        for i, row in enumerate(table.free, len(table.names)):
+            if row.projection is not None:
+                jets[:, len(table.evolving) + row.projection] = jets[:, i]
         return np.ascontiguousarray(jets[:, table.smooth])
 
     def of_state(self, t: float, density: Array, fields: Array) -> FacetFluxes:

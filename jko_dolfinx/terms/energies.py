@@ -11,7 +11,7 @@ from ..data.tuning import ENERGY_STRIDE, LOWEST_TRIED
 from ..equations.point import Point
 from ..equations.state import State
 from ..equations.term import Term
-from ..model.energies import LocalEnergy
+from ..model.energies import LocalEnergy, terms_of
 from ..model.system import densities_of
 from ..runtime.parallel import together
 from ..symbolic.sparse import Graphs
@@ -24,8 +24,12 @@ class InternalEnergy(Term):
 
     def __init__(self, mixture: Mixture) -> None:
         self._mixture = mixture
-        terms = [term for species in densities_of(mixture.model) for term in species.energy.terms]
+        terms = [
+            term for species in densities_of(mixture.model) for term in terms_of(species.energy)
+        ]
         self._may_be_concave = any(isinstance(term, LocalEnergy) for term in terms)
+        self.foreign = "an obstacle above 0" if mixture.unknowns.domain.low.any() else None
+        self._may_be_concave |= mixture.model.energy is not None
 
     def mu(self, at: Point) -> Graphs:
         return at.slopes(self._mixture.laws.energies.graphs.sum())

@@ -69,7 +69,7 @@ def _overfilled(mixture: Mixture, kinetics: Kinetics, state: State, near: float)
     reactions, inside = mixture.laws.reactions, mixture.unknowns.inside
     top = (1 - near) * mixture.unknowns.ceiling
     full = (state.highest >= top) & reactions.changes[reactions.has_rate].any(axis=0)
-    if not full.any():
+    if not (full := full & ~mixture.laws.traits.capped).any():
         return full
     density = inside(state.density)
     at, below = (

@@ -20,7 +20,7 @@ def fed_by_walls(
         layer = walls.facets.depths / (mixture.space.degree + 1) ** 2
         entering = problem.dt * _speed(mixture, walls, problem, values / 2, layer)
         fed = walls.integrate(values * np.fmin(layer, entering)) / mixture.space.volume
-    if walls.has_influx and not problem.state.masses[mixture.laws.traits.open].all():
+    if walls.has_influx and not problem.state.masses[mixture.laws.traits.walled].all():
         fed = np.maximum(fed, _from_influxes(mixture, walls, problem, mean, present))
     return fed, reached
 
@@ -61,7 +61,7 @@ def _speed(
     """Return how fast densities on the walls move, if they fall to 0 over that length."""
     facets = walls.facets
     density = mixture.unknowns.inside(np.minimum(density, mixture.unknowns.ceiling[:, None] / 2))
-    force = density * mixture.laws.energies(density)[2] / length
+    force = density * mixture.curvature(density) / length
     if mixture.laws.traits.forced.any():
         force += np.abs(facets.jets(problem.known_potential)[:, 1:]).max(axis=1)
     speed = mixture.mobility(density, walls.at(problem.end).inside).max(axis=1) / density * force

@@ -35,6 +35,6 @@ class FieldSizes:
 
     def capacity(self, t: float, dt: float, mobility: Array) -> Array:
         """Return about the least charge that changes each by 1 in a step, given each ∫V1."""
-        medium, own, space = self.data.at(t), slice(len(self._forces)), self._mixture.space
-        stiff = medium.permittivity[own] / space.extent**2 + medium.screening[own]
+        medium, space = self.data.at(t), self._mixture.space
+        stiff = medium.permittivity / space.extent**2 + medium.screening
         return space.integrate(stiff) + dt * self._forces**2 @ mobility / space.extent**2

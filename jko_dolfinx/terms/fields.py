@@ -10,8 +10,9 @@ from ..data.mixture import Mixture
 from ..equations.point import Part, Point
 from ..equations.problem import Problem, Scales
 from ..equations.state import State
+from ..equations.tables import seen
 from ..equations.term import Term
-from ..symbolic.sparse import Graphs
+from ..symbolic.sparse import Graphs, graphs
 from .charge_balance import ChargeBalance
 from .electrodes import ElectrodeCharge
 from .field_sizes import FieldSizes
@@ -19,11 +20,7 @@ from .poisson import fields_of
 
 
 class Fields(Term):
-    """The user's fields, and after them the projections that gradients need.
-
-    The projection of a density onto Q^k solves a field's equation, with no permittivity and a
-    screening of 1. No state holds it, and no μ.
-    """
+    """They are the first `EllipticRows` of a system."""
 
     foreign = "fields, taxis or a flux"
 
@@ -35,20 +32,25 @@ class Fields(Term):
     def mu(self, at: Point) -> Graphs:
         return self._laws.felt(at.phi)
 
+    def force(self, at: Point) -> Graphs:
+        return self._laws.variables_forces.T @ at.phi[: len(self._signs)]
+
     def part(self, at: Point) -> Part:
+        own = slice(len(self._signs))
         permittivity, screening, background = (
-            at.array(source, rows=len(at.phi))
+            at.array(source, rows=own.stop)
             for source in (
                 lambda problem: self.data.at(problem.end).permittivity,
                 lambda problem: self.data.at(problem.end).screening,
                 lambda problem: self.data.at(problem.end).background,
             )
         )
-        charge = self._laws.charges @ at.signed + self._laws.variables_charges @ at.value
-        return Part(
-            source=charge + background - screening * at.phi,
-            displacement=-(permittivity[:, None] * at.gradient_of_phi),
-        )
+        values = np.array([seen(i, value) for i, value in enumerate(at.value)], dtype=object)
+        charge = self._laws.charges @ at.signed + self._laws.variables_charges @ values
+        source, displacement = graphs(len(at.phi)), graphs(at.gradient_of_phi.shape)
+        source[own] = charge + background - screening * at.phi[own]
+        displacement[own] = -(permittivity[:, None] * at.gradient_of_phi[own])
+        return Part(source=source, displacement=displacement)
 
     def energy(self, t: float, density: Array, fields: Array) -> Array:
         """It is ±∫(charge·φ − permittivity·|∇φ|²/2 − screening·φ²/2), with the walls' part.
@@ -56,11 +58,10 @@ class Fields(Term):
         φ makes that stationary, so its derivative in ρ is ±zφ, and an error in φ hardly changes it.
         """
         laws, medium, grid = self._laws, self.data.at(t), self._mixture.grid
-        own, (variables, phi) = slice(len(laws.fields)), np.split(fields, [laws.of_fields.start])
-        charges = laws.charges[own]
-        background = medium.background[own] + laws.variables_charges[own] @ variables
-        stored = medium.permittivity[own] * (grid.fits.gradient(phi) ** 2).sum(axis=0)
-        stored = (stored + medium.screening[own] * phi**2) @ grid.space.weights / 2
+        charges, (variables, phi) = laws.charges, np.split(fields, [laws.of_fields.start])
+        background = medium.background + laws.variables_charges @ variables
+        stored = medium.permittivity * (grid.fits.gradient(phi) ** 2).sum(axis=0)
+        stored = (stored + medium.screening * phi**2) @ grid.space.weights / 2
         energy = ((charges @ density + background) * phi) @ grid.space.weights - stored
         gross = (np.abs(charges) @ density + np.abs(background)) * np.abs(phi)
         size = gross @ grid.space.weights + stored
@@ -77,10 +78,8 @@ class Fields(Term):
         return fields_of(self._mixture, self.data, self.electrodes, values, t)
 
     def first_guess(self, state: State) -> Array:
-        """Return the fields, and under them the densities that are projected."""
-        return np.vstack(
-            [state.fields[self._laws.of_fields], state.density[self._laws.fluxes.projected]]
-        )
+        """Return the state's."""
+        return state.fields[self._laws.of_fields]
 
     def sources(self, density: Array) -> Array:
         """Return the charge of densities."""

@@ -31,7 +31,7 @@ def followed(at: Point, laws: Laws) -> Graphs:
         # ψ is ρ for an open species, and else T log ρ.
         factor = ONE if laws.traits.open[j] else at.density[j] / float(laws.temperature[j])
         result[j] = at.gradient[j] * factor
-    result[laws.fluxes.projected] = at.gradient_of_phi[count:]
+    result[laws.projected] = at.gradient_of_phi[count:][: len(laws.projected)]
     return result
 
 

@@ -11,7 +11,7 @@ from ..equations.state import State
 from ..equations.tuning import NOISE
 from ..errors import ModelError
 from ..mesh.space import Space
-from ..model.energies import Interaction
+from ..model.energies import Interaction, terms_of
 from ..model.system import Model, densities_of, names_of
 from ..runtime.parallel import largest
 from . import tuning
@@ -29,7 +29,7 @@ class Interactions:
         self._count = len(names)
         self.kernels: list[tuple[int, int, Convolution]] = []
         for i, species in enumerate(densities_of(model)):
-            for term in species.energy.terms:
+            for term in terms_of(species.energy):
                 if isinstance(term, Interaction):
                     what = f"the interaction kernel of {species.name!r}"
                     if space.symmetry.name:
@@ -72,7 +72,7 @@ class Interactions:
         also freeze the modes in which the forces cancel, such as the salt of an electrolyte.
         """
         unknowns = mixture.unknowns
-        bend = mixture.bend(state.highest)
+        bend = mixture.bend(state.highest) + mixture.stiffness[: len(state.highest)]
         speckles = unknowns.moves & unknowns.barrier & (bend > 0) & (self.response > bend)
         return mixture.stabilize and bool(speckles.any())
 
@@ -106,7 +106,7 @@ class Interactions:
         rows = np.array([missed * felt, missed**2 * bend, np.abs(missed)])
         kernel, own, moved = self._space.integrate(rows)
         # If the mass can change, a constant added to W would turn the sign.
-        stiffness = np.where(mixture.laws.traits.open, np.abs(kernel), kernel).sum()
+        stiffness = np.where(mixture.laws.traits.walled, np.abs(kernel), kernel).sum()
         if stiffness <= tuning.STIFF_KERNEL * own.sum():
             return False
         cost = self._least_cost(mixture, new, felt, stiffness) / dt

@@ -21,16 +21,14 @@ def fields_of(
 ) -> Array:
     """Return their values at the points, given the other rows', or raise ModelError. Collective."""
     density, variables = np.split(values, [len(mixture.laws.names)])
-    if not (names := mixture.laws.fields):
-        return values[:0]
     try:
         with np.errstate(all="ignore"):
             fields = _Poisson(mixture, data, walls, values, t).solution()
     except ConvergenceError as error:
         raise ModelError(
-            f"the fields {names} have no solution at t = {t:.6g}: {error}. Check that the law of "
-            "each Influx is finite and falls as its field rises, and that each piece of the mesh "
-            "has a Fixed wall or some screening."
+            f"the fields {mixture.laws.fields} have no solution at t = {t:.6g}: {error}. Check "
+            "that the law of each Influx is finite and falls as its field rises, and that each "
+            "piece of the mesh has a Fixed wall or some screening."
         ) from None
     if walls:
         fluxes = walls.of_state(t, density, np.vstack([variables, fields]))
@@ -63,15 +61,15 @@ class _Poisson:
         t: float,
     ) -> None:
         density, variables = np.split(values, [len(mixture.laws.names)])
-        space, own, medium = mixture.space, slice(len(mixture.laws.fields)), data.at(t)
+        space, medium = mixture.space, data.at(t)
         self._comm, self._density, self._place = space.comm, density, mixture.unknowns.kept
-        self._operators = operators = Operators(space, mixture.grid.skeleton, own.stop)
+        self._operators = operators = Operators(space, mixture.grid.skeleton, len(data.floating))
         floating = np.flatnonzero(data.floating).tolist()
         self._elliptic = Levelled(operators, "auto", symmetric=False, floating=floating)
-        self._charge = mixture.laws.charges[own] @ density + medium.background[own]
-        self._charge += mixture.laws.variables_charges[own] @ variables
+        self._charge = mixture.laws.charges @ density + medium.background
+        self._charge += mixture.laws.variables_charges @ variables
         self._jets = walls.jets(variables) if walls else np.empty(0)
-        rows = [medium.screening[own], *[medium.permittivity[own]] * space.dimension]
+        rows = [medium.screening, *[medium.permittivity] * space.dimension]
         self._diagonal = np.ascontiguousarray(np.transpose(rows))
         self._walls = (
             (walls.at(t), Traces(walls.walls.facets, operators.interior)) if walls else None

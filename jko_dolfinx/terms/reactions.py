@@ -16,14 +16,19 @@ from ..errors import ConvergenceError
 from ..laws.kinetics import Kinetics
 from ..runtime.parallel import largest
 from ..symbolic.expressions import apply
-from ..symbolic.sparse import positive
+from ..symbolic.sparse import Graphs, positive
 from . import tuning
 from .exhaustion import check_supply, refuse_overfilling
+from .variables import Variables
 
 
 class _Reacting(Term):
-    def __init__(self, mixture: Mixture, kinetics: Kinetics) -> None:
+    def __init__(self, mixture: Mixture, kinetics: Kinetics, variables: Variables | None) -> None:
+        self._variables = variables
         self._mixture, self._kinetics, self._laws = mixture, kinetics, mixture.laws.reactions
+
+    def _of_variables(self, at: Point) -> Graphs:
+        return self._variables.potentials(at) if self._variables else None
 
 
 class Reactions(_Reacting):
@@ -33,7 +38,7 @@ class Reactions(_Reacting):
 
     def part(self, at: Point) -> Part:
         """A rate that takes a species without a barrier ends where that has run out."""
-        changes, rate = self._laws.changes, self._laws.by_mobilities(at.mu)
+        changes, rate = self._laws.changes, self._laws.by_mobilities(at.mu, self._of_variables(at))
         unguarded = ~(self._mixture.unknowns.barrier | self._mixture.laws.ideal)
         for r, i in np.argwhere((changes != 0) & unguarded):
             fading = at.density[i] / (at.density[i] + at.numbers(resolution)[i])
@@ -79,7 +84,7 @@ class ReactionCost(_Reacting):
         return variational
 
     def part(self, at: Point) -> Part:
-        affinity = self._laws.changes @ at.mu
+        affinity = self._laws.affinity(at.mu, self._of_variables(at))
         cost = np.sum(positive(self._laws.mobility) * (affinity * affinity))
         return Part(mu=-0.5 * at.dt * at.slopes(cost))
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, ramp
 from ..data.admissibility import check_laws
 from ..data.ceilings import check_fixed
+from ..data.convexity import check_semidefinite
 from ..data.mixture import Mixture
 from ..data.tuning import LOWEST_TRIED
 from ..equations.point import Part, Point
@@ -36,8 +37,8 @@ class Transport(Term):
 
     def __init__(self, mixture: Mixture) -> None:
         self._mixture, self._graphs = mixture, mixture.laws.mobilities.graphs
-        if self._graphs.coupled.any():
-            self.foreign = "a mobility that holds density_of or grad"
+        if self._graphs.coupled.any() or self._graphs.paired:
+            self.foreign = "a mobility that holds density_of or grad, or is that of a pair"
             # The paper's cost of transport has no derivative in a gradient.
             self.conservative = self.minimises = not self._graphs.reads_gradient
         elif self._graphs.skewed.any():
@@ -60,7 +61,11 @@ class Transport(Term):
             tensor[i] += np.sqrt(np.outer(added[i], added[i])) * shape
         tensor[:, axes, axes] = scale * positive(given.diagonal) + added
         gradient = at.gradient * self._mixture.unknowns.barrier.astype(int)[:, None]
-        return -np.sum(tensor * gradient[:, None], axis=2)
+        flux = -np.sum(tensor * gradient[:, None], axis=2)
+        for (a, b), law in given.paired.items():
+            entry = np.sqrt(scale[a] * scale[b]) * law
+            flux[a], flux[b] = flux[a] - entry * gradient[b], flux[b] - entry * gradient[a]
+        return flux
 
     def freedom(self, problem: Problem) -> Array:
         """Return the old mobility, as a share of its largest value."""
@@ -72,13 +77,14 @@ class Transport(Term):
     def sampled(self, t: float, density: Array, fields: Array) -> Iterable[Array]:
         places = self._mixture.data.places(t, density, fields)
         tensors = self._mixture.laws.mobilities.tensors(density, places)
-        return tensors.reshape(self._graphs.tensor.size, density.shape[1])
+        pairs = self._mixture.laws.mobilities.paired(density, places).values()
+        return [*tensors.reshape(self._graphs.tensor.size, density.shape[1]), *pairs]
 
     def pace(self, state: State, top: Array) -> Array:
         mixture, space = self._mixture, self._mixture.space
         mobility = mixture.mobility(top, state.places).max(axis=(1, 2), initial=0)
         drive = np.ptp(space.by_cell(state.outer), axis=2).max(axis=1, initial=0)
-        drive = drive + (top * mixture.laws.energies(top)[2])[:, 0]
+        drive = drive + (top * mixture.curvature(top))[:, 0]
         return largest(space.comm, mobility * drive / top[:, 0] / space.extent**2)
 
     def check(self, state: State) -> None:
@@ -88,6 +94,8 @@ class Transport(Term):
             check_laws(laws, mixture.space, mixture.model, density, state.places, t=state.t)
             if mixture.data.unsteady:
                 check_fixed(laws, mixture.unknowns.ceiling, state.highest, state.places)
+        if self._graphs.paired:
+            check_semidefinite(mixture, density, state.places, state.t)
 
     def _alignment(self, problem: Problem) -> Array:
         """V1 scaled to a diagonal of ones, of shape (species, axes, axes, n)."""
@@ -112,7 +120,7 @@ class TransportCost(Term):
 
     def __init__(self, mixture: Mixture, transport: Transport) -> None:
         self._mixture, self._transport, traits = mixture, transport, mixture.laws.traits
-        self._drifts = traits.forced & ~(traits.advected | traits.open)
+        self._drifts = traits.forced & ~(traits.advected | traits.walled)
 
     def applies(self, *, variational: bool) -> bool:
         return variational or bool(self._drifts.any())

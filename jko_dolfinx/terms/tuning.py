@@ -22,6 +22,7 @@ JUST_AHEAD = 1e-6  # the share of a density within which a failed step is blamed
 # Open walls (traces.c, feeding.py, kirchhoff.py)
 SETTLED = 0.3  # the change of a density on a wall below which its tangent can be trusted
 SUPPLY_RUNG, SUPPLY_RUNGS = 10, 40  # the steps in which an influx's saturation is bracketed
+TETHER = 1e4  # over Nitsche's penalty: a value is then off by 1e-6 of its change across a cell
 FOR_PIVOTS = 1e-7  # the share of full upwinding that keeps the pivots of pure transport
 
 # The fit of Θ (kirchhoff_fit.py)
@@ -66,6 +67,7 @@ STALLED = 1e-6  # a correction below this share of the width that no longer halv
 OVERSHOOT = 0.1  # the share by which a Newton step may do more than its linear part says
 HALVINGS = 60  # of such a step
 HOLD = 0.3  # in squares of the spacing: a sixth of the widest gap's, as lumping would add
+LEAKS = 2  # in spacings, for the floor: with a fortieth of that floor a film cannot start
 SECANTS = 4  # across the values near a point, of which the fastest is upwinded
 INSIDE = (1e-3, 0.25)  # of its range: how far it may pass that of its laws, if smooth and if rough
 

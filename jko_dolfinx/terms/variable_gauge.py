@@ -37,12 +37,14 @@ class VariableGauge:
         defects = np.zeros(len(self._smooth))
         defects[self._smooth] = norms[self._table.thetas]
         moved = np.full_like(local.value, np.inf) if local.correction is None else local.correction
-        rows = np.array([np.abs(local.defect), moved, rounding(step, local.value)])
+        # Past an obstacle the unknown is a force, which has no bound in a step without a solution.
+        value = local.value.clip(*self._table.ends[:, len(self._table.names) :, None])
+        rows = np.array([np.abs(local.defect), moved, rounding(step, value)])
         defects, *sums = total(space.comm, [defects * space.volume, *rows @ space.weights])
         self.defects = defects
         own, moved, noise = np.array(sums) / space.volume
         ends = [
-            sign * np.append(local.value, end[:, None], axis=1)
+            sign * np.append(value, end[:, None], axis=1)
             for sign, end in ((-1, record.low), (1, record.high))
         ]
         width = np.maximum(largest(space.comm, np.max(ends, axis=2)).sum(axis=0), record.width)

@@ -10,7 +10,7 @@ from ..data.mixture import Mixture
 from ..equations.problem import Problem
 from ..equations.tables import along, steepened, straight, tables_of
 from ..equations.tuning import FAINT
-from ..laws.variables import VariableLaws
+from ..laws.variables import Evaluated, VariableLaws
 from ..runtime.parallel import largest
 from ..stabilization.diffusion import along_edges, lacking
 from . import tuning
@@ -52,7 +52,10 @@ class VariableStep:
         self._mixture, self._laws = mixture, laws
         self._places, self._stores = problem.places, state.stores
         self._density, self._value = mixture.unknowns.inside(state.density), state.fields[:count]
-        self.dt, self.known = problem.dt, laws(self._density, problem.places, self._value)
+        self.dt, self.known = (
+            problem.dt,
+            as_diffusing(mixture, laws(self._density, problem.places, self._value)),
+        )
         self.velocity = mixture.data.velocities(problem.end)[-count:]
         self.artificial = self._artificial()
 
@@ -85,6 +88,28 @@ class VariableStep:
         return (space.widths / (space.degree + 1)).repeat(len(space.rule.weights))
 
     @cached_property
+    def stiffness(self) -> Array:
+        """For a variable with an energy, the size of ∂μ/∂v at the scale of the points."""
+        mixture, driven = self._mixture, self._laws.graphs.driven[:, None]
+        kappa = mixture.laws.shared.graphs.kappa[len(self._density) :, None]
+        steep = kappa * mixture.space.steepness**2 / np.where(driven, self.known.capacity, 1)
+        return steep + np.where(self.known.factor > 0, self.known.factor, 1)
+
+    @cached_property
+    def floor(self) -> Array:
+        """A further mobility, where that of a variable with an energy all but vanishes.
+
+        Without it, μ is not determined on an obstacle. It is of second order in the cell size, so
+        the check sees what it changes.
+        """
+        space, own = self._mixture.space, self.known.rest
+        ends = self._laws.graphs.driven & np.isfinite(self.bounds[:2]).any(axis=0)
+        if not ends.any():
+            return np.broadcast_to(0.0, own.shape)
+        most = largest(space.comm, own.max(axis=1, initial=0)) * ends
+        return (most[:, None] * (tuning.LEAKS * self.spacing / space.extent) ** 2 - own).clip(0)
+
+    @cached_property
     def hold(self) -> Array:
         """The η in θ = Θ(v) + η(S − old), for a variable that is rough and stores nonlinearly.
 
@@ -108,7 +133,9 @@ class VariableStep:
         speeds = np.abs(self.velocity * self.known.capacity[:, None] + self.known.speed).max(axis=1)
         swept = np.nan_to_num(speeds * self.spacing, posinf=0).max(axis=1, initial=0)
         speeds = largest(self._mixture.space.comm, swept)
-        conductance = tuning.FOR_PIVOTS * speeds * ~self._laws.graphs.curved
+        conductance = (
+            tuning.FOR_PIVOTS * speeds * ~(self._laws.graphs.curved | self._laws.graphs.driven)
+        )
         return np.column_stack([self.added, conductance, self.resistance + speeds == 0])
 
     def _tabulate(
@@ -141,13 +168,11 @@ class VariableStep:
             value, last = self._value.copy(), None
             for k in range(tuning.SECANTS + 1):
                 value[j] = low[j] + k * rise[j]
-                found = self._laws(self._density, self._places, value)
+                found = as_diffusing(self._mixture, self._laws(self._density, self._places, value))
                 flux = self.velocity * found.storage[:, None] + found.flux
                 own = np.fmax(found.factor, 0)[:, None] * np.einsum("iaan->ian", found.tensor)
                 if last:
-                    speed = np.nan_to_num(
-                        np.abs(flux - last[0]) / np.where(rise[j], rise[j], np.inf)
-                    )
+                    speed = np.abs(np.nan_to_num(flux - last[0])) / np.where(rise, rise, np.inf)[j]
                     slopes[j] = np.maximum(slopes[j], speed)
                     wanted[j] = np.fmax(wanted, lacking(space, speed, np.minimum(own, last[1])))[j]
                 last = flux, own
@@ -178,3 +203,15 @@ class VariableStep:
         fluxes = (known.flux_parts[:, 0] + known.flux_parts[:, 1] / space.extent) / space.extent
         gross = np.nan_to_num(np.abs(laws.changes[laws.acting].T) @ rates + fluxes, posinf=0)
         return space.integrate(gross) / np.where(self.resistance > 0, self.resistance, np.inf)
+
+
+def as_diffusing(mixture: Mixture, found: Evaluated) -> Evaluated:
+    """Return laws in which the factor of a variable with an energy is the size of its ∂μ/∂v."""
+    assert mixture.laws.variables is not None
+    if not (driven := mixture.laws.variables.graphs.driven).any():
+        return found
+    factor = found.factor.copy()
+    factor[driven] = (
+        mixture.stiffness[len(mixture.laws.names) :][driven, None] / found.capacity[driven]
+    )
+    return found._replace(factor=factor)

@@ -15,7 +15,8 @@ from ..equations.tables import seen
 from ..errors import ModelError
 from ..runtime.parallel import together
 from ..symbolic.expressions import ZERO, Node, apply, maximum
-from ..symbolic.sparse import Graphs
+from ..symbolic.sparse import Graphs, graphs
+from . import tuning
 from .conditions import Conditions
 from .kirchhoff import Kirchhoff
 from .variable_step import VariableStep
@@ -37,6 +38,11 @@ class _Step:
         cells = np.nan_to_num(self._walls.in_cells(self.known.known.rest), posinf=0)
         largest = self._walls.to_points(cells.max(axis=2))
         return np.vstack([self.given.values, self._walls.penalty(cells), largest])
+
+    @cached_property
+    def factor(self) -> Array:
+        """For a variable with an energy, the size of ∂μ/∂v."""
+        return self.known.known.factor[:, self._walls.facets.nearest]
 
 
 class VariableFlux(Conditions):
@@ -84,6 +90,10 @@ class VariableFlux(Conditions):
         """Laws see the gradient with the penalty's share, or a flat start would let nothing in."""
         rows = at.array(_nitsche, rows=3 * len(self._own))
         value, penalty, largest = rows[i :: len(self._own)]
+        if self._graphs.driven[i]:  # so θ is μ, and a penalty alone holds the projection of v
+            tether = tuning.TETHER * penalty * largest * at.array(_factor, rows=len(self._own))[i]
+            carried = self._carried(at, i, normal, value, self._slope(at, i))
+            return [tether * (value - at.value[i]) - carried, *graphs(len(normal))]
         gap = at.curve(i, value) - at.theta[i]
         slope = at.gradient_of_theta[i] + normal * (penalty * gap)
         conductance = self._variables.conductance(at, i, value, _numbers)
@@ -94,8 +104,13 @@ class VariableFlux(Conditions):
         inflow += apply("only_slope", singular * penalty, gap)
         return [inflow - self._carried(at, i, normal, value, slope), *(conormal * gap)]
 
+    def _slope(self, at: Point, i: int) -> Graphs:
+        """Return ∇θ, or ∇v where θ is μ."""
+        own = self._mixture.unknowns.free[i].projection
+        return at.gradient_of_theta[i] if own is None else at.gradient_of_phi[own]
+
     def _outflow(self, at: Point, i: int, normal: Graphs) -> Node:
-        slope = at.gradient_of_theta[i] - normal * (at.gradient_of_theta[i] @ normal)
+        slope = self._slope(at, i) - normal * (self._slope(at, i) @ normal)
         return self._carried(at, i, normal, at.array(_ambient, rows=len(self._own))[i], slope)
 
     def _carried(self, at: Point, i: int, normal: Graphs, outside: Node, slope: Graphs) -> Node:
@@ -138,3 +153,7 @@ def _velocity(data: _Step) -> Array:
 
 def _ambient(data: _Step) -> Array:
     return data.ambient
+
+
+def _factor(data: _Step) -> Array:
+    return data.factor

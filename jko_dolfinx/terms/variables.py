@@ -12,7 +12,7 @@ from ..data.walls import VariableWalls
 from ..equations.point import Part, Point, Source
 from ..equations.problem import Problem, Scales
 from ..equations.state import State
-from ..equations.tables import stored_beyond
+from ..equations.tables import seen, stored_beyond
 from ..equations.term import Term
 from ..equations.tuning import FAINT
 from ..laws.variables import Evaluated, VariableLaws
@@ -21,15 +21,16 @@ from ..nonlinear.newton.tuning import DIAGONAL_SHIFT
 from ..runtime.parallel import largest
 from ..stabilization.signed import roughness_of
 from ..stabilization.tuning import RIPPLED
-from ..symbolic.expressions import ZERO, Node, apply
+from ..symbolic.expressions import ZERO, Node, apply, derivative
 from ..symbolic.library import Routine
 from ..symbolic.sparse import Graphs, graphs, positive
 from . import tuning
+from .fluxes import followed
 from .shorten import Shortener
 from .tabulation import transform
 from .variable_bounds import Bounder, ends_of, hull
 from .variable_gauge import VariableGauge
-from .variable_step import VariableStep
+from .variable_step import VariableStep, as_diffusing
 
 
 class Variables(Term):
@@ -39,11 +40,16 @@ class Variables(Term):
         admissible: Checks their laws.
     """
 
-    conservative, foreign = False, "a model with variables"
+    foreign = "a model with variables"
 
     def __init__(self, mixture: Mixture, laws: VariableLaws, walls: VariableWalls | None) -> None:
         self._mixture, self.laws, self._walls, self._count = mixture, laws, walls, len(laws.rows)
         self._smooth = [i for i, row in enumerate(mixture.unknowns.free) if row.continuous]
+        given = laws.graphs
+        self.conservative = bool((given.driven & ~given.carried).all())
+        self.conservative &= not any(
+            op == "gradient" for law in given.tensor.flat for op, _ in law.variables
+        )
         self.admissible = Admissible(mixture.space, laws)
         self._bounder, self._shortener = Bounder(mixture, laws, walls), Shortener(mixture, laws)
         self._curve = lru_cache(tuning.CURVES_KEPT * self._count)(partial(transform, mixture, laws))
@@ -54,7 +60,9 @@ class Variables(Term):
 
     def at_state(self, state: State) -> Evaluated:
         """Return their laws there."""
-        return self.laws(self._mixture.unknowns.inside(state.density), state.places)
+        return as_diffusing(
+            self._mixture, self.laws(self._mixture.unknowns.inside(state.density), state.places)
+        )
 
     def part(self, at: Point) -> Part:
         given, count = self.laws.graphs, self._count
@@ -64,7 +72,8 @@ class Variables(Term):
         change = stored - at.array(lambda problem: problem.stored, rows=count)
         gain = -change / at.dt
         for i in self._smooth:
-            relation[i] = at.curve(i, at.value[i]) - at.theta[i]
+            own = self._local_mu(at, i) if given.driven[i] else at.curve(i, at.value[i])
+            relation[i] = own - at.theta[i]
             if given.bends[i]:
                 relation[i] += at.array(self._hold, rows=count)[i] * change[i]
             slope = at.gradient_of_theta[i]
@@ -78,10 +87,30 @@ class Variables(Term):
             current[i] = [-apply("only_slope", pivot, own) for own in slope]
             if velocity is not None and given.carried[i]:
                 artificial = at.array(self._artificial, axes=2, rows=count)[i]
-                conductance = conductance + artificial / at.curve(i, at.value[i], 1)
                 current[i] += velocity[i] * given.storage[i] + given.flux[i]
+                current[i] -= artificial @ followed(at, self._mixture.laws)[len(at.density) + i]
+            if given.driven[i]:
+                current[i] -= slope * at.array(self._floor, rows=count)[i]
+                # This is the derivative of the paper's cost of transport.
+                cost = derivative(slope @ conductance @ slope, given.value[i]) / given.capacity[i]
+                relation[i] -= 0.5 * at.dt * at.numbers(_variational, rows=1)[0] * cost
             current[i] -= conductance @ slope
         return Part(relation=relation, gain=gain, current=current)
+
+    def potentials(self, at: Point) -> Graphs:
+        """Return their μ. One without an energy is its own."""
+        result = self.laws.graphs.value.copy()
+        for i in np.flatnonzero(self.laws.graphs.driven).tolist():
+            result[i] = at.theta[i] if i in self._smooth else self._local_mu(at, i)
+        return result
+
+    def _local_mu(self, at: Point, i: int) -> Node:
+        """Past an end of its range, the unknown holds the obstacle's force: a normal map."""
+        value, slope = at.value[i], at.array(self._stiffness, rows=self._count)[i]
+        mu: Node = at.force[i] / self.laws.graphs.capacity[i] + slope * (value - seen(i, value))
+        if self._mixture.laws.shared.graphs.kappa[len(at.density) + i]:
+            return mu
+        return mu + apply("only_slope", tuning.FOR_PIVOTS * slope, value)
 
     def conductance(self, at: Point, i: int, value: Node, numbers: Source) -> Graphs:
         """Return the diffusivity over Θ′(value), for a step whose `numbers` that source gives."""
@@ -164,6 +193,7 @@ class Variables(Term):
             for k in range(2):
                 reached = left[k, :, None] & (state.fields[: self._count] == ends[k, :, None])
                 value = np.where(reached, (ends + ahead)[k, :, None], value)
+            value = value.clip(*mixture.unknowns.ends[:, len(density) :, None])
             self.admissible.at(state.t, density, state.places, value)
 
     def tables(self, problem: Problem) -> Array:
@@ -174,7 +204,7 @@ class Variables(Term):
         """Whether a step's curves and bounds hold for its solution, which `again` foresees."""
         step, given = self.of(problem), self._given(problem)
         ends, sides = ends_of(self._mixture, again.fields[: self._count]), np.array([[-1], [1]])
-        passed = sides * ends > sides * step.bounds[:2]
+        passed = (sides * ends > sides * step.bounds[:2]) & ~self.laws.graphs.driven
         if not ((sides * ends <= sides * step.ranges) | passed).all():
             return False
         if problem.foreseen_fields is None and (sides * ends > sides * given).any():
@@ -185,7 +215,10 @@ class Variables(Term):
 
     def multipliers(self, problem: Problem, value: Array) -> Array:
         """Return θ at the points, for those that have one."""
-        return self.of(problem).thetas(value)[self._smooth]
+        step, driven = self.of(problem), self.laws.graphs.driven
+        thetas = step.thetas(value)
+        thetas[driven] = np.asarray(problem.state.forces)[driven] / step.known.capacity[driven]
+        return thetas[self._smooth]
 
     def gains(self, problem: Problem, change: Array) -> Array:
         """Return what a `change` of their old values adds to their gains."""
@@ -193,7 +226,7 @@ class Variables(Term):
 
     def shorten(self, problem: Problem, density: Array, value: Array, step: Array) -> None:
         """Cut a Newton `step` in place, as shorten.c says."""
-        if not self.laws.graphs.linear.all():
+        if (self.laws.graphs.driven | ~self.laws.graphs.linear).any():
             inside = self._mixture.unknowns.inside(density)
             problem.once(self._bound_shortener)(density=inside, value=value, step=step)
 
@@ -215,7 +248,10 @@ class Variables(Term):
         if problem.foreseen_fields is not None:
             value = problem.foreseen_fields[: self._count]
             rough |= self._is_rough(self.roughness(problem.end, value, stores.record.width))
-        return self._bounder.of(problem, self._given(problem), rough)
+        driven = self.laws.graphs.driven
+        bounds = self._bounder.of(problem, self._given(problem), rough & ~driven)
+        bounds[:2, driven] = self._mixture.unknowns.ends[:, -self._count :][:, driven]
+        return bounds
 
     def _is_rough(self, roughness: Array) -> np.ndarray:
         return largest(self._mixture.space.comm, roughness.max(axis=1, initial=0)) > RIPPLED[0]
@@ -239,6 +275,12 @@ class Variables(Term):
     def _steepness(self, problem: Problem) -> Array:
         return (self._mixture.space.degree + 1) / self.of(problem).spacing[None]
 
+    def _floor(self, problem: Problem) -> Array:
+        return self.of(problem).floor
+
+    def _stiffness(self, problem: Problem) -> Array:
+        return self.of(problem).stiffness
+
     def _hold(self, problem: Problem) -> Array:
         return self.of(problem).hold
 
@@ -249,3 +291,7 @@ class Variables(Term):
         step = self.of(problem)
         none = np.broadcast_to(0.0, step.known.tensor.shape)
         return none if step.artificial is None else step.artificial
+
+
+def _variational(problem: Problem) -> bool:
+    return problem.variational

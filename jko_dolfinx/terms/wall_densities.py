@@ -54,7 +54,7 @@ class WallDensities:
         self._traced(jets, cells, own, slopes)
         laws, unknowns, nearest = self._mixture.laws, self._mixture.unknowns, self._facets.nearest
         there = unknowns.inside(np.maximum(own, cells[:, nearest] / 2))
-        ease = np.nan_to_num(1 / laws.energies(there)[2], posinf=0)
+        ease = np.nan_to_num(1 / self._mixture.curvature(there), posinf=0)
         slopes[:, :, unknowns.kept] = -ease.T[..., None] * laws.forces.T
         if known:
             by_theta = known.weight[:, nearest] / known.theta_slope(there)

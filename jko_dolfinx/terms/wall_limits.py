@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..data.admissibility import check_rooms
 from ..data.mixture import Mixture
 from ..data.walls import Walls
 from ..equations.problem import Problem, resolution
@@ -15,7 +16,7 @@ from . import tuning
 
 def check_conditions(mixture: Mixture, walls: Walls, problem: Problem) -> None:
     """Raise ModelError if the data at a step's end are inadmissible, for the state at its start."""
-    state, t = problem.state, problem.end
+    state, t, domain = problem.state, problem.end, mixture.unknowns.domain
     values = walls.at(t).values
     rates = walls.rates(
         mixture.unknowns.inside(state.density[:, walls.facets.nearest]), state.fields, t
@@ -26,12 +27,18 @@ def check_conditions(mixture: Mixture, walls: Walls, problem: Problem) -> None:
                 f"{walls.openings[k].label} is {rates[k, q]} at {walls.where(q, t)}. It cannot be "
                 "NaN or infinite: clip its law."
             )
-        for i, q in np.argwhere(values > (1 + ROUNDING) * mixture.unknowns.ceiling[:, None]):
-            name, ceiling = mixture.laws.names[i], mixture.unknowns.ceiling[i]
+        above = values > (1 + ROUNDING) * domain.ceiling[:, None]
+        for i, q in np.argwhere(
+            above | (walls.fixed * domain.low[:, None] > (1 + ROUNDING) * values)
+        ):
+            name, end = mixture.laws.names[i], (domain.ceiling if above[i, q] else domain.low)[i]
             raise ModelError(
                 f"the fixed value of {name!r} is {values[i, q]:.6g} at {walls.where(q, t)}, but "
-                f"its laws end at {ceiling:.6g}. Stay within that range."
+                f"its laws end at {end:.6g}. Stay within that range."
             )
+    if len(domain.shares):
+        names, x = mixture.laws.names, walls.at(t).places
+        check_rooms(mixture.space, names, domain.shares, values, what="the fixed values", x=x)
     if walls.has_influx and state.inflow is None:
         _refuse(mixture, walls, state, _beyond(mixture, walls, problem, state, sure=True))
 
@@ -72,7 +79,7 @@ def _beyond(
     else:
         low, high = np.minimum(low, density), np.maximum(high, density)
     empty = low <= tuning.EXHAUSTED * resolution(problem)[:, None]
-    full = high >= (1 - tuning.FULL) * ceiling
+    full = (high >= (1 - tuning.FULL) * ceiling) & ~mixture.laws.traits.capped[:, None]
     result = np.zeros(walls.masks.shape)
     for i in np.flatnonzero(largest(mixture.space.comm, (empty | full).any(axis=1))):
         ends = density.copy()

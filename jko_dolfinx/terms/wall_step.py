@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..data.mixture import Mixture
 from ..data.walls import Walls
 from ..equations.problem import Problem
+from . import tuning
 from .open_species import OpenSpecies
 
 
@@ -49,3 +50,9 @@ class WallStep:
         level = self.known.top[:, None, None] / 2
         ease = mixture.mobility(level, walls.in_cells(self._problem.places)).sum(axis=1)
         return walls.penalty(ease * walls.in_cells(self.known.weight))
+
+    def tether(self) -> Array:
+        """Return the inflow of a species whose ψ is μ, for each unit that it lacks of its value."""
+        mixture, scales = self._mixture, self._problem.scales
+        diffusivity = scales.mobility[:, None] * mixture.curvature(mixture.level(scales.top))
+        return tuning.TETHER * diffusivity * self._walls.least_penalty

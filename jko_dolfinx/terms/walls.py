@@ -38,9 +38,15 @@ class WallFlux(Conditions):
         self.walls, self.closure, traced = walls, closure, closure.rows & unknowns.moves
         self._component = np.full(len(traced), -1)
         self._component[traced] = np.flatnonzero(traced[unknowns.continuous])
+        for c, i in enumerate(laws.projected, unknowns.kept.stop):
+            if i < len(traced) and laws.traits.walled[i] and unknowns.barrier[i]:
+                self._component[i], traced[i] = c, True
         super().__init__(mixture, walls, 0, self._component[:, None] == range(unknowns.components))
         walled = walls.owners.any(axis=1)
-        read = [*laws.mobilities.graphs.tensor[walled].flat, *laws.fluxes.graphs[walled].flat]
+        read = [
+            *laws.mobilities.graphs.tensor[walled].flat,
+            *laws.fluxes.graphs[walled].flat,
+        ]
         needed = named_in([*read, *(opening.law for opening in walls.openings)], laws.names)
         needed[[j for i, j in laws.fluxes.pairs if walled[i] and j < len(walled)]] = True
         # Whether the flux depends on a species that is at rest, or not open.
@@ -64,7 +70,9 @@ class WallFlux(Conditions):
         check_walls(self._mixture, self.walls, problem, new)
 
     def _fixed(self, at: Point, i: int, normal: Graphs) -> list[Node]:
-        laws, rho = self._laws(at), at.density[i]
+        if self._mixture.unknowns.barrier[i]:
+            return [self._held(at, i, normal), *graphs(len(normal))]
+        laws = self._laws(at)
         value, weight = at.array(_values)[i], at.array(_weight)[i]
         conormal, stiffest = (
             self._from_inside(at, laws.conductance(i, density)) @ normal * weight
@@ -73,15 +81,25 @@ class WallFlux(Conditions):
         penalty = at.array(WallStep.penalty)[i] * maximum(conormal @ normal, stiffest @ normal)
         jet = np.array([at.psi[i], *at.gradient[i]])
         inflow, *skew = nitsche(laws.theta(i, value) / weight, jet, conormal, penalty, bounded=True)
-        # Rusanov's flux, which takes ρ from upstream if the flux is linear in it.
-        outward, given = (
-            self._carried(at, i, own, WallStep.smooth_slope) @ normal for own in (rho, value)
-        )
+        return [inflow - self._rusanov(at, i, normal, WallStep.smooth_slope), *skew]
+
+    def _held(self, at: Point, i: int, normal: Graphs) -> Node:
+        """Return the inflow that holds the projection of a species whose ψ is μ at its value."""
+        laws = self._mixture.laws
+        gap = at.array(_values)[i] - at.phi[len(laws.fields) + laws.projected.index(i)]
+        inflow: Node = at.array(WallStep.tether)[i] * gap
+        return inflow - self._rusanov(at, i, normal, None)
+
+    def _rusanov(self, at: Point, i: int, normal: Graphs, slope: Source | None) -> Node:
+        """Return the outward flux, which takes ρ from upstream if it is linear in that."""
+        rho, value = at.density[i], at.array(_values)[i]
+        outward, given = (self._carried(at, i, own, slope) @ normal for own in (rho, value))
         speeds = [
-            _size(substituted(derivative(outward, rho), {rho: laws.inside(i, density)}))
+            _size(substituted(derivative(outward, rho), {rho: self._laws(at).inside(i, density)}))
             for density in (rho, value)
         ]
-        return [inflow - (outward + given) / 2 - maximum(*speeds) * (rho - value) / 2, *skew]
+        result: Node = (outward + given) / 2 + maximum(*speeds) * (rho - value) / 2
+        return result
 
     def _outflow(self, at: Point, i: int, normal: Graphs) -> Node:
         outward: Node = self._carried(at, i, at.density[i], WallStep.slope) @ normal
@@ -90,7 +108,9 @@ class WallFlux(Conditions):
     def _influxes(self, at: Point, laws: Graphs) -> Graphs:
         """Continue sinks linearly below 0, or Newton's method would cycle on one that saturates."""
         result = laws.copy()
-        for i in np.flatnonzero((self._component >= 0) & self._mixture.laws.ideal):
+        for i in np.flatnonzero(
+            self._mixture.laws.traits.open & (self._component >= 0) & self._mixture.laws.ideal
+        ):
             if (rho := at.density[i]).variables <= laws[i].variables:
                 least, below = self._laws(at).least[i], at.array(_weight)[i] * at.psi[i]
                 ends = number(ranges.LEAST_DENSITY), least
@@ -100,12 +120,12 @@ class WallFlux(Conditions):
                     result[j] += apply("where", takes, (some[j] - none[j]) / least * below, 0)
         return result
 
-    def _carried(self, at: Point, i: int, density: Node, slope: Source) -> Graphs:
-        """Return the flux by velocity and further fluxes, and by drift down that slope and φ."""
+    def _carried(self, at: Point, i: int, density: Node, slope: Source | None) -> Graphs:
+        """Return the flux by velocity and further fluxes, and by drift down any slope and φ."""
         laws, flux = self._mixture.laws, graphs(self._mixture.space.dimension)
         if laws.traits.advected[i]:
             flux += at.array(_velocity, axes=1)[i] * density
-        if laws.traits.forced[i]:
+        if slope and laws.traits.forced[i]:
             force = at.array(slope, axes=1) + laws.felt(at.gradient_of_phi)
             flux -= self._from_inside(at, self._laws(at).mobility(i, density)) @ force[i]
         if laws.traits.has_flux[i]:

@@ -15,6 +15,7 @@ import basix
 import numpy as np
 
 from ..arrays import Array
+from ..data.mixture import Mixture
 from ..data.on_walls import OnWalls
 from ..equations.state import State
 from ..equations.tuning import LEAST_DENSITY, ROUNDING
@@ -166,6 +167,10 @@ class NarrowData:
                     describe_owned(name, kind) for name in own.graphs.names for _ in graphs[:1].flat
                 ]
                 kinds.append((partial(_part_of, own, part), graphs.flat, names))
+        pairs = laws.mobilities.graphs.paired
+        names = [describe_owned((laws.names[i], laws.names[j]), "mobility") for i, j in pairs]
+        kinds.append((lambda *at: [*laws.mobilities.paired(*at).values()], pairs.values(), names))
+        kinds.append((partial(_shared, flow.mixture), [laws.shared.graphs.shared], ["the energy"]))
         for evaluate, graphs, names in kinds:
             for row, (graph, what) in enumerate(zip(graphs, names, strict=True)):
                 if _holds_x(graph):
@@ -252,6 +257,10 @@ class NarrowData:
 def _smooth_modes(cell: basix.CellType) -> Array:
     """Return the orthonormal polynomials that count as smooth, at the fine rule's points."""
     return fine_rule(cell).modes(tuning.SMOOTH_DEGREE)
+
+
+def _shared(mixture: Mixture, density: Array, places: Array) -> Array:
+    return mixture.laws.shared(*mixture.in_range(density, places))
 
 
 def _part_of(laws: VariableLaws, part: str, density: Array, places: Array) -> Array:

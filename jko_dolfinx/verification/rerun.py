@@ -56,7 +56,9 @@ class Rerun:
         if (origin := route.origin) is None:
             state = evolution.start()
         else:
-            density = transfer(origin.density, first.system.unknowns.ceiling)
+            density = flow.system.unknowns.domain.clipped(
+                transfer(origin.density, first.system.unknowns.ceiling)
+            )
             density[flow.mixture.unknowns.frozen] = flow.given.initial[flow.mixture.unknowns.frozen]
             stores = (transfer(origin.stored), origin.stores.record) if origin.stores else ()
             state = flow.state(origin.t, density, transfer(origin.fields), *stores)

@@ -164,7 +164,7 @@ def _electrodes(run: Answer) -> Iterator[Quantity]:
         return
     walls, ranges = term.walls, field_ranges(run)
     charge = term.of_state(state.t, state.density, state.fields).inflow[0]
-    usual = flow.fields.data.at(state.t).permittivity[: len(ranges), walls.facets.nearest]
+    usual = flow.fields.data.at(state.t).permittivity[:, walls.facets.nearest]
     usual = usual * ranges[:, None] / flow.space.extent
     rows = np.array(
         [

@@ -11,6 +11,7 @@ from functools import partial
 from mpi4py import MPI
 
 import crawlers
+import energy_cases
 import numpy as np
 import standard_problems
 import time_cases
@@ -91,7 +92,8 @@ PROBLEMS |= {
     )
 }
 PROBLEMS |= {
-    make.__name__: partial(from_standard, make) for make in crawlers.ALL + variable_cases.ALL
+    make.__name__: partial(from_standard, make)
+    for make in crawlers.ALL + variable_cases.ALL + energy_cases.ALL
 }
 PROBLEMS |= {make.__name__: partial(from_time_case, make) for make in time_cases.ALL}
 PROBLEMS |= {

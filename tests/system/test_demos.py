@@ -34,6 +34,7 @@ OPEN = ["permeation", "battery_particle", "first_passage", "plume"]
 OPEN += ["catalyst_pellet", "infiltration"]
 # These are beyond the paper's method.
 RATES = ["epidemic", "gray_scott_classical", "turing", "double_layer", "chemotaxis", *OPEN]
+RATES += ["spinodal", "dewetting", "maxwell_stefan"]
 # Drawing takes as long as a quick run, so the pictures of the other demos are slow tests.
 DRAWN = {"fisher_kpp"}
 
@@ -186,6 +187,22 @@ def test_the_soil_stores_what_enters_less_what_drains(quick):
     _, entered, drained, stored, rate = numbers(quick("infiltration")[0])[-1]
     assert (entered, rate) == pytest.approx((7.187, 1), rel=2e-3)
     assert stored == pytest.approx(entered - drained, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_mixture_separates_as_the_benchmark_does(quick):
+    assert numbers(quick("spinodal")[0])[:, 1] == pytest.approx([304.1158, 209.434], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_the_film_ends_as_a_drop_on_its_precursor(quick):
+    assert numbers(quick("dewetting")[0])[-1, 1:3] == pytest.approx([0.203124, 2.42831], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_nitrogen_goes_uphill(quick):
+    means = numbers(quick("maxwell_stefan")[0])[2, 1:]
+    assert means == pytest.approx([0.177392, 0.444719], rel=5e-4)
 
 
 @pytest.mark.slow

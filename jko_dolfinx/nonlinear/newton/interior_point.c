@@ -6,7 +6,9 @@
  *
  * The bounds 0 < ρ < ceiling get the barrier −τ log b(ρ), with b = ρ(1 − ρ/ceiling), and the dual
  * variable z = τ/b is an unknown of its own. A background δ b′(old) is added to the old densities,
- * so that the problem has an interior, and τ = δ × pressure falls with it.
+ * so that the problem has an interior, and τ = δ × pressure falls with it. A lower bound above 0
+ * shifts all of that. Each of G rooms, shares·ρ < 1, has such a barrier on its vacancy, and a dual
+ * variable after those of the densities.
  *
  * An UNBOUNDED row has no barrier, and its z is not used: its equations hold for any ρ.
  *
@@ -62,17 +64,18 @@ int linearize(long n, long padded, long stored, long extras, long entries, const
               const double places[X][n], const double weights[n], const double sizes[ROWS][M],
               const double data[stored][n], const long rows[DATA], const double uniform[DATA],
               const double numbers[NUMBERS], const double tables[entries],
-              const double extra[extras][n], const double density[M][n], const double dual[M][n],
-              const double local[L - M][n], const double jets[n][COMPONENTS][J], bool damped,
-              const double damping[M], const double regular[M], const double steepness[n],
-              double residuals[padded][N + M], double factors[padded][FACTORS],
-              double tangent[padded][ENTRIES], double rounding[M]) {
+              const double extra[extras][n], const double density[M][n],
+              const double dual[M + G][n], const double shares[G][M], const double local[L - M][n],
+              const double jets[n][COMPONENTS][J], bool damped, const double damping[M],
+              const double regular[M], const double steepness[n], double residuals[padded][N + M],
+              double factors[padded][FACTORS], double tangent[padded][ENTRIES],
+              double rounding[M]) {
   real cancelling[M] = {}, wide_numbers[NUMBERS];
   widen(NUMBERS, numbers, wide_numbers);
   EACH_POINT(q, n) {
     Point at;
     Linearization eq;
-    real added[M], z[M], unconverged[M], skew[M], steep, weight = weight_at(n, weights, q);
+    real added[M], z[M + G], unconverged[M], skew[M], steep, weight = weight_at(n, weights, q);
     real *residual = (real *)residuals[q];
     at.numbers = wide_numbers, at.tables = tables;
     gather(X, n, places, q, at.x);
@@ -83,11 +86,11 @@ int linearize(long n, long padded, long stored, long extras, long entries, const
     fetch(tangent[q], ENTRIES * POINTS);
     evaluate(p, &at, &eq);
 
-    gather_extra(extras, n, extra, q, added), gather(M, n, dual, q, z);
+    gather_extra(extras, n, extra, q, added), gather(M + G, n, dual, q, z);
     gather(1, n, (const void *)steepness, q, &steep);
     FOR(i, M) {
-      double inverse = sizes[INVERSE_CEILING][i];
-      real rho = at.y[i], slope = barrier_slope(rho, inverse);
+      double inverse = sizes[INVERSE_SPAN][i];
+      real rho = at.y[i] - sizes[LOW][i], slope = barrier_slope(rho, inverse);
       eq.residual[i] += added[i];
       eq.convexity[i] = larger(eq.convexity[i], wide(0.0));
       if (!sizes[UNBOUNDED][i])
@@ -96,6 +99,10 @@ int linearize(long n, long padded, long stored, long extras, long entries, const
       residual[N + i] = ROUNDING_OF_MU * (eq.magnitude[i] + fabs(added[i]));
       /* ψ is a sum over its cell, so in vacuum it has the rounding of the mass nearby. */
       residual[N + i] += ROUNDING_OF_MU * sizes[NOISE][i] * sizes[PRESSURE][i];
+    }
+    FOR(g, G) {
+      eq.jam[g] = z[M + g] / (1 - filled(M, shares[g], at.y));
+      FOR(i, M) eq.shares[g][i] = wide(shares[g][i]);
     }
     skew_coupling(&eq, skew);
     FOR(i, M) {
@@ -112,7 +119,10 @@ int linearize(long n, long padded, long stored, long extras, long entries, const
           real coercive = skew[i] * smaller(wide(1.0), unconverged[i]);
           if (damped) *diffusion = larger(*diffusion + damping[i], coercive);
         }
-      cancelling[i] += weight * stiffness * (fabs(at.y[k]) + sizes[PRESSURE][i]);
+      /* In a step that has no solution ψ runs away, and its rounding would excuse any residual. */
+      real psi = fabs(at.y[k]), mu = fabs(eq.magnitude[i] - psi) + sizes[PRESSURE][i];
+      if (!sizes[UNBOUNDED][i]) psi = smaller(psi, LARGEST_FORCE * (mu + fabs(added[i])));
+      cancelling[i] += weight * stiffness * (psi + sizes[PRESSURE][i]);
       cancelling[i] += weight * eq.turnover[i];
     }
     FOR(k, N) residual[k] = eq.residual[k];
@@ -126,7 +136,7 @@ int linearize(long n, long padded, long stored, long extras, long entries, const
  * step `start` of the local unknowns at fixed jets. `sums` gets ∫|start| and ∫ρ. */
 int aim(long n, long padded, long extras, const double weights[n], const double sizes[ROWS][M],
         const double old[M][n], const double density[M][n], const double residuals[padded][N + M],
-        const double factors[padded][FACTORS], const double target[M],
+        const double factors[padded][FACTORS], const double target[M], const double shares[G][M],
         const double extra[extras][n], double load[n][COMPONENTS][J], double start[L][n],
         double sums[2][M]) {
   real moved[M] = {}, mass[M] = {};
@@ -136,13 +146,20 @@ int aim(long n, long padded, long extras, const double weights[n], const double 
     gather(M, n, density, q, rho), gather(M, n, old, q, before);
     gather_extra(extras, n, extra, q, added);
     FOR(k, N) r[k] = residual[k];
+    FOR(g, G) {
+      real push = room_tau(M, shares[g], target, sizes[PRESSURE]) / (1 - filled(M, shares[g], rho));
+      double fills = 0;
+      FOR(i, M) r[i] += shares[g][i] * push, fills += shares[g][i] * target[i];
+      FOR(i, M) r[balance_of(i)] += 2 * fills * (shares[g][i] > 0) * (before[i] - sizes[LOW][i]);
+    }
     FOR(i, M) {
-      double inverse = sizes[INVERSE_CEILING][i], tau = target[i] * sizes[PRESSURE][i];
+      double inverse = sizes[INVERSE_SPAN][i], tau = target[i] * sizes[PRESSURE][i];
+      real height = rho[i] - sizes[LOW][i];
       if (!sizes[UNBOUNDED][i])
-        r[i] += added[i] - tau * barrier_slope(rho[i], inverse) / barrier(rho[i], inverse);
+        r[i] += added[i] - tau * barrier_slope(height, inverse) / barrier(height, inverse);
       /* Where the energy is nearly flat, the rounding of μ would pass for a large error in ρ. */
       r[i] -= smaller(larger(r[i], -residual[N + i]), residual[N + i]);
-      r[balance_of(i)] -= target[i] * barrier_slope(before[i], inverse);
+      r[balance_of(i)] -= target[i] * barrier_slope(before[i] - sizes[LOW][i], inverse);
     }
     reduce((const real *)factors[q], r, step);
     scatter_row(K, n, (double *)load, q, step + L), scatter(L, n, start, q, step);
@@ -168,20 +185,27 @@ int push(long n, long padded, const double factors[padded][FACTORS],
 /* Complete the `step` of the local unknowns from that of the `jets`. `reach` gets the largest share
  * of its distance to a bound that any unknown covers. */
 int complete(long n, long padded, const double sizes[ROWS][M], const double density[M][n],
-             const double dual[M][n], const double factors[padded][FACTORS], const double target[M],
+             const double dual[M + G][n], const double shares[G][M],
+             const double factors[padded][FACTORS], const double target[M],
              const double start[L][n], const double jets[n][COMPONENTS][J], double step[L][n],
              double reach[1]) {
   real furthest = {0};
   EACH_POINT(q, n) {
-    real change[L], first[L], jet[K + 1], rho[M], z[M];
+    real change[L], first[L], jet[K + 1], rho[M], z[M + G];
     gather_row(K, n, (const double *)jets, q, jet), gather(L, n, start, q, first);
-    gather(M, n, density, q, rho), gather(M, n, dual, q, z);
+    gather(M, n, density, q, rho), gather(M + G, n, dual, q, z);
     substitute((const real *)factors[q], (const void *)jet, change);
     FOR(k, L) change[k] += first[k];
     scatter(L, n, step, q, change);
+    FOR(g, G) {
+      real vacancy = 1 - filled(M, shares[g], rho), taken = filled(M, shares[g], change);
+      real tau = room_tau(M, shares[g], target, sizes[PRESSURE]) / z[M + g];
+      furthest = larger(furthest, larger(taken / vacancy, -dual_step(vacancy, 0, -taken, tau)));
+    }
     FOR(i, M) {
-      double inverse = sizes[INVERSE_CEILING][i];
+      double inverse = sizes[INVERSE_SPAN][i];
       if (sizes[UNBOUNDED][i]) continue;
+      rho[i] -= sizes[LOW][i];
       real dz = dual_step(rho[i], inverse, change[i], target[i] * sizes[PRESSURE][i] / z[i]);
       real up = inverse != 0 ? change[i] * inverse / (1 - rho[i] * inverse) : wide(0.0);
       furthest = larger(furthest, larger(larger(-change[i] / rho[i], up), -dz));

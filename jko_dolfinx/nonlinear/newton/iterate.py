@@ -81,13 +81,14 @@ class Iterate:
         self._free = slice(len(work.start) - len(table.free), None)  # in a step of the local ones
         self._moved: Array | None = None
         self._taken: _Taken | None = None
-        self.gauges = [own.gauge(problem, scales) for own in (system.free, system.elliptic) if own]
+        self.gauges = [own.gauge(problem, scales) for own in (system.free, *system.elliptic) if own]
         if table.floating:
             work.elliptic.centre(start.psi)
 
         density, sizes = start.density, system.sizes(problem, scales)
         rows = {
-            "inverse_ceiling": 1 / table.ceiling,
+            "low": table.domain.low,
+            "inverse_span": 1 / table.domain.span,
             "pressure": sizes.multiplier,
             "top": scales.top,
             "can_vanish": table.can_vanish,
@@ -98,9 +99,9 @@ class Iterate:
         }
         work.sizes[:], work.table[:] = [rows[name] for name in SIZE_ROWS], sizes.curves
         self._pivots = sizes.pivots
-        dual = (delta * scales.pressure)[:, None] / (
-            density * (1 - density / table.ceiling[:, None])
-        )
+        tau, domain = delta * scales.pressure, table.domain
+        dual = np.append(tau, domain.members @ tau)[:, None]
+        dual = dual / np.vstack([domain.barrier(density), domain.vacancies(density)])
         data = work.equations.point.packed(problem, problem.places, region.view)
         self._resolution = data["numbers"][work.equations.point.place_of(resolution)]
         self._least_resolution = resolution(problem) if self._resolution.size else 0.0
@@ -171,8 +172,9 @@ class Iterate:
         """Prepare the step to the background `target`, with `extra` added to μ."""
         self._target = target
         self._aim(target=target, extra=self._work.no_extra if extra is None else extra)
-        if rows := self._system.elliptic:  # the background is no source for them
-            self._work.load[:, self._table.phis, 0] -= rows.sources(self.background(target)).T
+        if groups := self._system.elliptic:  # the background is no source for them
+            sources = [rows.sources(self.background(target)) for rows in groups]
+            self._work.load[:, self._table.phis, 0] -= np.vstack(sources).T
         self._moments = self._operators.test(self._work.load)
         for facets in self._facets:
             facets.load(self._moments)
@@ -236,6 +238,7 @@ class Iterate:
             step=step.local,
             length=length,
             projected=projected,
+            vacancies=self._table.domain.vacancies(self.unknowns.density),
         )
         self.unknowns.psi[...] += length * step.psi
 
@@ -257,7 +260,7 @@ class Iterate:
 
     def background(self, delta: Array) -> Array:
         """Return what `delta` adds to the old densities."""
-        return delta[:, None] * (1 - 2 * self._old / self._table.ceiling[:, None])
+        return self._table.domain.inward(self._old, delta)
 
     def _solve(self, laws: Array | None) -> Direction:
         psi, target = self._moments, self._target

@@ -39,7 +39,7 @@ class CentralPath:
         warm = strategy is tuning.WARM
         scales = problem.scales if warm else problem.anticipated_scales
         final = self._final_background(region, scales, scales.mean)
-        delta = np.maximum(strategy.background * scales.mean, final)
+        delta = np.maximum(strategy.background * _first_background(region, scales), final)
         guess = predictor.guess if warm and predictor.past else cold_start
         enough = np.full_like(delta, self.tolerance)
         if warm and problem.expected and np.any(self.enough > enough):
@@ -64,13 +64,13 @@ class CentralPath:
     def _converge(self, iterate: Iterate, strategy: Strategy, final: Array, enough: Array) -> float:
         system, scales, projected = iterate.region.system, iterate.scales, strategy.projected
         volume, share = iterate.region.operators.space.volume, strategy.background
-        best, best_at, last = np.inf, 0, np.inf
+        best, best_at, last, whole = np.inf, 0, np.inf, _first_background(iterate.region, scales)
         for count in range(tuning.MOST_ITERATIONS):
             arrived = bool((iterate.delta <= 2 * final).all())
             lagging = tuning.FALL_WITH_RESIDUAL * min(last, 1) ** 2 if count > 1 else 0
             aim = min(share, max(tuning.FASTEST_FALL * share, lagging))
             # Mehrotra's predictor aims at no background at all, to see how far that would get.
-            target = np.maximum(aim * scales.mean, final) * projected
+            target = np.maximum(aim * whole, final) * projected
             iterate.linearize(
                 tuning.DAMPING * iterate.delta if projected else None,
                 background=final,
@@ -116,7 +116,7 @@ class CentralPath:
             step = iterate.step(laws, coupled=arrived or projected)
             if not (arrived or projected):
                 aim = share * max((1 - 1 / max(step.reach, 1)) ** 2, tuning.LEAST_CENTRING)
-                iterate.aim(np.maximum(aim * scales.mean, final))
+                iterate.aim(np.maximum(aim * whole, final))
                 step = iterate.step(laws, coupled=True)
             allowed = tuning.LONGEST_REACH if projected else tuning.TO_BOUNDARY
             length = allowed / step.reach if step.reach > allowed else 1.0
@@ -126,7 +126,9 @@ class CentralPath:
 
     def _final_background(self, region: Region, scales: Scales, mean: Array) -> Array:
         ceiling, tolerance = region.system.unknowns.ceiling, self.tolerance
-        near = np.where(ceiling < tuning.NEAR_CEILING * scales.top, ceiling, 0)
+        near = np.where(
+            ceiling < tuning.NEAR_CEILING * scales.top, ceiling, region.system.unknowns.domain.low
+        )
         resolved = max(tuning.CEILING_BACKGROUND * tolerance, tuning.CEILING_ROUNDING) * near
         return np.maximum(tuning.FINAL_BACKGROUND * tolerance * mean, resolved)
 
@@ -147,3 +149,7 @@ class CentralPath:
         self._factorised = None
         iterate.factorise()
         self._factorised = (weakref.ref(key), problem.dt, padded)
+
+
+def _first_background(region: Region, scales: Scales) -> Array:
+    return region.system.unknowns.domain.at_most(scales.mean)

@@ -7,7 +7,9 @@ typedef struct {
   const double *tables;
 } Point;
 
-/* As in the class Equations. The Jacobian is its `diagonal`, and those `others` that vary. */
+/* As in the class Equations. The Jacobian is its `diagonal`, and those `others` that vary. The
+ * barrier of each shared room adds its `jam` times the outer product of its `shares` to ∂μ/∂ρ. */
 typedef struct {
   real residual[N], convexity[M], magnitude[M], turnover[M], diagonal[N], others[OTHERS];
+  real jam[G], shares[G][M];
 } Linearization;

@@ -29,7 +29,8 @@ from . import tuning
 
 # As in barrier.h.
 SIZE_ROWS = (
-    "inverse_ceiling",
+    "low",
+    "inverse_span",
     "pressure",
     "top",
     "can_vanish",
@@ -63,6 +64,7 @@ class Pointwise:
         self.coupled = bool(unknowns.components > len(unknowns.continuous) or unknowns.cross.any())
         self.floating = unknowns.floating
         self._barrier, self._cross = unknowns.barrier, unknowns.cross
+        self._shares = shares = unknowns.domain.shares
         self._species, self._jet = len(unknowns.names), 1 + symbols.axes
         self._count, components = len(equations.unknowns), unknowns.components
         self.local = self._count - components * self._jet
@@ -77,17 +79,20 @@ class Pointwise:
         sizes |= {"DATA": equations.point.size("data"), "NUMBERS": equations.point.size("numbers")}
         sizes |= {"P": len(self._writer.constants), "ROWS": len(SIZE_ROWS)}
         sizes |= {"X": 3 + len(symbols.leaves), "ENTRIES": self.entries, "OTHERS": self._others}
-        sizes |= {"EVOLVING": len(equations.balances)}
+        sizes |= {"EVOLVING": len(equations.balances), "G": len(shares)}
         prelude = PRELUDE + lookups_for(self._writer)
         parts = [prelude, source_file(__file__, "point.h") + self._writer.text, self._rows()]
         library = Library(symbols.comm, _with_method(parts, "interior_point.c"), sizes)
-        self.linearize = library["linearize"].bind(p=self._writer.constants)
-        self.aim, self.push, self.complete = (library[name] for name in ("aim", "push", "complete"))
+        self.linearize = library["linearize"].bind(p=self._writer.constants, shares=shares)
+        self.aim, self.complete = (
+            library[name].bind(shares=shares) for name in ("aim", "complete")
+        )
+        self.push = library["push"]
         library["group_size"](out=(group := np.zeros(1, dtype=int)))
         self.group = int(group[0])
         source = _with_method([ONE_POINT + PRELUDE, theta_in_c()], "advance.c")
         library = Library(symbols.comm, source, {"ROWS": len(SIZE_ROWS), "COLUMNS": COLUMNS})
-        self.advance = library["advance"].bind(M=self._species, L=self.local)
+        self.advance = library["advance"].bind(M=self._species, L=self.local, shares=shares)
 
     def _write_equations(self) -> Graphs:
         """Return the Jacobian as later functions read it, with its constant entries in place."""
@@ -104,20 +109,24 @@ class Pointwise:
             name = f"eq->diagonal[{i}]" if i == j else f"eq->others[{self._others}]"
             outputs[name], jacobian[i, j] = jacobian[i, j], given(name)
             self._others += i != j
+        self._joint = equations.joint.copy()
+        for i, j in np.argwhere(~same(self._joint, ZERO)).tolist():
+            name, self._others = f"eq->others[{self._others}]", self._others + 1
+            outputs[name], self._joint[i, j] = self._joint[i, j], given(name)
         arguments = [f"const real *{name}" for name in ("y", "data", "numbers")]
         arguments.append("const double *tables")
         self._writer.function("equations", [*POINT, *arguments, "Linearization *eq"], outputs)
 
         shift = graphs(species, "shift")
         residual = graphs(self._count, "eq->residual") + jacobian[:, :species] @ shift
-        residual[:species] += graphs(species, "eq->convexity") * shift
+        residual[:species] += graphs(species, "eq->convexity") * shift + self._joint @ shift
         parameters = ["const real *shift", "Linearization *eq"]
         self._writer.function("extrapolate", parameters, assignments("eq->residual", residual))
         return jacobian
 
     def _write_convexity(self, jacobian: Graphs) -> None:
         species, convexity = self._species, graphs(self._species, "eq->convexity")
-        hessian = _hessian(jacobian, tuning.CONVEX_SHARE * convexity)
+        hessian = self._hessian(jacobian, tuning.CONVEX_SHARE)
         definite = ONE
         for pivot in pivots_of(hessian):
             definite *= apply("less", 0, pivot)
@@ -138,7 +147,7 @@ class Pointwise:
     def _write_elimination(self, jacobian: Graphs) -> int:
         """Write the factorisation and its two sweeps, and return how many numbers it stores."""
         species, local, matrix = self._species, self.local, jacobian.copy()
-        matrix[:species, :species] = _hessian(jacobian, graphs(species, "eq->convexity"))
+        matrix[:species, :species] = self._hessian(jacobian, 1)
         order = elimination_order(matrix, range(species), range(species, local))
         back = np.argsort(order)
         lu = factorised(matrix[np.ix_(order, order)], local)
@@ -165,6 +174,14 @@ class Pointwise:
         self._writer.function("substitute", parameters, assignments("step", step[back[:local]]))
         return len(stored)
 
+    def _hessian(self, jacobian: Graphs, share: float) -> Graphs:
+        """∂μ/∂ρ, with that `share` of the convex parts, and the share `kept` of the others."""
+        species, members = self._species, (self._shares > 0).astype(int)
+        shares = graphs(members.shape, "eq->shares") * members
+        convex = self._joint + (shares.T * graphs(len(shares), "eq->jam")) @ shares
+        convex[np.diag_indices(species)] += graphs(species, "eq->convexity")
+        return jacobian[:species, :species] * given("kept") + share * convex
+
     def _rows(self) -> str:
         """Write the place of each evolving row's balance, which for a density is that of its ψ."""
         rows = (f"  if (i == {i}) return {k};\n" for i, k in enumerate(self.equations.balances))
@@ -176,11 +193,3 @@ def _with_method(parts: list[str], name: str) -> str:
     return "\n".join(
         [*parts, definitions(tuning, method), source_file(__file__, "barrier.h"), method]
     )
-
-
-def _hessian(jacobian: Graphs, convexity: Graphs) -> Graphs:
-    """∂μ/∂ρ, with the share `kept` of the parts that may be concave."""
-    species = len(convexity)
-    hessian = jacobian[:species, :species] * given("kept")
-    hessian[np.diag_indices(species)] += convexity
-    return hessian

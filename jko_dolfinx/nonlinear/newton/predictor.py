@@ -17,20 +17,15 @@ from .region import Region
 def cold_start(region: Region, problem: Problem, delta: Array) -> Values:
     """Return the present densities, moved inside their bounds by the background `delta`."""
     old, operators = region.take(problem.state.density), region.operators
-    system, ceiling = region.system, region.system.unknowns.ceiling[:, None]
-    density = old + np.minimum(2 * delta[:, None], ceiling / 2) * (0.5 - old / ceiling)
+    system, domain = region.system, region.system.unknowns.domain
+    density = old + domain.inward(old, np.minimum(delta, domain.span / 4))
     continuous, psi = system.unknowns.continuous, np.zeros(operators.shape)
     local = np.zeros((len(old) - len(continuous), old.shape[1]))
     if not system.unknowns.uniform_modes:
         guesses = system.by_closure(lambda closure: closure.first_guess(problem, density), density)
-        values = [guesses[continuous]]
-        if system.free:
-            value = problem.state.fields[: len(system.unknowns.free)]
-            local = np.vstack([local, value])
-            values.append(system.free.multipliers(problem, value))
-        if system.elliptic:
-            values.append(system.elliptic.first_guess(problem.state))
-        psi = operators.fit(np.vstack(values))
+        value = region.take(problem.state.fields[: len(system.unknowns.free)])
+        psi = operators.fit(np.vstack([guesses[continuous], *system.guesses(problem, value)]))
+        local = np.vstack([local, value])
     return Values(density, psi, local)
 
 
@@ -42,7 +37,7 @@ def from_states(region: Region, problem: Problem, delta: Array) -> Values:
     assert problem.expected is not None
     system, last = region.system, problem.state.density
     density = np.maximum(problem.expected(), tuning.LARGEST_FALL * (last + delta[:, None]))
-    density = np.minimum(density, (last + system.unknowns.ceiling[:, None]) / 2)
+    density = system.unknowns.domain.nearer(last, density)
     mu = system.by_closure(lambda closure: closure.multipliers(problem, density), density)
     psi = region.operators.fit(region.take(mu[system.unknowns.continuous]))
     return Values(
@@ -93,8 +88,11 @@ class Predictor:
             density = np.maximum(ahead([u.density for u in past]), fall * last)
         else:
             density = last * np.clip(last / past[0].density, fall, 1 / fall) ** (weights[-1] - 1)
-        density = np.minimum(density, (last + region.system.unknowns.ceiling[:, None]) / 2)
+        domain = region.system.unknowns.domain
         density = np.maximum(density, fall * delta[:, None])
+        if domain.low.any():
+            density = np.maximum(density, (1 - fall) * domain.low[:, None] + fall * last)
+        density = domain.nearer(last, density)
         unbounded = ~region.system.unknowns.barrier
         if unbounded.any():  # their values near 0 have either sign
             free = ahead([u.density[unbounded] for u in past])
@@ -106,14 +104,17 @@ class Predictor:
 
 
 def _free_rows(region: Region, problem: Problem, psi: Array, local: Array) -> None:
-    """Extrapolate them from the states instead, in place.
+    """Extrapolate those whose θ follows from v from the states instead, in place.
 
     The last steps had other curves. And one that is very long leaves their level to the balance,
     which is closed after it, so an error in the solver's own level would grow.
     """
     table, free = region.system.unknowns, region.system.free
     assert free is not None
-    local[-len(table.free) :] = value = problem.expected_fields()[: len(table.free)]
+    value = problem.expected_fields()[: len(table.free)]
+    plain = [row.projection is None for row in table.free]
+    local[-len(table.free) :][plain] = value[plain]
     values = np.zeros((table.components, local.shape[1]))
     values[table.thetas] = free.multipliers(problem, value)
-    psi[..., table.thetas] = region.operators.fit(values)[..., table.thetas]
+    own = [c for c, i in enumerate(table.smooth) if i - len(table.names) in np.flatnonzero(plain)]
+    psi[..., own] = region.operators.fit(values)[..., own]

@@ -69,6 +69,7 @@ DIAGONAL_SHIFT = 4e-15  # keeps a pivot when the mass matrix rounds away, in a v
 ROUNDING_OF_MU = 2e-15  # as a share of the size of its parts
 ROUNDING_OF_BALANCE = 1e-15  # the same for a balance
 ROUNDING_OF_THETA = 0.01  # the share of its largest value that ψ is a sum of, beside a front
+LARGEST_FORCE = 1e3  # of a bound, over the parts of μ, whose rounding counts
 LOSES_TOTALS = 1e-5  # the rounding, over the mass, from which totals are imposed apart
 
 # Keeping a factorisation

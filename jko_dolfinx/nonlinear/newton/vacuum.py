@@ -12,7 +12,7 @@ def clear_vacuum(iterate: Iterate, density: Array, tolerance: float) -> None:
     """Give the iterate's densities exact zeros where there is only the solver's error."""
     region, scales, grid = iterate.region, iterate.scales, iterate.region.system.grid
     unknowns, space = region.system.unknowns, grid.space
-    np.clip(density, 0, unknowns.ceiling[:, None], out=density)
+    density[:] = unknowns.domain.clipped(density)
     density[~scales.present] = 0
     negligible = tuning.NEGLIGIBLE * np.maximum(tolerance * scales.mean, iterate.delta)
     noise = np.where(unknowns.can_vanish, negligible, tuning.NEGLIGIBLE * iterate.delta)

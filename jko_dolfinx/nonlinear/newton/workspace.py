@@ -30,11 +30,10 @@ class Workspace:
         self.load, self.start = np.empty(operators.jet_shape), aligned(pointwise.local, count)
         self.sums, self.rounding = np.empty((2, species)), np.empty(species)
         self.reach = np.empty(1)
-        steepest = np.abs(space.inverse_by_cell[operators.cells]).max(axis=(1, 2, 3), initial=0)
-        self.least_width = 1 / float(largest(space.comm, steepest.max(initial=0)))
+        self.steepness = np.ascontiguousarray(space.steepness[operators.points])
+        steepest = float(largest(space.comm, self.steepness.max(initial=0)))
+        self.least_width = (space.degree + 1) ** 2 / steepest
         self.spacing = self.least_width / (space.degree + 1)
-        # By Markov's inequality, the size of ∇ on Q^k.
-        self.steepness = ((space.degree + 1) ** 2 * steepest).repeat(len(space.rule.weights))
 
         shared = {"n": count, "sizes": self.sizes}
         factored = shared | {"factors": aligned(padded, pointwise.factors)}
