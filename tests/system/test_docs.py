@@ -22,7 +22,8 @@ def code_of(page):
 
 def run(code, folder, *launcher):
     """Only the page about the check may give its warning."""
-    command = [*launcher, sys.executable, "-c", code]
+    quiet = "-Wignore:invalid escape sequence:SyntaxWarning"  # from a docstring in POT
+    command = [*launcher, sys.executable, quiet, "-c", code]
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=250)
     assert result.returncode == 0, result.stderr
     assert ("Warning" in result.stderr) == ("# AccuracyWarning" in code), result.stderr
