@@ -9,13 +9,16 @@ from mpi4py import MPI
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import jko_dolfinx as jko
 
 # Jobs that tests start share the cores with other tests, so their waiting ranks must not spin.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 
-# Every rank has to draw the same examples.
+# Every rank has to draw the same examples. Hypothesis would mix in the numbers that it finds in
+# the imported modules, and some modules are imported by the first rank alone.
+providers._get_local_constants = providers.Constants
 settings.register_profile(
     "seeded",
     derandomize=True,
